@@ -1,0 +1,1 @@
+"""The four methods, replay and advice: each a short recipe over the packages below."""

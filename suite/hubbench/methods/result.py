@@ -1,0 +1,87 @@
+"""What one solve returns."""
+
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from hubbench.hub.dispatch import Dispatch
+from hubbench.options import Options
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+SOLVED = ("optimal", "local_optimum", "time_limit")
+"""The statuses that come with a checked schedule."""
+
+FIELDS = (
+    "case", "method", "segments", "backend", "encoding", "breakpoints", "reduce", "status", "cost",
+    "lower_bound", "gap", "build_seconds", "solve_seconds", "variables", "binaries", "constraints",
+    "max_violation", "warnings", "message",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, eq=False)
+class Replay:
+    """A linear model's set-points on the true curves.
+
+    `mismatch` has a row per carrier and step that does not balance: `carrier`, `step`, `short`, `surplus`
+    (power). `level_excursions` has a row per store and step out of range: `store`, `step`, `level`,
+    `limit`. `imbalance` is the mismatch as energy. `repaired_cost` is None when no repair was found.
+    """
+
+    imbalance: float
+    mismatch: "pd.DataFrame" = field(repr=False)
+    level_excursions: "pd.DataFrame" = field(repr=False)
+    repaired_cost: float | None
+    repaired_schedule: "pd.DataFrame | None" = field(repr=False)
+
+
+@dataclass(frozen=True, eq=False)
+class Result:
+    """One solve. What does not apply is None. `message` says why there is no solution, if there is none."""
+
+    case: str
+    method: str
+    segments: int | None
+    backend: str
+    encoding: str | None
+    breakpoints: str | None
+    reduce: bool | None
+    status: str
+    cost: float | None = None
+    lower_bound: float | None = None
+    gap: float | None = None
+    build_seconds: float | None = None
+    solve_seconds: float | None = None
+    variables: int | None = None
+    binaries: int | None = None
+    constraints: int | None = None
+    max_violation: float | None = None
+    warnings: tuple[str, ...] = ()
+    message: str | None = None
+    replay: Replay | None = None
+    _dispatch: Dispatch | None = field(default=None, repr=False)
+
+    @property
+    def solved(self) -> bool:
+        """Whether there is a schedule that passed the checker."""
+        return self.status in SOLVED
+
+    @property
+    def schedule(self) -> "pd.DataFrame | None":
+        """Flows, states and levels, one row per step."""
+        return None if self._dispatch is None else self._dispatch.frame()
+
+    def to_dict(self) -> dict[str, Any]:
+        """The record that `solve --json` prints."""
+        record = {name: getattr(self, name) for name in FIELDS} | {"warnings": list(self.warnings)}
+        if self.replay is not None:
+            record |= {"imbalance": self.replay.imbalance, "repaired_cost": self.replay.repaired_cost}
+        return record
+
+
+def result_of(case: str, options: Options, status: str, **fields: Any) -> Result:
+    """A result that repeats the options it was asked with."""
+    o = options
+    return Result(
+        case, o.method, o.segments, o.backend, o.encoding, o.breakpoints, o.reduce, status, **fields
+    )

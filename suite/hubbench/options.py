@@ -1,0 +1,107 @@
+"""How one solve is asked for."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from numbers import Integral, Real
+
+from hubbench.errors import InputError, suggestion
+
+METHODS = ("lp", "milp", "nlp", "certified")
+ENCODINGS = ("incremental", "sos2", "convex-combination", "multiple-choice", "logarithmic", "zigzag")
+BREAKPOINTS = ("uniform", "minimax")
+
+DEFAULT_SEGMENTS = 12
+DEFAULT_GAP = 1e-6
+REFERENCE_GAP = 1e-7
+DEFAULT_TIME_LIMIT = 300.0
+MAX_SEGMENTS = 10_000
+
+
+@dataclass(frozen=True)
+class Options:
+    """Checked options. What does not apply to the method is None; `Options.of` sees to that."""
+
+    method: str
+    segments: int | None
+    backend: str
+    encoding: str | None
+    breakpoints: str | None
+    reduce: bool | None
+    gap: float
+    time_limit: float
+    threads: int | None
+
+    @classmethod
+    def of(
+        cls,
+        method: str = "milp",
+        *,
+        segments: int | None = None,
+        backend: str | None = None,
+        encoding: str | None = None,
+        breakpoints: str | None = None,
+        reduce: bool = True,
+        gap: float = DEFAULT_GAP,
+        time_limit: float = DEFAULT_TIME_LIMIT,
+        threads: int | None = None,
+    ) -> "Options":
+        """Check the values, fill in defaults and drop what the method does not use."""
+        _choose("method", method, METHODS)
+        _choose("encoding", encoding, ENCODINGS)
+        _choose("breakpoints", breakpoints, BREAKPOINTS)
+        _count("segments", segments, MAX_SEGMENTS)
+        _count("threads", threads, 1024)
+        if not (isinstance(gap, Real) and 0 <= gap < 1):
+            raise InputError(f"gap: {gap!r} is not a relative gap from 0 to below 1, such as 1e-6.")
+        if not (isinstance(time_limit, Real) and time_limit > 0 and math.isfinite(time_limit)):
+            raise InputError(f"time limit: {time_limit!r} is not a positive number of seconds.")
+        backend = default_backend(method) if backend is None else backend
+        if not takes(backend, method):
+            raise InputError(
+                f"backend: {backend!r} cannot solve method {method!r}. "
+                f"Choose from: {', '.join(_BACKENDS[method])}."
+            )
+        milp = method == "milp"
+        return cls(
+            method=method,
+            segments=int(segments or DEFAULT_SEGMENTS) if milp else None,
+            backend=backend,
+            encoding=(encoding or ENCODINGS[0]) if milp else None,
+            breakpoints=(breakpoints or BREAKPOINTS[0]) if milp else None,
+            reduce=bool(reduce) if method in ("milp", "certified") else None,
+            gap=float(gap),
+            time_limit=float(time_limit),
+            threads=None if threads is None else int(threads),
+        )
+
+
+_PYOMO = "pyomo:SOLVER"
+_BACKENDS = {
+    "lp": ("highs", "scip", _PYOMO),
+    "milp": ("highs", "scip", _PYOMO),
+    "nlp": ("ipopt", "scip"),
+    "certified": ("highs", "scip", _PYOMO),
+}
+
+
+def default_backend(method: str) -> str:
+    return _BACKENDS[method][0]
+
+
+def takes(backend: str, method: str) -> bool:
+    """Whether this kind of backend solves this method. An unknown backend is an `InputError`."""
+    family, _, solver = backend.partition(":")
+    kind = _PYOMO if family == "pyomo" and solver else backend
+    _choose("backend", kind, ("highs", "scip", "ipopt", _PYOMO))
+    return kind in _BACKENDS[method]
+
+
+def _choose(option: str, value: str | None, known: Sequence[str]) -> None:
+    if value is not None and value not in known:
+        raise InputError(f"{option}: {value!r} is unknown. {suggestion(str(value), known)}")
+
+
+def _count(option: str, value: int | None, most: int) -> None:
+    if value is not None and not (isinstance(value, Integral) and 1 <= value <= most):
+        raise InputError(f"{option}: {value!r} is not a whole number from 1 to {most:,}.")
