@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
 
+from hubbench import limits
 from hubbench.errors import InputError, suggestion
 
 METHODS = ("lp", "milp", "nlp", "certified")
@@ -15,7 +16,6 @@ DEFAULT_SEGMENTS = 12
 DEFAULT_GAP = 1e-6
 REFERENCE_GAP = 1e-7
 DEFAULT_TIME_LIMIT = 300.0
-MAX_SEGMENTS = 10_000
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ class Options:
         _choose("method", method, METHODS)
         _choose("encoding", encoding, ENCODINGS)
         _choose("breakpoints", breakpoints, BREAKPOINTS)
-        _count("segments", segments, MAX_SEGMENTS)
+        _count("segments", segments, limits.SEGMENTS)
         _count("threads", threads, 1024)
         if not (isinstance(gap, Real) and 0 <= gap < 1):
             raise InputError(f"gap: {gap!r} is not a relative gap from 0 to below 1, such as 1e-6.")

@@ -56,6 +56,7 @@ class Hub:
     source: str = ""
     references: tuple[Reference, ...] = ()
     timestamps: tuple[str, ...] | None = None
+    notes: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         return (
