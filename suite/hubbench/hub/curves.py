@@ -47,9 +47,9 @@ class Curve:
         return np.stack([f(x) for f in self.functions])
 
 
-def hub_curves(hub: Hub) -> list[Curve]:
+def hub_curves(hub: Hub, *, well_scaled: bool = False) -> list[Curve]:
     components: tuple[Converter | Storage, ...] = (*hub.converters, *hub.storages)
-    return [curve for component in components for curve in curves_of(component)]
+    return [curve for component in components for curve in curves_of(component, well_scaled=well_scaled)]
 
 
 def curves_of(component: Converter | Storage, *, well_scaled: bool = False) -> list[Curve]:

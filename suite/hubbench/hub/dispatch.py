@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from hubbench.hub.functions import Array
 from hubbench.hub.system import Hub, Port, ports_of
 
@@ -25,6 +27,11 @@ class Dispatch:
 
     def at(self, port: Port) -> Array:
         return self.flows[self.hub.branches_at(port)].sum(axis=0)
+
+    def at_ports(self, name: str) -> Array:
+        """The flows of a converter or store, a row per port in the order of `ports_of`."""
+        component = next(c for group in (self.hub.converters, self.hub.storages) for c in group if c.name == name)
+        return np.array([self.at(port) for port in ports_of(component)])
 
     def frame(self) -> "pd.DataFrame":
         """One row per step, counted from 1: each component's totals, then each branch."""

@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from math import factorial
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,10 @@ class Piecewise(Function):
 
     def slope(self, x: Any) -> Array:
         return self.pieces(x, 1)
+
+    def taylor(self, start: Array, width: Array, degree: int) -> Array:
+        """For each interval within one piece, the coefficients in t of the function at start + t width."""
+        return np.stack([self.pieces(start, k) * width**k / factorial(k) for k in range(degree + 1)], axis=1)
 
     def cuts(self, lower: float, upper: float) -> Array:
         return _inside(self.pieces.x[1:-1], lower, upper)

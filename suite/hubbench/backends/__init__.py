@@ -1,0 +1,1 @@
+"""One thin file per solver: a problem in, a solution out."""

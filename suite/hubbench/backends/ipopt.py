@@ -1,0 +1,160 @@
+"""IPOPT through CasADi: a local optimum on the true curves, with every binary already fixed."""
+
+import threading
+import time
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from hubbench.backends.solution import Solution
+from hubbench.formulation.model import Model
+from hubbench.formulation.tightening import tighten
+from hubbench.hub import Array
+from hubbench.hub.functions import Drawn, Function, Piecewise, horner
+
+FEASIBLE = 1e-8
+"""The largest violation, in typical flows, of a solution that counts as feasible."""
+
+_ONE_AT_A_TIME = threading.Lock()  # neither CasADi's expressions nor MUMPS may be shared between threads
+_OPTIONS = {
+    "print_level": 0,
+    "sb": "yes",
+    "bound_relax_factor": 0.0,
+    "tol": 1e-9,
+    "constr_viol_tol": 1e-8,
+    "acceptable_constr_viol_tol": 1e-7,
+    "max_iter": 1000,
+    # A tenth of a typical step's cost. A smaller barrier keeps IPOPT in the poor optimum next to its start.
+    "mu_init": 100.0,
+}
+_STAY_NEAR = {
+    "mu_init": 1e-2,
+    "bound_push": 1e-4,
+    "bound_frac": 1e-4,
+    "tol": 1e-7,
+    "max_iter": 150,
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Squares:
+    """An objective in place of the cost: the sum of squares of matrix x - target."""
+
+    matrix: sparse.csr_array
+    target: Array
+
+
+def version() -> str:
+    import casadi
+
+    with _ONE_AT_A_TIME:
+        casadi.has_nlpsol("ipopt")  # loads the plugin, so that no solve is timed with that
+    return f"CasADi {casadi.__version__}"
+
+
+def solve(model: Model, start: Array, time_limit: float, *, near: bool = False, squares: Squares | None = None) -> Solution:
+    """With `near`, the start is close to a solution and IPOPT is kept close to it."""
+    deadline = time.perf_counter() + time_limit
+    reduced = _without_fixed_flows(model)
+    if reduced is None:
+        return Solution("no_solution", message="The balances cannot hold with these on/off states.")
+    p = reduced.problem
+    x, status = np.clip(start[: len(p.cost)], p.lower, p.upper), "Solve_Succeeded"
+    if np.any(p.lower < p.upper):
+        with _ONE_AT_A_TIME:
+            x, status = _run(reduced, x, deadline, _STAY_NEAR if near else {}, squares)
+    if not model.violation(x) <= FEASIBLE:
+        return Solution("no_solution", message=f"IPOPT found no feasible point ({status}).")
+    cost = float(p.cost @ x)
+    if status in ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found"):
+        return Solution("local_optimum", x, cost)
+    if "Time" in status:
+        return Solution("time_limit", x, cost)
+    return Solution("local_optimum", x, cost, warnings=(f"IPOPT stopped at a feasible point with {status}.",))
+
+
+def _without_fixed_flows(model: Model) -> Model | None:
+    """Fix what the balances leave no room to move: an interior-point method needs an interior."""
+    tight = tighten(model)
+    if tight is None:
+        return None
+    p = tight.model.problem
+    pinned = tight.upper - tight.lower <= 1e-10 * p.typical_flow
+    value = np.clip(np.clip(0, tight.lower, tight.upper), p.lower, p.upper)
+    fixed = replace(p, lower=np.where(pinned, value, p.lower), upper=np.where(pinned, value, p.upper))
+    return replace(tight.model, problem=fixed)
+
+
+def _run(model: Model, start: Array, deadline: float, options: dict[str, Any], squares: Squares | None) -> tuple[Array, str]:
+    import casadi
+
+    p, scaling = model.problem.scaled()
+    free = p.lower < p.upper
+    fixed = np.where(free, 0, p.lower)
+    matrix, offset = p.matrix[:, free], p.matrix @ fixed
+    row_lower, row_upper = p.row_lower - offset, p.row_upper - offset
+    lower, upper = p.lower[free], p.upper[free]
+    # Rows that their columns' bounds already imply only slow IPOPT down.
+    rising, falling = matrix.maximum(0), matrix.minimum(0)
+    low, high = np.maximum(lower, -1e30), np.minimum(upper, 1e30)
+    binds = (rising @ low + falling @ high < row_lower) | (rising @ high + falling @ low > row_upper)
+    rows = binds & (np.diff(matrix.indptr) > 0)
+
+    z = casadi.MX.sym("z", int(free.sum()))
+    position = np.cumsum(free) - 1
+
+    def flows(columns: Array) -> Any:
+        picked = z[np.maximum(position[columns], 0).tolist()]
+        return (picked * free[columns].astype(float) + fixed[columns]) * scaling.columns[columns]
+
+    curves = []
+    for links in model.links:
+        unit = float(scaling.columns[links.x[0]])
+        for function, y in zip(links.curve.functions, links.y, strict=True):
+            live = (free[links.x] | free[y]) & (links.state(p.upper) > 0.5)
+            if live.any():
+                curves.append((flows(y[live]) - _expression(function, flows(links.x[live]))) / unit)
+    g = casadi.vertcat(casadi.mtimes(_constant(matrix[rows]), z), *curves)
+    zeros = np.zeros(g.shape[0] - rows.sum())
+    floor, ceiling = np.r_[row_lower[rows], zeros], np.r_[row_upper[rows], zeros]
+    if np.sum(floor == ceiling) >= free.sum():  # IPOPT refuses, or ignores the cost, with no freedom left
+        floor, ceiling = floor - 1e-8, ceiling + 1e-8
+    if squares is None:
+        objective = casadi.dot(casadi.DM(p.cost[free]), z)
+    else:
+        everything = flows(np.arange(len(free)))
+        objective = 1e5 * casadi.sumsqr(casadi.mtimes(_constant(squares.matrix), everything) - squares.target)
+    settings = _OPTIONS | options | {"max_wall_time": max(deadline - time.perf_counter(), 1e-3)}
+    quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+    solver = casadi.nlpsol("nlp", "ipopt", {"x": z, "f": objective, "g": g}, quiet | {"ipopt": settings})
+    found = solver(x0=(start / scaling.columns)[free], lbx=lower, ubx=upper, lbg=floor, ubg=ceiling)
+    fixed[free] = np.asarray(found["x"]).ravel()
+    return fixed * scaling.columns, solver.stats()["return_status"]
+
+
+def _constant(matrix: sparse.csr_array) -> Any:
+    import casadi
+
+    m = matrix.tocsc()
+    m.sort_indices()
+    return casadi.DM(casadi.Sparsity(*m.shape, m.indptr.tolist(), m.indices.tolist()), m.data.tolist())
+
+
+def _expression(function: Function, x: Any) -> Any:
+    import casadi
+
+    if isinstance(function, Drawn):
+        return function.formula(x, casadi.log1p)
+    assert isinstance(function, Piecewise)
+    knots, coefficients = function.pieces.x.tolist(), function.pieces.c[::-1].T
+    value = 0
+    for k, terms in enumerate(coefficients):
+        piece = horner(terms, x - knots[k])
+        if k > 0:
+            piece *= x >= knots[k]
+        if k < len(coefficients) - 1:
+            piece *= x < knots[k + 1]
+        value += piece
+    return value

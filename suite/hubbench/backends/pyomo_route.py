@@ -1,0 +1,180 @@
+"""Any linear solver that Pyomo knows, as `pyomo:SOLVER`."""
+
+import logging
+import math
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hubbench.backends.solution import SEED, Settings, Solution
+from hubbench.errors import UnavailableError
+from hubbench.formulation.problem import Problem
+
+
+class _Dialect(NamedTuple):
+    """A solver's names for the relative gap and the time limit, and its other fixed options."""
+
+    gap: str
+    time_limit: str
+    fixed: dict[str, Any]
+    sos2: bool
+    how_to_get: str
+
+
+_DIALECTS = {
+    "highs": _Dialect(
+        "mip_rel_gap", "time_limit", {"threads": 1, "random_seed": SEED, "mip_abs_gap": 0}, False, "pip install highspy"
+    ),
+    "cbc": _Dialect("ratioGap", "sec", {"timeMode": "elapsed"}, True, "apt install coinor-cbc"),
+    "glpk": _Dialect("mipgap", "tmlim", {}, False, "apt install glpk-utils"),
+    "gurobi": _Dialect("MIPGap", "TimeLimit", {"Threads": 1, "Seed": SEED}, True, "pip install gurobipy"),
+    "cplex": _Dialect("mip_tolerances_mipgap", "timelimit", {"threads": 1}, True, "pip install cplex"),
+}
+TESTED = ("highs", "cbc", "glpk", "gurobi")
+
+
+class PyomoRoute:
+    def __init__(self, solver: str) -> None:
+        self.name = f"pyomo:{solver}"
+        self._solver = solver
+        self._family = next((part for part in solver.split("_") if part in _DIALECTS), solver)
+        self._dialect = _DIALECTS.get(self._family)
+        self.takes_sos2 = self._dialect is None or self._dialect.sos2
+
+    def version(self) -> str:
+        import pyomo.version
+
+        with _quiet():
+            parts = self._open().version() or ("unknown",)
+        return f"{'.'.join(map(str, parts[:3]))} (Pyomo {pyomo.version.version})"
+
+    def solve(self, problem: Problem, settings: Settings) -> Solution:
+        began = time.perf_counter()
+        with _quiet():
+            solver, model = self._open(), _model(problem)
+            if model is None:
+                return Solution("infeasible")
+            seconds = max(settings.time_limit - (time.perf_counter() - began), 1e-3)
+            if self._dialect is not None:
+                seconds = math.ceil(seconds) if self._family == "glpk" else seconds  # whole seconds only
+                limits = {self._dialect.gap: settings.gap, self._dialect.time_limit: seconds}
+                for option, value in (self._dialect.fixed | limits).items():
+                    solver.options[option] = value
+            began = time.perf_counter()
+            try:
+                results = solver.solve(model, load_solutions=False)
+            except MemoryError:
+                raise
+            except Exception as error:  # each interface raises its own
+                if "license" in str(error).lower():
+                    raise UnavailableError(f"{self.name}: {error}") from None
+                return Solution("error", message=f"{self.name}: {error}")
+            return self._read(problem, model, results, settings.gap, time.perf_counter() - began >= 0.95 * seconds)
+
+    def _open(self) -> Any:
+        from pyomo.environ import SolverFactory
+
+        try:
+            solver = SolverFactory(self._solver)
+            if solver.available(exception_flag=False):
+                return solver
+        except Exception:  # an unknown name fails in many ways, and all mean the same here
+            pass
+        how = f"Get it with: {self._dialect.how_to_get}" if self._dialect else "Put it on PATH, or check the name."
+        raise UnavailableError(f"Pyomo finds no solver {self._solver!r}. {how}")
+
+    def _read(self, problem: Problem, model: Any, results: Any, gap: float, timed_out: bool) -> Solution:
+        condition = str(results.solver.termination_condition)
+        if condition in ("infeasible", "infeasibleOrUnbounded", "unbounded") and not timed_out:
+            return Solution("unbounded" if condition == "unbounded" else "infeasible")
+        # GLPK ends with 'feasible' both at the gap and at the time limit.
+        finished = condition == "optimal" or (condition == "feasible" and self._family == "glpk" and not timed_out)
+        stopped = timed_out or condition in ("maxTimeLimit", "intermediateNonInteger")
+        x = _values(model, results, problem) if len(results.solution) else None
+        if x is None or not (finished or _feasible(problem, x)):
+            if stopped:
+                return Solution("no_solution")
+            if self._family == "glpk" and condition == "other":  # its presolver's word for no solution
+                return Solution("infeasible")
+            return Solution("error", message=f"{self.name} stopped with status {condition}.")
+        cost = float(problem.cost @ x)
+        reported = results.problem[0].lower_bound
+        bound = min(float(reported), cost) if isinstance(reported, int | float) else -math.inf
+        if self._family in ("cbc", "glpk"):  # Pyomo reads their bounds from rounded or stale lines of the log
+            bound = -math.inf
+        if self._dialect is None:
+            warning = f"{self.name} ran with its own defaults: hubbench cannot set its gap or time limit."
+            return Solution("local_optimum", x, cost, bound, warnings=(warning,))
+        if finished:
+            return Solution("optimal", x, cost, max(bound, cost - gap * abs(cost) * problem.discrete))
+        return Solution("time_limit", x, cost, bound)
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """Pyomo logs to standard output what this route reports as a status."""
+    import pyomo.environ  # noqa: F401  (sets its logger's level when first imported)
+
+    logger = logging.getLogger("pyomo")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
+    try:
+        yield
+    finally:
+        logger.setLevel(level)
+
+
+def _model(p: Problem) -> Any:
+    """None if a row without columns cannot hold."""
+    import pyomo.environ as pyo
+    from pyomo.core.expr import LinearExpression
+
+    def finite(bound: float) -> float | None:
+        return float(bound) if math.isfinite(bound) else None
+
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(
+        range(len(p.cost)),
+        domain=lambda _, k: pyo.Integers if p.integer[k] else pyo.Reals,
+        bounds=lambda _, k: (finite(p.lower[k]), finite(p.upper[k])),
+    )
+    x = list(model.x.values())
+
+    def terms(columns: Any, values: Any) -> Any:
+        return LinearExpression(linear_coefs=values.tolist(), linear_vars=[x[k] for k in columns])
+
+    priced = np.flatnonzero(p.cost) if p.cost.any() else np.array([0])
+    model.cost = pyo.Objective(expr=terms(priced, p.cost[priced]))
+    model.rows = pyo.ConstraintList()
+    for start, end, lower, upper in zip(p.matrix.indptr, p.matrix.indptr[1:], p.row_lower, p.row_upper, strict=False):
+        if start == end and not lower <= 0 <= upper:
+            return None
+        if start < end and (lower > -math.inf or upper < math.inf):
+            body = terms(p.matrix.indices[start:end], p.matrix.data[start:end])
+            model.rows.add(body == float(lower) if lower == upper else (finite(lower), body, finite(upper)))
+    if p.sos2:
+        model.sets = pyo.SOSConstraint(range(len(p.sos2)), sos=2, rule=lambda _, n: [x[k] for k in p.sos2[n]])
+    return model
+
+
+def _values(model: Any, results: Any, problem: Problem) -> Any:
+    try:
+        model.solutions.load_from(results)
+    except (ValueError, RuntimeError):
+        return None
+    values = np.array([variable.value for variable in model.x.values()], dtype=float)
+    if np.isnan(values).all():
+        return None
+    return np.where(np.isnan(values), np.clip(0, problem.lower, problem.upper), values)  # unused columns
+
+
+def _feasible(p: Problem, x: Any) -> bool:
+    """Some solvers hand back their last relaxation when they run out of time."""
+    activity = p.matrix @ x
+    breach = max(np.max(p.row_lower - activity), np.max(activity - p.row_upper)) / p.typical_flow
+    used = (np.flatnonzero(x[members] > 1e-6) for members in p.sos2)
+    ordered = all(np.ptp(positions) <= 1 for positions in used if positions.size)
+    return breach < 1e-5 and np.abs(x - np.round(x))[p.integer].max(initial=0) < 1e-4 and ordered

@@ -1,0 +1,125 @@
+"""SCIP through PySCIPOpt: for linear problems, and as a global solver of the NLP."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from hubbench.backends.solution import SEED, Settings, Solution
+from hubbench.errors import UnavailableError
+from hubbench.formulation.model import Links, Model
+from hubbench.formulation.problem import Problem
+from hubbench.hub.functions import Drawn, Piecewise, horner
+from hubbench.matrices.linearisation import breakpoints_of
+
+
+class Scip:
+    name = "scip"
+    takes_sos2 = True
+
+    def version(self) -> str:
+        scip = _library().Model()
+        return f"{scip.getMajorVersion()}.{scip.getMinorVersion()}.{scip.getTechVersion()}"
+
+    def solve(self, problem: Problem, settings: Settings) -> Solution:
+        began = time.perf_counter()
+        return _optimise(*_load(problem), settings, began)
+
+
+def solve_globally(model: Model, settings: Settings) -> Solution:
+    """The model on its true curves, by SCIP's own spatial branch and bound."""
+    began = time.perf_counter()
+    problem, scaling = model.problem.scaled()
+    scip, x = _load(problem)
+    for links in model.links:
+        _add_curve(scip, x, links, float(scaling.columns[links.x[0]]))
+    found = _optimise(scip, x, replace(settings, absolute_gap=settings.absolute_gap / scaling.objective), began)
+    values = None if found.x is None else found.x * scaling.columns
+    return replace(found, x=values, cost=found.cost * scaling.objective, bound=found.bound * scaling.objective)
+
+
+def _library() -> Any:
+    try:
+        import pyscipopt
+    except ImportError:
+        raise UnavailableError("scip is not installed. Get it with: pip install pyscipopt") from None
+    return pyscipopt
+
+
+def _load(p: Problem) -> tuple[Any, list[Any]]:
+    library = _library()
+    scip = library.Model()
+    scip.hideOutput()
+    x = [
+        scip.addVar(lb=_finite(lower), ub=_finite(upper), obj=cost, vtype="B" if integer else "C")
+        for lower, upper, cost, integer in zip(*(a.tolist() for a in (p.lower, p.upper, p.cost, p.integer)), strict=True)
+    ]
+    starts, columns, values = p.matrix.indptr.tolist(), p.matrix.indices.tolist(), p.matrix.data.tolist()
+    for row, (lower, upper) in enumerate(zip(p.row_lower.tolist(), p.row_upper.tolist(), strict=True)):
+        if lower > -math.inf or upper < math.inf:
+            terms = library.quicksum(values[k] * x[columns[k]] for k in range(starts[row], starts[row + 1]))
+            scip.addCons(library.ExprCons(terms, _finite(lower), _finite(upper)))
+    for members in p.sos2:
+        scip.addConsSOS2([x[k] for k in members], list(range(1, len(members) + 1)))
+    return scip, x
+
+
+def _finite(bound: float) -> float | None:
+    return bound if math.isfinite(bound) else None
+
+
+def _add_curve(scip: Any, x: list[Any], links: Links, unit: float) -> None:
+    """Curves are written in the share of the range that is used, since SCIP drops tiny coefficients."""
+    library, curve = _library(), links.curve
+    grid = breakpoints_of(curve) if isinstance(curve.functions[0], Piecewise) else np.array([0, curve.upper])
+    widths = np.diff(grid)
+    for n in range(len(links)):
+        on = 1.0 if links.on is None else x[links.on[n]]
+        shares = [scip.addVar(lb=0, ub=1) for _ in widths]
+        if links.on is not None:
+            scip.addCons(shares[0] <= on)
+        for before, after in zip(shares, shares[1:], strict=False):  # a table's pieces fill in order
+            full = scip.addVar(vtype="B")
+            scip.addCons(full <= before)
+            scip.addCons(after <= full)
+        load = library.quicksum(float(w) * share for w, share in zip(widths, shares, strict=True))
+        scip.addCons(x[links.x[n]] == (load + curve.lower * on) / unit)
+        for function, y in zip(curve.functions, links.y[:, n], strict=True):
+            if isinstance(function, Drawn):
+                value = function.formula(load, lambda z: library.log(1 + z))
+            else:
+                assert isinstance(function, Piecewise)
+                terms = function.taylor(grid[:-1], widths, max(function.degree, 1))[:, 1:]
+                rises = (share * horner(row, share) for row, share in zip(terms, shares, strict=True))
+                value = library.quicksum(rises) + float(function(curve.lower)) * on
+            scip.addCons(x[y] == value / unit)
+
+
+def _optimise(scip: Any, x: list[Any], settings: Settings, began: float) -> Solution:
+    scip.setParams(
+        {
+            "limits/gap": settings.gap,
+            "limits/absgap": settings.absolute_gap,
+            "limits/time": max(settings.time_limit - (time.perf_counter() - began), 0),
+            "lp/threads": 1,
+            "randomization/randomseedshift": SEED,
+            "misc/catchctrlc": False,
+        }
+    )
+    scip.optimizeNogil()
+    status = scip.getStatus()
+    if status in ("infeasible", "inforunbd", "unbounded"):
+        return Solution("unbounded" if status == "unbounded" else "infeasible")
+    if status == "memlimit":
+        raise MemoryError
+    if status not in ("optimal", "gaplimit", "timelimit"):
+        return Solution("error", message=f"SCIP stopped with status {status}.")
+    bound = scip.getDualbound()
+    bound = -math.inf if scip.isInfinity(abs(bound)) else bound
+    if not scip.getNSols():
+        return Solution("no_solution", bound=bound)
+    best = scip.getBestSol()
+    values = np.array([scip.getSolVal(best, variable) for variable in x])
+    return Solution("time_limit" if status == "timelimit" else "optimal", values, scip.getObjVal(), bound)

@@ -1,0 +1,42 @@
+"""What every backend is told, and what it answers."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from hubbench.hub import Array
+
+SEED = 0
+
+
+@dataclass(frozen=True, eq=False)
+class Settings:
+    """A solve may stop once cost - bound is within `gap` of |cost|, or within `absolute_gap`.
+
+    `start` is a list of binaries with their values. `lean` marks one of many small solves, for which the
+    solver's costlier heuristics do not pay. `on_incumbent` hears of each better solution and the bound then.
+    """
+
+    gap: float
+    time_limit: float
+    absolute_gap: float = 0.0
+    start: tuple[Array, Array] | None = None
+    lean: bool = False
+    presolve: bool = True
+    on_incumbent: Callable[[Array, float], None] | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """`status` is a result's status. `infeasible` may stand for unbounded: solvers do not always tell.
+
+    `bound` is a proven lower bound. `duals` come with an optimal LP, from backends that give them.
+    """
+
+    status: str
+    x: Array | None = None
+    cost: float = math.inf
+    bound: float = -math.inf
+    duals: Array | None = None
+    message: str | None = None
+    warnings: tuple[str, ...] = ()

@@ -1,0 +1,1 @@
+"""The matrices over time as one sparse problem, with segment encodings and reductions."""

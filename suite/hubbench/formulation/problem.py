@@ -1,0 +1,192 @@
+"""A sparse mixed-integer linear problem, and a builder that adds to one a block at a time."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from hubbench.hub import Array
+
+Label = tuple[Sequence[str], Any]
+"""Names for a block: its distinct names, and for each member an index into them."""
+
+
+class Size(NamedTuple):
+    variables: int
+    binaries: int
+    constraints: int
+
+
+class Scaling(NamedTuple):
+    """What a scaled problem's columns, rows and objective are multiplied by to give the original's."""
+
+    columns: Array
+    rows: Array
+    objective: float
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Minimise cost x subject to row_lower <= matrix x <= row_upper and lower <= x <= upper.
+
+    Every column and row belongs to a step. Columns marked `flow` are power or energy, of about the size
+    `typical_flow`; the others are states and weights. Integer columns are binary.
+    """
+
+    cost: Array
+    lower: Array
+    upper: Array
+    integer: Array
+    flow: Array
+    column_step: Array
+    matrix: sparse.csr_array
+    row_lower: Array
+    row_upper: Array
+    row_step: Array
+    typical_flow: float
+    sos2: tuple[Array, ...] = ()
+
+    @property
+    def size(self) -> Size:
+        return Size(len(self.cost), int(np.sum(self.integer & (self.lower < self.upper))), len(self.row_lower))
+
+    @property
+    def discrete(self) -> bool:
+        return bool(self.size.binaries or self.sos2)
+
+    @property
+    def typical_cost(self) -> float:
+        """What a typical flow costs in one step."""
+        prices = np.abs(self.cost[self.flow & (self.cost != 0)])
+        if prices.size:
+            return float(np.median(prices)) * self.typical_flow
+        return float(np.abs(self.cost).max(initial=0)) or 1.0
+
+    def relaxed(self) -> "Problem":
+        return replace(self, integer=np.zeros_like(self.integer), sos2=())
+
+    def with_states_of(self, x: Array) -> "Problem":
+        """The problem with its binaries fixed as they are in x."""
+        states = np.round(x[: len(self.cost)])
+        lower, upper = np.where(self.integer, states, self.lower), np.where(self.integer, states, self.upper)
+        return replace(self, lower=lower, upper=upper)
+
+    def part(self, columns: Array, rows: Array) -> "Problem":
+        """Some columns and rows. What the other columns add to those rows is the caller's to account for."""
+        return Problem(
+            *(a[columns] for a in (self.cost, self.lower, self.upper, self.integer, self.flow, self.column_step)),
+            self.matrix[rows][:, columns],
+            *(a[rows] for a in (self.row_lower, self.row_upper, self.row_step)),
+            self.typical_flow,
+        )
+
+    def scaled(self) -> tuple["Problem", Scaling]:
+        """The problem with flows in the hundreds and their prices near 1, whatever the case's units.
+
+        Solvers' tolerances are absolute. Factors are powers of two, so scaling rounds nothing.
+        """
+        unit = 2.0 ** np.round(np.log2(self.typical_flow / 256))
+        objective = 2.0 ** np.round(np.log2(self.typical_cost / 1024))
+        columns = np.where(self.flow, unit, 1.0)
+        matrix = self.matrix
+        entry_row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+        rows = np.ones(matrix.shape[0])
+        rows[entry_row[self.flow[matrix.indices]]] = unit
+        data = matrix.data * columns[matrix.indices] / rows[entry_row]
+        scaled = replace(
+            self,
+            cost=self.cost * columns / objective,
+            lower=self.lower / columns,
+            upper=self.upper / columns,
+            matrix=sparse.csr_array((data, matrix.indices, matrix.indptr), shape=matrix.shape),
+            row_lower=self.row_lower / rows,
+            row_upper=self.row_upper / rows,
+            typical_flow=self.typical_flow / unit,
+        )
+        return scaled, Scaling(columns, rows, float(objective))
+
+
+class Builder:
+    """Each block has the shape of its `steps`. Bounds and values broadcast against that."""
+
+    def __init__(self, typical_flow: float) -> None:
+        self._typical_flow = typical_flow
+        self._columns: list[tuple[Array, ...]] = []
+        self._rows: list[tuple[Array, ...]] = []
+        self._entries: list[tuple[Array, ...]] = []
+        self._column_labels: list[tuple[Label, Array]] = []
+        self._row_labels: list[tuple[Label, Array]] = []
+        self._width = self._height = 0
+        self.sos2: list[Array] = []
+
+    @classmethod
+    def extending(cls, p: Problem) -> "Builder":
+        builder = cls(p.typical_flow)
+        builder._columns.append((p.cost, p.lower, p.upper, p.integer, p.flow, p.column_step))
+        builder._rows.append((p.row_lower, p.row_upper, p.row_step))
+        entry_row = np.repeat(np.arange(p.matrix.shape[0]), np.diff(p.matrix.indptr))
+        builder._entries.append((entry_row, p.matrix.indices, p.matrix.data))
+        builder._height, builder._width = p.matrix.shape
+        return builder
+
+    def columns(
+        self,
+        label: str | Label,
+        steps: Array,
+        lower: Any = 0.0,
+        upper: Any = 1.0,
+        *,
+        cost: Any = 0.0,
+        integer: Any = False,
+        flow: Any = False,
+    ) -> Array:
+        kinds = zip((cost, lower, upper, integer, flow), (float, float, float, bool, bool), strict=True)
+        self._columns.append((*(_spread(value, steps.shape, kind) for value, kind in kinds), steps.ravel()))
+        self._column_labels.append((([label], 0) if isinstance(label, str) else label, steps))
+        self._width += steps.size
+        return np.arange(self._width - steps.size, self._width).reshape(steps.shape)
+
+    def rows(self, label: str | Label, steps: Array, lower: Any, upper: Any, *terms: tuple[Any, Any]) -> Array:
+        """Rows, with any terms (coefficient, columns) that have one entry in each."""
+        self._rows.append((_spread(lower, steps.shape, float), _spread(upper, steps.shape, float), steps.ravel()))
+        self._row_labels.append((([label], 0) if isinstance(label, str) else label, steps))
+        self._height += steps.size
+        rows = np.arange(self._height - steps.size, self._height).reshape(steps.shape)
+        for coefficient, columns in terms:
+            self.add(rows, columns, coefficient)
+        return rows
+
+    def add(self, rows: Any, columns: Any, values: Any) -> None:
+        shape = np.broadcast(rows, columns, values).shape
+        self._entries.append((_spread(rows, shape, int), _spread(columns, shape, int), _spread(values, shape, float)))
+
+    def build(self) -> Problem:
+        rows, columns, values = map(np.concatenate, zip(*self._entries, strict=True))
+        matrix = sparse.csr_array((values, (rows, columns)), shape=(self._height, self._width))
+        matrix.eliminate_zeros()
+        cost, lower, upper, integer, flow, steps = map(np.concatenate, zip(*self._columns, strict=True))
+        row_lower, row_upper, row_steps = map(np.concatenate, zip(*self._rows, strict=True))
+        return Problem(
+            cost, lower, upper, integer, flow, steps, matrix, row_lower, row_upper, row_steps,
+            self._typical_flow, tuple(self.sos2),
+        )  # fmt: skip
+
+    def names(self) -> tuple[list[str], list[str]]:
+        """Column and row names such as 'chp.on@3', with steps counted from 1. They may repeat."""
+
+        def spell(blocks: list[tuple[Label, Array]]) -> list[str]:
+            return [
+                f"{names[which]}@{step + 1}"
+                for (names, index), steps in blocks
+                for which, step in zip(_spread(index, steps.shape, int), steps.ravel(), strict=True)
+            ]
+
+        return spell(self._column_labels), spell(self._row_labels)
+
+
+def _spread(value: Any, shape: tuple[int, ...], kind: type) -> Array:
+    spread = np.empty(shape, dtype=kind)
+    spread[...] = value
+    return spread.ravel()

@@ -1,0 +1,102 @@
+"""The dispatch nearest to a plan that is feasible on the true curves."""
+
+import time
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from hubbench.backends import ipopt
+from hubbench.check import Laws, check
+from hubbench.formulation.horizon import Layout
+from hubbench.formulation.model import Links, Model, curve_model
+from hubbench.formulation.problem import Builder
+from hubbench.hub import Array, Hub, Polynomial, Port
+from hubbench.hub.curves import Curve
+from hubbench.hub.dispatch import Dispatch
+from hubbench.hub.system import ports_of
+from hubbench.methods.recipes import point_at
+from hubbench.search.goal import Goal
+from hubbench.search.windows import solve_model
+
+
+def repair(hub: Hub, planned: Dispatch, deadline: float) -> tuple[float, Dispatch] | None:
+    """Least squares on the set-points, then purchases and routing at least cost. The checker has passed it."""
+    model, layout = curve_model(hub)
+    squares = _distance(hub, layout, planned, len(model.problem.cost))
+    goal = Goal(gap=1e-2, floor=1e-2 * model.problem.typical_cost, deadline=deadline)
+    x = point_at(model, layout, planned, np.zeros(len(model.problem.cost)))
+    nearest = None
+    if not hub.has_discrete_states:
+        nearest = ipopt.solve(model, x, goal.remaining, squares=squares).x
+    if nearest is None:
+        # Which units run is part of the question, so search globally, but settle for a good answer in time.
+        patience = time.perf_counter() + goal.remaining / 4
+        found = solve_model(_with_distance_as_cost(model, squares), replace(goal, patience=patience), hub.step_hours, 1)
+        if found.x is None:
+            return None
+        x = found.x[: len(x)]
+        exact = ipopt.solve(model.with_states_of(x), x, goal.remaining, near=True, squares=squares).x
+        nearest = x if exact is None else exact
+    x = _cheapest_routing(model, squares, nearest, goal)
+    dispatch = layout.dispatch(x)
+    verdict = check(dispatch, Laws("nlp"), float(model.problem.cost @ x))
+    return None if verdict.faults else (verdict.cost, dispatch)
+
+
+def _set_points(hub: Hub) -> list[tuple[Port, float]]:
+    """The flows that an operator sets, each with its capacity."""
+    points = []
+    for unit in hub.converters:
+        ports = ports_of(unit)
+        if unit.quadratic is not None:
+            points += zip(ports[1:], np.max(unit.region, axis=0), strict=True)
+        else:
+            points.append((ports[0 if unit.driven_by_input else 1], unit.maximum))
+    for store in hub.storages:
+        points += zip(ports_of(store), (store.max_charge, store.max_discharge), strict=True)
+    return [(port, capacity) for port, capacity in points if capacity > 0]
+
+
+def _distance(hub: Hub, layout: Layout, planned: Dispatch, width: int) -> ipopt.Squares:
+    """A row for each set-point in each step, set-point by set-point."""
+    blocks, targets = [sparse.csr_array((0, width))], [np.empty(0)]
+    for port, capacity in _set_points(hub):
+        columns = layout.columns[hub.branches_at(port)]
+        rows = np.tile(np.arange(hub.steps), len(columns))
+        blocks.append(sparse.csr_array((np.full(rows.size, 1 / capacity), (rows, columns.ravel())), (hub.steps, width)))
+        targets.append(planned.at(port) / capacity)
+    return ipopt.Squares(sparse.vstack(blocks, format="csr"), np.concatenate(targets))
+
+
+def _with_distance_as_cost(model: Model, squares: ipopt.Squares) -> Model:
+    """Each square becomes one more curve, in units that make a miss of full capacity a typical step's cost."""
+    problem, size = model.problem, model.problem.typical_flow
+    builder = Builder.extending(replace(problem, cost=np.zeros_like(problem.cost)))
+    entries = squares.matrix.tocoo()
+    steps = problem.column_step[squares.matrix.indices[squares.matrix.indptr[:-1]]]
+    miss = builder.columns("miss", steps, -size, size, flow=True)
+    square = builder.columns("square", steps, 0, size, cost=problem.typical_cost / size, flow=True)
+    rows = builder.rows("distance", steps, size * squares.target, size * squares.target, (-1, miss))
+    builder.add(rows[entries.row], entries.col, size * entries.data)
+    parabola = Curve("repair", "miss", ("square",), (Polynomial([0, 0, 1 / size]),), -size, size)
+    added = [Links(parabola, miss, square[None], None)] if miss.size else []
+    return Model(builder.build(), (*model.links, *added))
+
+
+def _cheapest_routing(model: Model, squares: ipopt.Squares, x: Array, goal: Goal) -> Array:
+    """Hold every set-point, state and curve where x has it, and minimise the cost over the rest."""
+    problem = model.problem.with_states_of(x)
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    for links in model.links:
+        for columns in (links.x, links.y):
+            lower[columns] = upper[columns] = x[columns]
+    # x meets its rows only to IPOPT's tolerance, so they are widened to hold it.
+    activity = problem.matrix @ x
+    rows = {"row_lower": np.minimum(problem.row_lower, activity), "row_upper": np.maximum(problem.row_upper, activity)}
+    builder = Builder.extending(replace(problem, lower=lower, upper=upper, **rows))
+    entries = (squares.matrix != 0).astype(float).tocoo()
+    held = entries @ x
+    builder.add(builder.rows("set_point", np.zeros(len(held), dtype=int), held, held)[entries.row], entries.col, 1)
+    found = replace(goal, deadline=np.inf).solve(builder.build())
+    return x if found.x is None else found.x

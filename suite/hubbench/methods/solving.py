@@ -1,0 +1,115 @@
+"""One solve: build, run, check, and say what came of it."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Any
+
+from hubbench.backends.inventory import version_of
+from hubbench.backends.linear import require_sos2
+from hubbench.casefile import Case, load_case
+from hubbench.check import Laws, check
+from hubbench.errors import HubbenchError, InputError, UnavailableError
+from hubbench.hub import Hub
+from hubbench.methods import diagnosis, recipes
+from hubbench.methods.replay import replay_of
+from hubbench.methods.result import Result, result_of
+from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
+
+
+def solve(
+    case: Case,
+    method: str = "milp",
+    *,
+    segments: int | None = None,
+    backend: str | None = None,
+    encoding: str | None = None,
+    breakpoints: str | None = None,
+    reduce: bool = True,
+    gap: float = DEFAULT_GAP,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    threads: int | None = None,
+    replay: bool = False,
+) -> Result:
+    """Solve a hub, case file or bundled case by `lp`, `milp`, `nlp` or `certified`.
+
+    The options are those of `hubbench solve`. Bad input raises `InputError`. Every other outcome, such as
+    an infeasible hub or a missing solver, is a result with that `status`.
+    """
+    options = Options.of(
+        method,
+        segments=segments,
+        backend=backend,
+        encoding=encoding,
+        breakpoints=breakpoints,
+        reduce=reduce,
+        gap=gap,
+        time_limit=time_limit,
+        threads=threads,
+    )
+    if replay and method not in ("lp", "milp"):
+        raise InputError(f"replay: only for lp and milp. A schedule from {method} is on the true curves already.")
+    hub = load_case(case)
+    result = solve_with(hub, options)
+    return with_replay(hub, result, options) if replay else result
+
+
+def with_replay(hub: Hub, result: Result, options: Options) -> Result:
+    """The result with its schedule replayed and repaired, which gets a time limit of its own."""
+    if result._dispatch is None or result.method not in ("lp", "milp"):
+        return result
+    replay, warnings = replay_of(hub, result._dispatch, time.perf_counter() + options.time_limit)
+    return replace(result, replay=replay, warnings=(*result.warnings, *warnings))
+
+
+def solve_with(hub: Hub, options: Options) -> Result:
+    try:
+        return _solve(hub, options)
+    except InputError:
+        raise
+    except UnavailableError as error:
+        return result_of(hub.name, options, "unavailable", message=str(error))
+    except HubbenchError as error:
+        return result_of(hub.name, options, "error", message=str(error))
+    except MemoryError:
+        return result_of(hub.name, options, "out_of_memory", message="The solve ran out of memory.")
+
+
+def _solve(hub: Hub, options: Options) -> Result:
+    version_of(options.backend)  # solvers are loaded before the clock starts
+    if options.method == "certified":
+        version_of("ipopt")
+    if options.encoding == "sos2":
+        require_sos2(options.backend)
+    began = time.perf_counter()
+    built = recipes.build(hub, options, began + options.time_limit)
+    ready = time.perf_counter()
+    found, size = built.run()
+    fields: dict[str, Any] = {"build_seconds": ready - began, "solve_seconds": time.perf_counter() - ready}
+    fields |= {"warnings": (*hub.notes, *found.warnings)} | (size._asdict() if size else {})
+    bound = found.bound if math.isfinite(found.bound) else None
+    if found.status in ("infeasible", "unbounded"):
+        status, message = diagnosis.explain(hub, options, built.goal.remaining)
+        return result_of(hub.name, options, status, message=message, **fields)
+    if found.x is None:
+        message = found.message or f"No solution was found within {options.time_limit:g} s."
+        return result_of(hub.name, options, found.status, lower_bound=bound, message=message, **fields)
+
+    dispatch = replace(built.layout.dispatch(found.x), hub=hub)
+    verdict = check(dispatch, Laws(options.method, options.segments, built.breakpoints), found.cost)
+    fields["max_violation"] = verdict.max_violation if math.isfinite(verdict.max_violation) else None
+    faults, cost = verdict.faults, verdict.cost
+    if bound is not None and bound - cost > 1e-6 * max(abs(cost), 1e3 * built.goal.floor):
+        faults.append(f"its cost {cost:.9g} is below the solver's lower bound {bound:.9g}")
+    if faults:
+        message = f"The checker rejected the solver's answer: {'; '.join(faults[:5])}."
+        return result_of(hub.name, options, "invalid", message=message, **fields)
+    fields["warnings"] += tuple(verdict.warnings)
+    status = found.status
+    if bound is not None:
+        gap = built.goal.gap_between(cost, bound)
+        fields |= {"lower_bound": min(bound, cost), "gap": gap}
+        if status == "optimal" and gap > built.goal.gap + recipes.FINEST_GAP:
+            status = "local_optimum"
+            fields["warnings"] += (f"The solver called this optimal, but proved only a gap of {gap:.2g}.",)
+    return result_of(hub.name, options, status, cost=cost, _dispatch=dispatch, **fields)

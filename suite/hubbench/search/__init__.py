@@ -1,0 +1,1 @@
+"""Global optimisation of a model with curves: relax, polish, refine, and split long horizons into windows."""
