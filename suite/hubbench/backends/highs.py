@@ -11,14 +11,21 @@ from hubbench.backends.solution import SEED, Settings, Solution
 from hubbench.errors import HubbenchError
 from hubbench.formulation.problem import Problem
 
-_LEAN = {
+_FEW_BINARIES = 400
+_LEAN_MIP = {
     "mip_heuristic_run_feasibility_jump": False,
+    "mip_allow_restart": False,
+    "mip_detect_symmetry": False,
+    "mip_find_analytic_centre": False,
+}
+_LEAN_SMALL_MIP = {
     "mip_heuristic_run_rins": False,
     "mip_heuristic_run_rens": False,
     "mip_heuristic_run_root_reduced_cost": False,
-    "mip_allow_restart": False,
-    "mip_detect_symmetry": False,
+    "mip_allow_cut_separation_at_nodes": False,
+    "mip_pscost_minreliable": 0,
 }
+_LEAN_LP = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 
 
 class Highs:
@@ -38,7 +45,7 @@ class Highs:
             "mip_abs_gap": settings.absolute_gap,
             "presolve": "choose" if settings.presolve else "off",
         }
-        for option, value in (options | (_LEAN if settings.lean else {})).items():
+        for option, value in (options | (_lean(problem) if settings.lean else {})).items():
             require(highs.setOptionValue(option, value), f"the option {option}")
         if settings.start is not None and problem.discrete:
             columns, values = settings.start
@@ -52,6 +59,16 @@ class Highs:
             highspy.Highs.resetGlobalScheduler(True)
             highs.run()
         return _read(highs, problem.discrete)
+
+
+def _lean(problem: Problem) -> dict[str, Any]:
+    """Options for the search's relaxations, which are many, small and already scaled."""
+    size = problem.size
+    if problem.discrete:
+        return _LEAN_MIP | (_LEAN_SMALL_MIP if size.binaries <= _FEW_BINARIES else {})
+    if size.constraints > 30_000:
+        return {}
+    return _LEAN_LP | ({"simplex_strategy": 4} if size.variables > 6 * size.constraints else {})  # primal
 
 
 def load(problem: Problem) -> Any:

@@ -64,6 +64,11 @@ class Problem:
             return float(np.median(prices)) * self.typical_flow
         return float(np.abs(self.cost).max(initial=0)) or 1.0
 
+    @property
+    def flow_rows(self) -> Array:
+        """Which rows hold a flow, and so are in its units."""
+        return np.diff(np.r_[0, np.cumsum(self.flow[self.matrix.indices])][self.matrix.indptr]) > 0
+
     def relaxed(self) -> "Problem":
         return replace(self, integer=np.zeros_like(self.integer), sos2=())
 
@@ -92,8 +97,7 @@ class Problem:
         columns = np.where(self.flow, unit, 1.0)
         matrix = self.matrix
         entry_row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
-        rows = np.ones(matrix.shape[0])
-        rows[entry_row[self.flow[matrix.indices]]] = unit
+        rows = np.where(self.flow_rows, unit, 1.0)
         data = matrix.data * columns[matrix.indices] / rows[entry_row]
         scaled = replace(
             self,

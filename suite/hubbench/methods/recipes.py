@@ -20,7 +20,7 @@ from hubbench.hub.dispatch import Dispatch
 from hubbench.matrices.linearisation import breakpoints_of, linearise
 from hubbench.options import Options
 from hubbench.search.goal import Goal
-from hubbench.search.windows import solve_model
+from hubbench.search.windows import solve_model, window_length
 
 FINEST_GAP = 1e-9
 """Solvers' tolerances prove no more than this, so a smaller gap is raised to it."""
@@ -72,7 +72,7 @@ def searched(hub: Hub, curves: Sequence[Curve] | None, options: Options, deadlin
     goal = goal_for(model.problem, options, deadline)
 
     def run() -> tuple[Solution, Size | None]:
-        progress = solve_model(model, goal, hub.step_hours, options.threads)
+        progress = solve_model(model, goal, window_length(hub), options.threads)
         return progress.solution(goal), progress.size
 
     return Built(layout, goal, run)
@@ -128,7 +128,7 @@ def _local_nlp(model: Model, layout: Layout, goal: Goal) -> Solution:
         if found.x is not None:
             return replace(found, warnings=(*_origin(hub, options), *found.warnings))
     if found.status == "infeasible":  # of the linear models only: a relaxation has to prove it of the curves
-        progress = solve_model(model, replace(goal, patience=0), hub.step_hours, 1)
+        progress = solve_model(model, replace(goal, patience=0), window_length(hub), 1)
         if progress.x is None:
             return progress.solution(goal)
         warning = "The LP and the coarse MILPs are infeasible, so IPOPT started from a relaxation."

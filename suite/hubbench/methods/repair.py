@@ -17,7 +17,7 @@ from hubbench.hub.dispatch import Dispatch
 from hubbench.hub.system import ports_of
 from hubbench.methods.recipes import point_at
 from hubbench.search.goal import Goal
-from hubbench.search.windows import solve_model
+from hubbench.search.windows import solve_model, window_length
 
 
 def repair(hub: Hub, planned: Dispatch, deadline: float) -> tuple[float, Dispatch] | None:
@@ -32,7 +32,7 @@ def repair(hub: Hub, planned: Dispatch, deadline: float) -> tuple[float, Dispatc
     if nearest is None:
         # Which units run is part of the question, so search globally, but settle for a good answer in time.
         patience = time.perf_counter() + goal.remaining / 4
-        found = solve_model(_with_distance_as_cost(model, squares), replace(goal, patience=patience), hub.step_hours, 1)
+        found = solve_model(_with_distance_as_cost(model, squares), replace(goal, patience=patience), window_length(hub), 1)
         if found.x is None:
             return None
         x = found.x[: len(x)]

@@ -3,7 +3,6 @@
 import math
 import time
 from dataclasses import dataclass, replace
-from typing import Any
 
 from hubbench.backends.linear import solve_linear
 from hubbench.backends.solution import Settings, Solution
@@ -41,14 +40,16 @@ class Goal:
         """The same goal with a tolerance in money, whatever the cost."""
         return replace(self, gap=tolerance / 1e30, floor=1e30)
 
-    def solve(self, problem: Problem, absolute_gap: float = 0.0, gap: float = 0.0, **settings: Any) -> Solution:
-        """One of the search's many linear problems. An answer of infeasible or error gets a second opinion."""
-        found = Solution("error")
-        for presolve in (True, False):
-            asked = Settings(gap, self.remaining, absolute_gap, lean=True, presolve=presolve, **settings)
-            found = solve_linear(self.backend, problem, asked)
-            if found.status not in ("infeasible", "error") or self.backend != "highs":
-                break
+    def solve(self, problem: Problem, settings: Settings | None = None) -> Solution:
+        """One of the search's many linear problems.
+
+        Where HiGHS finds it infeasible or fails, it is asked again with other options, presolve among them.
+        """
+        settings = settings or Settings(0, self.remaining)
+        found = solve_linear(self.backend, problem, replace(settings, lean=True))
+        if found.status in ("infeasible", "error") and self.backend == "highs":
+            seconds = min(settings.time_limit, self.remaining)
+            return solve_linear(self.backend, problem, replace(settings, time_limit=seconds, presolve=not problem.discrete))
         return found
 
 
@@ -62,6 +63,8 @@ class Progress:
     size: Size | None = None
     failure: Solution | None = None
     """The solver's answer that ended the search early: infeasible, unbounded or an error."""
+    stalled: bool = False
+    """Whether more time would not help."""
 
     def offer(self, x: Array | None, problem: Problem) -> bool:
         """Keep a feasible solution if it is the best yet."""
@@ -75,8 +78,10 @@ class Progress:
 
     def solution(self, goal: Goal) -> Solution:
         if self.x is None:
+            if self.stalled and self.failure is None:
+                return Solution("error", message="The relaxation cannot be refined, yet gives no feasible schedule.")
             return self.failure or Solution("no_solution", bound=self.bound)
-        if self.meets(goal) or goal.remaining <= 0.05:
+        if self.meets(goal) or not self.stalled:
             return Solution("optimal" if self.meets(goal) else "time_limit", self.x, self.cost, self.bound)
         cause = "the solvers' tolerances allow no better" if self.failure is None else "a relaxation failed"
         warning = f"The gap stopped at {goal.gap_between(self.cost, self.bound):.2g}: {cause}."

@@ -12,7 +12,10 @@ from hubbench.hub import Array
 from hubbench.search.polish import off_curve
 
 
-def refine(model: Model, hull: Hull, cells: Cells, x: Array, best: Array | None, split: bool) -> Cells:
+_SHARES = np.array([0.4, 0.1])
+
+
+def refine(model: Model, hull: Hull, cells: Cells, x: Array, split: bool) -> Cells:
     """Cut the cells that the relaxed solution `x` uses and, if `split`, the pieces whose hull it exploits."""
     links, curve = hull.links, hull.links.curve
     off, load = off_curve(model, links, x), links.load(x)
@@ -35,8 +38,17 @@ def refine(model: Model, hull: Hull, cells: Cells, x: Array, best: Array | None,
     if curve.segmented:
         # Both ends of the segment that holds the load: the solution is then either on it or cut off.
         cell = cells.holding(chosen, load[chosen])
-        return cells.opened(np.r_[cell, cell + 1])
-    return cells.split(chosen, load[chosen])
+        cells = cells.opened(np.r_[cell, cell + 1])
+    else:
+        cells = cells.split(chosen, load[chosen])
+    # A link that was split before is in earnest. Pieces that narrow toward its load save later rounds.
+    again = np.intersect1d(chosen, hull.cells.link[hull.cells.opens])
+    low, high = np.full(len(links), np.inf), np.full(len(links), -np.inf)
+    np.minimum.at(low, link[used], hull.points[0, used])
+    np.maximum.at(high, link[used], hull.points[0, used])
+    loads = (load[again] + (np.stack([low, high])[:, again] - load[again]) * _SHARES[:, None, None]).ravel()
+    again = np.tile(again, 2 * len(_SHARES))
+    return (cells if curve.segmented else cells.cut(again, loads)).split(again, loads)
 
 
 def touch(links: Links, cells: Cells, best: Array) -> Cells:

@@ -6,18 +6,18 @@ import time
 
 import numpy as np
 
-from hubbench.backends.solution import Solution
+from hubbench.backends.solution import Settings, Solution
 from hubbench.formulation.cells import Cells
 from hubbench.formulation.model import Model
 from hubbench.formulation.relaxation import Relaxation, relax
-from hubbench.formulation.tightening import tighten, untightened
+from hubbench.formulation.tightening import Tightened, tighten, untightened
 from hubbench.hub import Array
 from hubbench.search.goal import Goal, Progress
 from hubbench.search.polish import polish
 from hubbench.search.refinement import Prices, refine, touch
 
 _log = logging.getLogger(__name__)
-DIVISIONS = 4
+_DIVISIONS = 4
 
 
 def search(model: Model, goal: Goal, start: Array | None = None) -> Progress:
@@ -25,48 +25,51 @@ def search(model: Model, goal: Goal, start: Array | None = None) -> Progress:
     return _Search(model, goal).run(start)
 
 
-def first_relaxation(model: Model, reduce: bool = True) -> tuple[Model, list[Cells]]:
-    # Where tightening finds no solution, the solver gets the last word on the model as it stands.
-    tight = (tighten(model) if reduce else None) or untightened(model)
+def first_cells(tight: Tightened) -> list[Cells]:
     pairs = zip(tight.model.links, tight.ranges, strict=True)
-    return tight.model, [Cells.covering(links.curve, *span, DIVISIONS) for links, span in pairs]
+    return [Cells.covering(links.curve, *span, _DIVISIONS) for links, span in pairs]
 
 
 class _Search:
     def __init__(self, model: Model, goal: Goal) -> None:
-        self.model, self.cells = first_relaxation(model, goal.reduce)
+        # Where tightening finds no solution, the solver gets the last word on the model as it stands.
+        tight = (tighten(model) if goal.reduce else None) or untightened(model)
+        self.model, self.cells = tight.model, first_cells(tight)
         self.goal, self.progress = goal, Progress()
         self.prices: Prices | None = None
+        self.exact = False
+        """Whether relaxations must be solved to the full tolerance. Early ones need not be."""
 
     def run(self, start: Array | None) -> Progress:
         progress, goal = self.progress, self.goal
         self.offer(start)
-        as_lp, exact = True, False
+        first = True
         while goal.remaining > 0:
             relaxation = relax(self.model, self.cells, goal.encoding)
-            as_lp = as_lp or not relaxation.problem.discrete
-            found = self.solve(relaxation, as_lp, exact)
+            found = self.solve(relaxation, as_lp=first or not relaxation.problem.discrete)
             if found.x is None or progress.meets(goal):
                 break
             x = found.x[: len(self.model.problem.cost)]
             whole = np.abs(x - np.round(x))[self.model.problem.integer].max(initial=0) <= 1e-9
             before = self.extent()
             if whole:
-                self.offer(polish(self.model, self.cells, x, goal))
-            _log.debug("bound %.9g cost %.9g relaxed %.9g %s left %.2f", progress.bound, progress.cost, found.cost, progress.size, goal.remaining)
-            if progress.meets(goal) or (progress.x is not None and time.perf_counter() > goal.patience):
+                self.offer(polish(self.model, x, goal))
+            _log.debug("%.9g <= %.9g, %s, %.2f s left", progress.bound, progress.cost, progress.size, goal.remaining)
+            out_of_time = found.status == "time_limit" or time.perf_counter() > goal.patience
+            if progress.meets(goal) or (progress.x is not None and out_of_time):
                 break
             pairs = zip(relaxation.hulls, self.cells, strict=True)
-            self.cells = [refine(self.model, hull, cells, found.x, progress.x, whole) for hull, cells in pairs]
-            if self.extent() == before and whole:
-                if exact or not relaxation.problem.discrete:
-                    break
-                exact = True
+            self.cells = [refine(self.model, hull, cells, found.x, split=whole) for hull, cells in pairs]
+            if whole and self.extent() == before and not first:
+                progress.stalled = self.exact
+                self.exact = True
+            if progress.stalled:
+                break
             self.prune()
-            as_lp = False
+            first = False
         return progress
 
-    def solve(self, relaxation: Relaxation, as_lp: bool, exact: bool) -> Solution:
+    def solve(self, relaxation: Relaxation, as_lp: bool) -> Solution:
         progress, goal = self.progress, self.goal
         progress.size = relaxation.problem.size
         if as_lp:
@@ -74,15 +77,29 @@ class _Search:
             if found.duals is not None and goal.reduce:
                 self.prices = Prices(relaxation.hulls, found.duals, found.cost)
         else:
-            tolerance = goal.tolerance(min(abs(progress.bound), abs(progress.cost))) / 2
-            if not exact and progress.x is not None:
-                tolerance = max(tolerance, (progress.cost - progress.bound) / 30)
-            start = None if progress.x is None or goal.encoding != "incremental" else relaxation.start_from(progress.x)
-            found = goal.solve(relaxation.problem, tolerance, start=start)
+            found = self.solve_discrete(relaxation)
         if found.status in ("infeasible", "unbounded", "error"):
-            progress.failure = found
+            progress.failure, progress.stalled = found, True
         progress.bound = max(progress.bound, found.bound)
         return found
+
+    def solve_discrete(self, relaxation: Relaxation) -> Solution:
+        progress, goal = self.progress, self.goal
+        nearest_zero = max(progress.bound, -progress.cost, 0.0)
+        tolerance = goal.tolerance(nearest_zero or 0.1 * abs(progress.bound) * (not self.exact)) / 2
+        start = None
+        if progress.x is not None:
+            tolerance = max(tolerance, (progress.cost - progress.bound) / 30 * (not self.exact))
+            start = relaxation.start_from(progress.x) if goal.encoding == "incremental" else None
+        # Time is kept back to polish what the solver has when it is stopped.
+        seconds = goal.remaining * (0.8 if progress.x is None else 0.95)
+        patient = max(goal.patience - time.perf_counter(), 0.2)
+        while True:
+            settings = Settings(0, min(seconds, patient), tolerance, start)
+            found = goal.solve(relaxation.problem, settings)
+            if found.status != "no_solution" or progress.x is not None or patient >= seconds:
+                return found
+            seconds, patient = goal.remaining * 0.8, patient * 4
 
     def offer(self, x: Array | None) -> None:
         if self.progress.offer(x, self.model.problem) and x is not None:
