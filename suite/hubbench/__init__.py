@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from hubbench.errors import HubbenchError, InputError
 
 if TYPE_CHECKING:
-    from hubbench.bench import run
     from hubbench.casefile import build_case, load_case
     from hubbench.hub import Hub
     from hubbench.methods.result import Result
     from hubbench.methods.solving import solve
+    from hubbench.study import run
 
 __all__ = ["Hub", "HubbenchError", "InputError", "Result", "build_case", "load_case", "run", "solve"]
 
@@ -23,7 +23,7 @@ _HOMES = {
     "Result": "hubbench.methods.result",
     "build_case": "hubbench.casefile",
     "load_case": "hubbench.casefile",
-    "run": "hubbench.bench",
+    "run": "hubbench.study",
     "solve": "hubbench.methods.solving",
 }
 

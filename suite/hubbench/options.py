@@ -59,8 +59,7 @@ class Options:
         backend = default_backend(method) if backend is None else backend
         if not takes(backend, method):
             raise InputError(
-                f"backend: {backend!r} cannot solve method {method!r}. "
-                f"Choose from: {', '.join(_BACKENDS[method])}."
+                f"backend: {backend!r} cannot solve method {method!r}. Choose from: {', '.join(_BACKENDS[method])}."
             )
         milp = method == "milp"
         return cls(
@@ -81,7 +80,7 @@ _BACKENDS = {
     "lp": ("highs", "scip", _PYOMO),
     "milp": ("highs", "scip", _PYOMO),
     "nlp": ("ipopt", "scip"),
-    "certified": ("highs", "scip", _PYOMO),
+    "certified": ("highs",),
 }
 
 

@@ -63,7 +63,12 @@ def _serve(folder: Path) -> None:
     exit_with_parent()
     solve, problem, settings, deadline = pickle.loads((folder / "task").read_bytes())
     try:
-        answer(solve(problem, replace(settings, time_limit=max(deadline - time.time(), 1e-3), on_incumbent=on_incumbent)))
+        answer(
+            solve(
+                problem,
+                replace(settings, time_limit=max(deadline - time.time(), 1e-3), on_incumbent=on_incumbent),
+            )
+        )
     except (HubbenchError, MemoryError) as error:
         answer(error)
 

@@ -26,13 +26,15 @@ _OPTIONS = {
     "constr_viol_tol": 1e-8,
     "acceptable_constr_viol_tol": 1e-7,
     "max_iter": 1000,
+    "mumps_pivot_order": 0,
+    "mumps_mem_percent": 100,
     # A tenth of a typical step's cost. A smaller barrier keeps IPOPT in the poor optimum next to its start.
     "mu_init": 100.0,
 }
 _STAY_NEAR = {
-    "mu_init": 1e-2,
-    "bound_push": 1e-4,
-    "bound_frac": 1e-4,
+    "mu_init": 0.1,
+    "bound_push": 1e-3,
+    "bound_frac": 1e-3,
     "tol": 1e-7,
     "max_iter": 150,
 }
@@ -54,7 +56,9 @@ def version() -> str:
     return f"CasADi {casadi.__version__}"
 
 
-def solve(model: Model, start: Array, time_limit: float, *, near: bool = False, squares: Squares | None = None) -> Solution:
+def solve(
+    model: Model, start: Array, time_limit: float, *, near: bool = False, squares: Squares | None = None
+) -> Solution:
     """With `near`, the start is close to a solution and IPOPT is kept close to it."""
     deadline = time.perf_counter() + time_limit
     reduced = _without_fixed_flows(model)
@@ -87,7 +91,9 @@ def _without_fixed_flows(model: Model) -> Model | None:
     return replace(tight.model, problem=fixed)
 
 
-def _run(model: Model, start: Array, deadline: float, options: dict[str, Any], squares: Squares | None) -> tuple[Array, str]:
+def _run(
+    model: Model, start: Array, deadline: float, options: dict[str, Any], squares: Squares | None
+) -> tuple[Array, str]:
     import casadi
 
     p, scaling = model.problem.scaled()

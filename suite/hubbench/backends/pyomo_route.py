@@ -26,7 +26,11 @@ class _Dialect(NamedTuple):
 
 _DIALECTS = {
     "highs": _Dialect(
-        "mip_rel_gap", "time_limit", {"threads": 1, "random_seed": SEED, "mip_abs_gap": 0}, False, "pip install highspy"
+        "mip_rel_gap",
+        "time_limit",
+        {"threads": 1, "random_seed": SEED, "mip_abs_gap": 0},
+        False,
+        "pip install highspy",
     ),
     "cbc": _Dialect("ratioGap", "sec", {"timeMode": "elapsed"}, True, "apt install coinor-cbc"),
     "glpk": _Dialect("mipgap", "tmlim", {}, False, "apt install glpk-utils"),
@@ -132,7 +136,7 @@ def _model(p: Problem) -> Any:
     import pyomo.environ as pyo
     from pyomo.core.expr import LinearExpression
 
-    def finite(bound: float) -> float | None:
+    def finite(bound: Any) -> float | None:
         return float(bound) if math.isfinite(bound) else None
 
     model = pyo.ConcreteModel()

@@ -3,6 +3,7 @@
 import math
 import time
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -54,7 +55,9 @@ def _load(p: Problem) -> tuple[Any, list[Any]]:
     scip.hideOutput()
     x = [
         scip.addVar(lb=_finite(lower), ub=_finite(upper), obj=cost, vtype="B" if integer else "C")
-        for lower, upper, cost, integer in zip(*(a.tolist() for a in (p.lower, p.upper, p.cost, p.integer)), strict=True)
+        for lower, upper, cost, integer in zip(
+            *(a.tolist() for a in (p.lower, p.upper, p.cost, p.integer)), strict=True
+        )
     ]
     starts, columns, values = p.matrix.indptr.tolist(), p.matrix.indices.tolist(), p.matrix.data.tolist()
     for row, (lower, upper) in enumerate(zip(p.row_lower.tolist(), p.row_upper.tolist(), strict=True)):
@@ -80,7 +83,7 @@ def _add_curve(scip: Any, x: list[Any], links: Links, unit: float) -> None:
         shares = [scip.addVar(lb=0, ub=1) for _ in widths]
         if links.on is not None:
             scip.addCons(shares[0] <= on)
-        for before, after in zip(shares, shares[1:], strict=False):  # a table's pieces fill in order
+        for before, after in pairwise(shares):  # a table's pieces fill in order
             full = scip.addVar(vtype="B")
             scip.addCons(full <= before)
             scip.addCons(after <= full)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -146,7 +147,7 @@ def _converter(name: str, spec: schema.Converter, data: SeriesData) -> Converter
         for carrier, product in spec.outputs.items()
     )
     keys = ("always_on", "start_cost", "initially_on", "min_up_hours", "min_down_hours", "ramp")
-    return Converter(name, spec.input, products, *span, **shape, **{key: getattr(spec, key) for key in keys})
+    return Converter(name, spec.input, products, span[0], span[1], **shape, **{key: getattr(spec, key) for key in keys})
 
 
 def _span(place: str, flow: str, least: float, most: float) -> tuple[float, float]:
@@ -181,7 +182,7 @@ def _function(
         return Polynomial(terms or [0.0])
     points = sorted(points)
     x = [point[0] for point in points]
-    if repeated := [a for a, b in zip(x, x[1:], strict=False) if a == b]:
+    if repeated := [a for a, b in pairwise(x) if a == b]:
         raise InputError(f"{prefix}points: two points are at {repeated[0]:g}.")
     if x[0] > span[0] or x[-1] < span[1]:
         raise InputError(
@@ -192,6 +193,6 @@ def _function(
 
 
 def _storage(name: str, spec: schema.Storage) -> Storage:
-    values = dict(spec) | {"to": _names(spec.to)}
+    values: dict[str, Any] = dict(spec) | {"to": _names(spec.to)}
     values |= {key: tuple(values[key]) for key in ("charge_efficiency", "discharge_efficiency")}
     return Storage(name, **values)

@@ -36,9 +36,7 @@ def load_case(case: Case) -> Hub:
         return _hub(path.stem, spec, found, [note] if guessed else [])
 
 
-def build_case(
-    definition: Mapping[str, Any], series: "pd.DataFrame | None" = None, *, name: str = "case"
-) -> Hub:
+def build_case(definition: Mapping[str, Any], series: "pd.DataFrame | None" = None, *, name: str = "case") -> Hub:
     """Build a hub from the keys of a case file, given as nested dicts.
 
     Column names refer to `series`, which takes the place of `time.series`. A series may also be given in

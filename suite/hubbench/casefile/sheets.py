@@ -129,8 +129,7 @@ def _find_header(rows: Iterable[Row], wanted: list[str]) -> tuple[tuple[float, .
             continue
         words = [key for key in keys if re.search(r"[^\W\d]", key)]
         found = sum(
-            1 if _key(name) in keys else 0.5 * bool(get_close_matches(_key(name), words, 1, 0.7))
-            for name in wanted
+            1 if _key(name) in keys else 0.5 * bool(get_close_matches(_key(name), words, 1, 0.7)) for name in wanted
         )
         if (found, len(words)) > best[0]:
             best = (found, len(words)), number

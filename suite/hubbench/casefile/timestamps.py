@@ -131,6 +131,9 @@ def _day_fault(stamps: list[str], step_hours: float, day_first: bool) -> tuple[i
             return index, f"{stamp!r} is not the day after {days[n - 1][0]!r}."
         hours = count * step_hours
         if hours > 25.01 or (hours < 22.99 and 0 < n < len(days) - 1):
-            return index, f"{stamp!r} has {count} rows, which is {hours:g} h at time.step_hours = {step_hours:g}."
+            return (
+                index,
+                f"{stamp!r} has {count} rows, which is {hours:g} h at time.step_hours = {step_hours:g}.",
+            )
         index += count
     return None

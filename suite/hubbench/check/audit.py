@@ -83,7 +83,11 @@ class _Audit:
             if product.efficiency is not None:
                 self.equal(f"{name}: {product.carrier} efficiency", flow, product.efficiency * taken)
             elif product.function is not None:
-                self.equal(f"{name}: {product.carrier} curve", flow, on * laws.converter(unit, product.function, drive))
+                self.equal(
+                    f"{name}: {product.carrier} curve",
+                    flow,
+                    on * laws.converter(unit, product.function, drive),
+                )
         if not relaxed:
             self.timing(unit, drive, on > 0.5)
 

@@ -62,7 +62,12 @@ class Laws:
     def stored(self, store: Storage, power: Array) -> Array:
         terms = store.charge_efficiency
         return self._store(
-            store, "charge", store.max_charge, power, lambda x: polyval(x, terms), lambda x: polyval(x, polyint(terms))
+            store,
+            "charge",
+            store.max_charge,
+            power,
+            lambda x: polyval(x, terms),
+            lambda x: polyval(x, polyint(terms)),
         )
 
     def drawn(self, store: Storage, power: Array) -> Array:

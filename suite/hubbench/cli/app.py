@@ -8,8 +8,7 @@ from hubbench.cli import cases, models, reports, solving, sweeps
 from hubbench.errors import HubbenchError, InputError
 
 app = typer.Typer(
-    help="Energy hubs with variable efficiencies: how wrong is the linear model, and how many segments "
-    "does it need?",
+    help="Energy hubs with variable efficiencies: how wrong is the linear model, and how many segments does it need?",
     no_args_is_help=True,
     add_completion=False,
     rich_markup_mode=None,

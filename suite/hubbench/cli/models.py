@@ -1,3 +1,104 @@
-from collections.abc import Callable
+"""`matrices`, `export` and `backends`."""
 
-COMMANDS: dict[str, Callable[..., None]] = {}
+from collections.abc import Callable
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Argument, Option
+
+from hubbench.cli import common as c
+
+if TYPE_CHECKING:
+    from hubbench.matrices.labelled import Matrix
+
+_WIDEST_GRID = 60
+_MARK = "Written by hubbench export"
+
+
+def matrices(
+    case: c.CaseArgument,
+    segments: Annotated[int, Option(help="Segments per curve.")] = 2,
+    breakpoints: c.Breakpoints = None,
+) -> None:
+    """Print the paper's matrices with row and column names."""
+    from hubbench.casefile import load_case
+    from hubbench.matrices.system import build_matrices
+    from hubbench.methods.recipes import segmented_curves
+    from hubbench.options import Options
+
+    Options.of(segments=segments, breakpoints=breakpoints)
+    hub = load_case(case)
+    built = build_matrices(hub, segmented_curves(hub, segments, breakpoints, literal=False))
+    for name, incidence in built.port_branch_incidence.items():
+        _print(f"A[{name}], port-branch incidence (eq. 27-28)", incidence)
+        _print(f"H[{name}], characteristic (eq. 29-31)", built.characteristic[name])
+    _print("X, input incidence (eq. 41)", built.input_incidence)
+    _print("Y, output incidence (eq. 41)", built.output_incidence)
+    _print("Z, energy balance (eq. 32-33)", built.energy_balance)
+    _print("W, splitters and concentrators (eq. 37-39)", built.splitter_concentrator)
+    _print("[X; Y; Z; W], the energy flow equations (eq. 43)", built.flow_equations)
+    if built.varying:
+        print("Efficiencies that vary in time are shown for step 1.")
+
+
+def _print(title: str, matrix: "Matrix") -> None:
+    """A grid or, where that would be too wide to read, each row's entries."""
+    from hubbench.report.tables import Table
+
+    print(f"{title}: {len(matrix.rows)} x {len(matrix.columns)}")
+    if len(matrix.columns) <= _WIDEST_GRID:
+        grid = zip(matrix.rows, matrix.values.toarray(), strict=True)
+        rows = [[name, *(f"{value + 0:.5g}" for value in values)] for name, values in grid]
+        print(Table("", ["", *(name.replace(" ", "\xa0") for name in matrix.columns)], rows).plain())
+    else:
+        values = matrix.values.sorted_indices()
+        for name, start, end in zip(matrix.rows, values.indptr, values.indptr[1:], strict=False):
+            entries = zip(values.data[start:end], values.indices[start:end], strict=True)
+            print(f"{name}: {'  '.join(f'{value:+.5g} {matrix.columns[column]}' for value, column in entries)}")
+    print()
+
+
+def export(
+    case: c.CaseArgument,
+    file: Annotated[Path, Argument(metavar="FILE.mps", help="Ends in .mps or .lp.")],
+    method: Annotated[str, Option(help="lp or milp.")] = "milp",
+    segments: c.Segments = None,
+    encoding: c.Encoding = None,
+    breakpoints: c.Breakpoints = None,
+    no_reduce: Annotated[bool, Option("--no-reduce", help="Changes nothing: an export is always literal.")] = False,
+) -> None:
+    """Write the literal LP or MILP as an MPS or LP file."""
+    from hubbench.casefile import load_case
+    from hubbench.methods.exporting import model_file
+    from hubbench.options import Options
+
+    options = Options.of(method, segments=segments, encoding=encoding, breakpoints=breakpoints)
+    c.require_writable(file, f". {_MARK}".encode())
+    content, size = model_file(load_case(case), options, file.suffix)
+    comment = "*" if file.suffix.lower() == ".mps" else "\\"
+    file.write_bytes(f"{comment} {_MARK}\n".encode() + content)
+    c.say(f"Wrote {file}: {size.variables:,} variables, {size.binaries:,} binaries, {size.constraints:,} constraints.")
+
+
+def backends() -> None:
+    """Show the usable solvers, and how to get the others."""
+    from hubbench.backends.inventory import KNOWN, version_of
+    from hubbench.backends.linear import backend_named
+    from hubbench.errors import UnavailableError
+    from hubbench.options import METHODS, takes
+    from hubbench.report.tables import Table
+
+    rows = []
+    with c.solving():
+        for name in KNOWN:
+            try:
+                version = version_of(name)
+            except UnavailableError as error:
+                version = f"missing: {error}"
+            sos2 = name != "ipopt" and backend_named(name).takes_sos2
+            rows.append([name, ", ".join(m for m in METHODS if takes(name, m)), "yes" if sos2 else "no", version])
+    print(Table("", ["backend", "methods", "sos2", "version"], rows, 4).plain())
+    print("\nAny other solver that Pyomo knows works as pyomo:NAME.")
+
+
+COMMANDS: dict[str, Callable[..., None]] = {"backends": backends, "matrices": matrices, "export": export}

@@ -1,3 +1,115 @@
-from collections.abc import Callable
+"""`run` and `compare`."""
 
-COMMANDS: dict[str, Callable[..., None]] = {}
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option
+
+from hubbench.cli import common as c
+from hubbench.errors import InputError
+from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT
+
+Listed = Annotated[str | None, Option(metavar="A,B", help="A comma list of the values that `solve` takes.")]
+
+
+def run(
+    out: Annotated[Path, Option(metavar="DIR", help="A new or empty folder, or a run to resume.")],
+    cases: Annotated[
+        list[str] | None, Argument(metavar="[CASE]...", help="Default: the bundled cases but the year.")
+    ] = None,
+    methods: Listed = None,
+    segments: Listed = None,
+    backends: Listed = None,
+    encodings: Listed = None,
+    breakpoints: Listed = None,
+    reduce: c.Reduce = True,
+    gap: c.Gap = DEFAULT_GAP,
+    time_limit: c.TimeLimit = DEFAULT_TIME_LIMIT,
+    repeats: Annotated[int | None, Option(help="Timed runs per solve.  [default: 3 if under 2 s, else 1]")] = None,
+    replay: Annotated[bool, Option(help="Replay and repair lp and milp schedules.")] = True,
+    threads: Annotated[int, Option(help="Windows of a long horizon solved at once.")] = 1,
+    jobs: Annotated[int, Option(help="Solves side by side on this machine.")] = 1,
+    memory_limit: Annotated[
+        float | None, Option(metavar="MB", help="Per solve.  [default: 80 % of memory / jobs]")
+    ] = None,
+    scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask.distributed cluster.")] = None,
+) -> None:
+    """Run or resume a sweep, and write its report."""
+    from hubbench.bench.sweep import Request, Sweep
+    from hubbench.report import findings
+    from hubbench.study import conduct
+
+    if wrong := [word for word in _words(segments) or () if not word.isdecimal()]:
+        raise InputError(f"--segments: {wrong[0]!r} is not a whole number.")
+    counts = None if segments is None else [int(word) for word in _words(segments) or ()]
+    request = Request(
+        _words(methods), counts, _words(backends), _words(encodings), _words(breakpoints), reduce, gap,
+        time_limit, repeats, replay, threads, jobs, memory_limit, scheduler,
+    )  # fmt: skip
+    try:
+        results, kept = conduct(Sweep.of(cases or [], request), out, c.show_progress)
+    except KeyboardInterrupt:
+        c.say("\nStopped. What has finished is stored: run the same command to resume.")
+        raise Exit(130) from None
+    c.report_kept(kept)
+    for case in results.hubs:
+        print(case, *findings.about_case(results, case), sep="\n  ")
+    print(*findings.about_run(results), *findings.cautions(results), f"Report: {out / 'report.html'}", sep="\n")
+
+
+def _words(listed: str | None) -> list[str] | None:
+    return None if listed is None else [word.strip() for word in listed.strip(", ").split(",")]
+
+
+def compare(
+    before: Annotated[Path, Argument(metavar="DIR", help="The earlier run.")],
+    after: Annotated[Path, Argument(metavar="DIR", help="The later run.")],
+    slowdown: Annotated[float, Option(help="A solve this many times slower is a regression.")] = 2.0,
+) -> None:
+    """Show cost and time differences between two runs."""
+    from hubbench.bench import comparison
+    from hubbench.bench.folder import Folder
+    from hubbench.bench.results import Results
+    from hubbench.report import wording
+    from hubbench.report.tables import Table
+
+    differences, only_before, only_after = comparison.compare(
+        Results.of(Folder(before)), Results.of(Folder(after)), slowdown
+    )
+    rows = []
+    for old, new, regressions in differences:
+        both = old["cost"] is not None and new["cost"] is not None
+        rows.append(
+            [
+                f"{new['case']} {wording.model(new)} {new['backend']}",
+                "REGRESSION: " + ", ".join(regressions) if regressions else "ok",
+                *(row["status"] if row["cost"] is None else wording.money(row["cost"]) for row in (old, new)),
+                f"{new['cost'] - old['cost']:+.2g}" if both else wording.NOTHING,
+                *(wording.figure(row["seconds"]) for row in (old, new)),
+                f"{new['seconds'] / old['seconds']:.2f}" if both else wording.NOTHING,
+            ]
+        )
+    header = [
+        "solve",
+        "verdict",
+        "cost before",
+        "cost after",
+        "change",
+        "time before (s)",
+        "time after (s)",
+        "time ratio",
+    ]
+    print(Table("", header, rows, 2).plain())
+    regressed = sum(bool(difference.regressions) for difference in differences)
+    print(
+        f"\n{regressed} of {len(rows)} shared solves regressed. {only_before} are only in {before}, {only_after} "
+        f"only in {after}."
+    )
+    if any(old["hardware"] != new["hardware"] for old, new, _ in differences):
+        print("The runs are from different hardware, so their times say little.")
+    if regressed:
+        raise Exit(1)
+
+
+COMMANDS: dict[str, Callable[..., None]] = {"run": run, "compare": compare}

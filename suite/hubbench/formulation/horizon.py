@@ -110,7 +110,9 @@ def _add_store(builder: Builder, hub: Hub, store: Storage, columns: Array, chang
     if final is None:
         builder.rows(f"{name}.cycle", steps[:1], 0, 0, (1, levels[0]), (-1, levels[-1]))
     charge, discharge = (columns[hub.branches_at(port)] for port in ports_of(store))
-    most_charge = builder.rows(f"{name}.max_charge", steps, -np.inf, store.max_charge * (not store.exclusive), (1, charge))
+    most_charge = builder.rows(
+        f"{name}.max_charge", steps, -np.inf, store.max_charge * (not store.exclusive), (1, charge)
+    )
     most_discharge = builder.rows(f"{name}.max_discharge", steps, -np.inf, store.max_discharge, (1, discharge))
     if store.exclusive:
         charging = builder.columns(f"{name}.charging", steps, integer=True)

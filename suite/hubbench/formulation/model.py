@@ -65,8 +65,7 @@ class Model:
         position = np.full(len(self.problem.cost), -1)
         position[columns] = np.arange(len(columns))
         moved = [
-            Links(k.curve, position[k.x], position[k.y], None if k.on is None else position[k.on])
-            for k in self.links
+            Links(k.curve, position[k.x], position[k.y], None if k.on is None else position[k.on]) for k in self.links
         ]
         whole = [k.select((k.x >= 0) & np.all(k.y >= 0, axis=0) & (k.on is None or k.on >= 0)) for k in moved]
         return Model(self.problem.part(columns, rows), tuple(k for k in whole if len(k)))

@@ -1,5 +1,6 @@
 """A sparse mixed-integer linear problem, and a builder that adds to one a block at a time."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -81,19 +82,18 @@ class Problem:
     def part(self, columns: Array, rows: Array) -> "Problem":
         """Some columns and rows. What the other columns add to those rows is the caller's to account for."""
         return Problem(
-            *(a[columns] for a in (self.cost, self.lower, self.upper, self.integer, self.flow, self.column_step)),
-            self.matrix[rows][:, columns],
-            *(a[rows] for a in (self.row_lower, self.row_upper, self.row_step)),
-            self.typical_flow,
-        )
+            self.cost[columns], self.lower[columns], self.upper[columns], self.integer[columns], self.flow[columns],
+            self.column_step[columns], self.matrix[rows][:, columns], self.row_lower[rows], self.row_upper[rows],
+            self.row_step[rows], self.typical_flow,
+        )  # fmt: skip
 
     def scaled(self) -> tuple["Problem", Scaling]:
         """The problem with flows in the hundreds and their prices near 1, whatever the case's units.
 
         Solvers' tolerances are absolute. Factors are powers of two, so scaling rounds nothing.
         """
-        unit = 2.0 ** np.round(np.log2(self.typical_flow / 256))
-        objective = 2.0 ** np.round(np.log2(self.typical_cost / 1024))
+        unit = 2.0 ** round(math.log2(self.typical_flow / 256))
+        objective = 2.0 ** round(math.log2(self.typical_cost / 1024))
         columns = np.where(self.flow, unit, 1.0)
         matrix = self.matrix
         entry_row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
@@ -109,7 +109,7 @@ class Problem:
             row_upper=self.row_upper / rows,
             typical_flow=self.typical_flow / unit,
         )
-        return scaled, Scaling(columns, rows, float(objective))
+        return scaled, Scaling(columns, rows, objective)
 
 
 class Builder:
@@ -191,6 +191,6 @@ class Builder:
 
 
 def _spread(value: Any, shape: tuple[int, ...], kind: type) -> Array:
-    spread = np.empty(shape, dtype=kind)
+    spread: Array = np.empty(shape, dtype=kind)
     spread[...] = value
     return spread.ravel()

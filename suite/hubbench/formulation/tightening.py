@@ -53,7 +53,9 @@ def tighten(model: Model) -> Tightened | None:
         if not np.any(upper - lower < 0.99 * before - _SETTLED * size):
             break
     crossed = lower > upper
-    lower[crossed] = upper[crossed] = np.clip((lower[crossed] + upper[crossed]) / 2, problem.lower[crossed], problem.upper[crossed])
+    lower[crossed] = upper[crossed] = np.clip(
+        (lower[crossed] + upper[crossed]) / 2, problem.lower[crossed], problem.upper[crossed]
+    )
     return _settle(model, ranges, lower, upper)
 
 
@@ -156,7 +158,11 @@ class _MonotoneParts:
             first = np.where(fits, np.minimum(first, np.clip(self._crossing(table, floor, -1), start, end)), first)
             last = np.where(fits, np.maximum(last, np.clip(self._crossing(table, ceiling, 1), start, end)), last)
         fits = np.isfinite(first)
-        return np.where(fits, np.minimum(first, last), least), np.where(fits, np.maximum(first, last), most), fits
+        return (
+            np.where(fits, np.minimum(first, last), least),
+            np.where(fits, np.maximum(first, last), most),
+            fits,
+        )
 
     def _crossing(self, table: tuple[Array, Array, float], target: Array, side: int) -> Array:
         """A point at or beyond where the rising part meets the target, on the given side. It is verified."""
@@ -177,7 +183,10 @@ _monotone_parts = lru_cache(maxsize=256)(_MonotoneParts)
 
 def _settle(model: Model, ranges: list[tuple[Array, Array]], lower: Array, upper: Array) -> Tightened:
     problem = model.problem
-    least, most = np.where(problem.integer, lower, problem.lower), np.where(problem.integer, upper, problem.upper)
+    least, most = (
+        np.where(problem.integer, lower, problem.lower),
+        np.where(problem.integer, upper, problem.upper),
+    )
     remaining, spans = [], []
     for links, (start, end) in zip(model.links, ranges, strict=True):
         columns = np.vstack([links.x, links.y])

@@ -79,9 +79,7 @@ def _storage_curves(store: Storage) -> list[Curve]:
     if any(store.charge_efficiency[1:]):
         eta = np.array(store.charge_efficiency)
         stored = Polynomial([0, *(eta / np.arange(1, len(eta) + 1) if marginal else eta)])
-        curves.append(
-            Curve(store.name, "charge", ("stored",), (stored,), 0, store.max_charge, (1, 0), marginal)
-        )
+        curves.append(Curve(store.name, "charge", ("stored",), (stored,), 0, store.max_charge, (1, 0), marginal))
     if any(store.discharge_efficiency[1:]):
         terms, most = store.discharge_efficiency, store.max_discharge
         drawn = MarginalDrawn(terms, most) if marginal else AverageDrawn(terms)

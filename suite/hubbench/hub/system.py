@@ -96,9 +96,7 @@ class Hub:
         takers += [Port(s.name, s.carrier, False) for s in self.storages]
         givers = [(Port(i.name, i.carrier, True), i.to, i.name) for i in self.inputs]
         givers += [
-            (Port(c.name, p.carrier, True), p.to, f"{c.name}.{p.carrier}")
-            for c in self.converters
-            for p in c.outputs
+            (Port(c.name, p.carrier, True), p.to, f"{c.name}.{p.carrier}") for c in self.converters for p in c.outputs
         ]
         givers += [(Port(s.name, s.carrier, True), s.to, s.name) for s in self.storages]
         return tuple(

@@ -117,7 +117,10 @@ class Node:
     def _storage(self, store: Storage, curves: Sequence[Curve], segmented: bool) -> None:
         """One process, as in Appendix B: stored less drawn is ΔE."""
         row: dict[int, float] = {}
-        sides = (("charge", 1, store.charge_efficiency[0]), ("discharge", -1, 1 / store.discharge_efficiency[0]))
+        sides = (
+            ("charge", 1, store.charge_efficiency[0]),
+            ("discharge", -1, 1 / store.discharge_efficiency[0]),
+        )
         for port, (side, sign, ratio) in enumerate(sides):
             curve = next((c for c in curves if c.drive == side), None)
             if curve is None:

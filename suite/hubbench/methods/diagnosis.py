@@ -20,10 +20,14 @@ def explain(hub: Hub, options: Options, seconds: float) -> tuple[str, str]:
     """The status, `infeasible` or `unbounded`, and its cause. Solvers do not always tell the two apart."""
     endless = _endless_flows(hub)
     method = "certified" if options.method == "nlp" else options.method
-    asked = Options.of(method, segments=options.segments, breakpoints=options.breakpoints, gap=1e-3, threads=options.threads)
+    asked = Options.of(
+        method, segments=options.segments, breakpoints=options.breakpoints, gap=1e-3, threads=options.threads
+    )
     built = recipes.build(_elastic(hub), asked, time.perf_counter() + min(max(seconds, 1), 30))
     found, _ = built.run()
-    model = {"lp": "at constant efficiencies", "milp": f"with {options.segments} segments"}.get(method, "on the true curves")
+    model = {"lp": "at constant efficiencies", "milp": f"with {options.segments} segments"}.get(
+        method, "on the true curves"
+    )
     if found.x is None:
         return "infeasible", f"No schedule exists {model}.{_stuck_stores(hub)}"
     faults = _imbalances(hub, built.layout.dispatch(found.x))
@@ -66,8 +70,16 @@ def _elastic(hub: Hub) -> Hub:
         inputs.append(Input(_slack("short", carrier), carrier, zero + 1, zero, endless, demands))
         inputs.append(Input(_slack("unsupplied", carrier), carrier, zero + _SUPPLY_PENALTY, zero, endless))
         outputs.append(Output(_slack("surplus", carrier), carrier, None, zero - 1, endless))
-    converters = tuple(replace(c, start_cost=1e-9 * bool(c.start_cost), outputs=tuple(map(opened, c.outputs))) for c in hub.converters)
-    return replace(hub, inputs=tuple(inputs), outputs=tuple(outputs), converters=converters, storages=tuple(map(opened, hub.storages)))
+    converters = tuple(
+        replace(c, start_cost=1e-9 * bool(c.start_cost), outputs=tuple(map(opened, c.outputs))) for c in hub.converters
+    )
+    return replace(
+        hub,
+        inputs=tuple(inputs),
+        outputs=tuple(outputs),
+        converters=converters,
+        storages=tuple(map(opened, hub.storages)),
+    )
 
 
 def _imbalances(hub: Hub, dispatch: Dispatch) -> list[str]:

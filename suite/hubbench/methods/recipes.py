@@ -103,8 +103,16 @@ def _nlp(hub: Hub, options: Options, deadline: float) -> Built:
     model, layout = curve_model(hub)
     goal = goal_for(model.problem, options, deadline)
     if options.backend == "scip":
-        return Built(layout, goal, lambda: (scip.solve_globally(model, _settings(goal)), model.size))
+        return Built(layout, goal, lambda: (_global_nlp(model, goal), model.size))
     return Built(layout, goal, lambda: (_local_nlp(model, layout, goal), model.size._replace(binaries=0)))
+
+
+def _global_nlp(model: Model, goal: Goal) -> Solution:
+    found = scip.solve_globally(model, _settings(goal))
+    if found.x is not None and model.violation(found.x) > 5e-7:  # SCIP's tolerance can exceed the checker's
+        exact = ipopt.solve(model.with_states_of(found.x), found.x, max(goal.remaining, 1), near=True)
+        return found if exact.x is None else replace(found, x=exact.x, cost=exact.cost)
+    return found
 
 
 def _local_nlp(model: Model, layout: Layout, goal: Goal) -> Solution:

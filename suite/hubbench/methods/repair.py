@@ -31,8 +31,10 @@ def repair(hub: Hub, planned: Dispatch, deadline: float) -> tuple[float, Dispatc
         nearest = ipopt.solve(model, x, goal.remaining, squares=squares).x
     if nearest is None:
         # Which units run is part of the question, so search globally, but settle for a good answer in time.
-        patience = time.perf_counter() + goal.remaining / 4
-        found = solve_model(_with_distance_as_cost(model, squares), replace(goal, patience=patience), window_length(hub), 1)
+        patience = time.perf_counter() + min(goal.remaining / 4, 3 + 0.02 * hub.steps)
+        found = solve_model(
+            _with_distance_as_cost(model, squares), replace(goal, patience=patience), window_length(hub), 1
+        )
         if found.x is None:
             return None
         x = found.x[: len(x)]
@@ -46,7 +48,7 @@ def repair(hub: Hub, planned: Dispatch, deadline: float) -> tuple[float, Dispatc
 
 def _set_points(hub: Hub) -> list[tuple[Port, float]]:
     """The flows that an operator sets, each with its capacity."""
-    points = []
+    points: list[tuple[Port, float]] = []
     for unit in hub.converters:
         ports = ports_of(unit)
         if unit.quadratic is not None:
@@ -93,7 +95,10 @@ def _cheapest_routing(model: Model, squares: ipopt.Squares, x: Array, goal: Goal
             lower[columns] = upper[columns] = x[columns]
     # x meets its rows only to IPOPT's tolerance, so they are widened to hold it.
     activity = problem.matrix @ x
-    rows = {"row_lower": np.minimum(problem.row_lower, activity), "row_upper": np.maximum(problem.row_upper, activity)}
+    rows = {
+        "row_lower": np.minimum(problem.row_lower, activity),
+        "row_upper": np.maximum(problem.row_upper, activity),
+    }
     builder = Builder.extending(replace(problem, lower=lower, upper=upper, **rows))
     entries = (squares.matrix != 0).astype(float).tocoo()
     held = entries @ x

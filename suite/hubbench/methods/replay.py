@@ -60,7 +60,10 @@ def _run_converter(unit: Converter, planned: Dispatch) -> tuple[list[Array], Arr
     elif unit.input_function is not None:
         true = [unit.input_function(nearest[0]), nearest[0]]
     else:
-        true = [nearest[0], *(p.efficiency * nearest[0] if p.function is None else p.function(nearest[0]) for p in unit.outputs)]
+        true = [
+            nearest[0],
+            *(p.efficiency * nearest[0] if p.function is None else p.function(nearest[0]) for p in unit.outputs),
+        ]
     return [flow * on for flow in true], moved
 
 
@@ -80,12 +83,21 @@ def _mismatch(hub: Hub, flows: dict[Port, Array]) -> "pd.DataFrame":
 
     bounds = {port: (flow, flow) for port, flow in flows.items()}
     bounds |= {ports_of(i)[0]: (i.minimum, i.maximum) for i in hub.inputs}
-    bounds |= {ports_of(o)[0]: (0 * o.price, o.maximum) if o.demand is None else (o.demand, o.demand) for o in hub.outputs}
+    bounds |= {
+        ports_of(o)[0]: (0 * o.price, o.maximum) if o.demand is None else (o.demand, o.demand) for o in hub.outputs
+    }
     builder, steps = Builder(hub.typical_flow), np.arange(hub.steps)
     branches = builder.columns("branch", np.tile(steps, (len(hub.branches), 1)), 0, np.inf, flow=True)
     slacks = {port: builder.columns("slack", steps, 0, np.inf, cost=1, flow=True) for port in bounds}
     for port, (lower, upper) in bounds.items():
-        builder.rows("port", steps, lower.clip(0), upper.clip(0), (1, branches[hub.branches_at(port)]), (1, slacks[port]))
+        builder.rows(
+            "port",
+            steps,
+            lower.clip(0),
+            upper.clip(0),
+            (1, branches[hub.branches_at(port)]),
+            (1, slacks[port]),
+        )
     found = solve_linear("highs", builder.build(), Settings(0, np.inf))
     if found.x is None:
         raise HubbenchError(f"The replay's routing problem ended as {found.status}.")

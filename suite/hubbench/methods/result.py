@@ -82,6 +82,4 @@ class Result:
 def result_of(case: str, options: Options, status: str, **fields: Any) -> Result:
     """A result that repeats the options it was asked with."""
     o = options
-    return Result(
-        case, o.method, o.segments, o.backend, o.encoding, o.breakpoints, o.reduce, status, **fields
-    )
+    return Result(case, o.method, o.segments, o.backend, o.encoding, o.breakpoints, o.reduce, status, **fields)

@@ -77,7 +77,7 @@ def solve_with(hub: Hub, options: Options) -> Result:
 
 def _solve(hub: Hub, options: Options) -> Result:
     version_of(options.backend)  # solvers are loaded before the clock starts
-    if options.method == "certified":
+    if options.method in ("nlp", "certified"):
         version_of("ipopt")
     if options.encoding == "sos2":
         require_sos2(options.backend)

@@ -49,7 +49,9 @@ class Goal:
         found = solve_linear(self.backend, problem, replace(settings, lean=True))
         if found.status in ("infeasible", "error") and self.backend == "highs":
             seconds = min(settings.time_limit, self.remaining)
-            return solve_linear(self.backend, problem, replace(settings, time_limit=seconds, presolve=not problem.discrete))
+            return solve_linear(
+                self.backend, problem, replace(settings, time_limit=seconds, presolve=not problem.discrete)
+            )
         return found
 
 

@@ -25,6 +25,11 @@ def polish(model: Model, x: Array, goal: Goal) -> Array | None:
     fixed = model.with_states_of(x)
     if model.segmented:
         return _dive(fixed, x, goal)
+    for links in model.links:
+        if links.curve.segmented:  # IPOPT cannot cross a kink, so each load stays on its segment
+            grid, running = breakpoints_of(links.curve), links.state(x) > 0.5
+            segment, columns = _nearest_segments(links, grid, x)[0, running], links.x[running]
+            fixed.problem.lower[columns], fixed.problem.upper[columns] = grid[segment], grid[segment + 1]
     found = ipopt.solve(fixed, x, goal.remaining, near=True).x if goal.remaining > 0 else None
     return x if found is None and model.violation(x) <= ipopt.FEASIBLE else found
 
@@ -39,7 +44,10 @@ def _dive(model: Model, x: Array, goal: Goal) -> Array | None:
     choices = [spans]
     for _ in range(30):
         for spans in choices:
-            cells = [Cells.covering(k.curve, g[s[0]], g[s[1] + 1], 1) for k, g, s in zip(model.links, grids, spans, strict=True)]
+            cells = [
+                Cells.covering(k.curve, g[s[0]], g[s[1] + 1], 1)
+                for k, g, s in zip(model.links, grids, spans, strict=True)
+            ]
             if (found := goal.solve(relax(model, cells).problem).x) is not None:
                 break
         else:

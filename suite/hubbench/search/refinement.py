@@ -11,7 +11,6 @@ from hubbench.formulation.relaxation import Hull
 from hubbench.hub import Array
 from hubbench.search.polish import off_curve
 
-
 _SHARES = np.array([0.4, 0.1])
 
 
@@ -75,7 +74,8 @@ class Prices:
             if not holes and len(each):
                 first, count = firsts(each.link), np.cumsum(keep)
                 group = np.cumsum(first) - 1
-                before, through = (count - keep)[first][group], count[np.roll(first, -1)][group]
+                before: Array = (count - keep)[first][group]
+                through = count[np.roll(first, -1)][group]
                 keep = (count > before) & (count - keep < through)
             pruned.append(each if keep.all() else each.select(keep))
         return pruned

@@ -27,13 +27,15 @@ from hubbench.search.whole import search
 
 _log = logging.getLogger(__name__)
 _FEWEST_WINDOWS = 10
+_HURRIED = 0.02
+"""With fewer seconds than this for each step, windows are made longer: there is no time for many seams."""
 
 
 def window_length(hub: Hub) -> int:
     """A day, or longer where stores or minimum times remember more than that."""
     memory = [24.0, *(2 * (c.min_up_hours + c.min_down_hours) for c in hub.converters)]
     memory += [(s.capacity - s.min_level) / (max(s.max_charge, s.max_discharge) or math.inf) * 2 for s in hub.storages]
-    return int(os.environ.get("WL", 0)) or max(math.ceil(min(max(memory) / hub.step_hours, hub.steps)), 24)
+    return max(math.ceil(min(max(memory) / hub.step_hours, hub.steps)), 24)
 
 
 def solve_model(model: Model, goal: Goal, length: int, threads: int | None) -> Progress:
@@ -47,6 +49,8 @@ def solve_model(model: Model, goal: Goal, length: int, threads: int | None) -> P
         surveyed = survey(Timeline(tight), replace(goal, backend="highs"), length, mapper)
         if not isinstance(surveyed, Survey):
             return Progress(failure=surveyed)
+        if goal.remaining * threads < _HURRIED * surveyed.timeline.steps:
+            length = min(4 * length, surveyed.timeline.steps // 4)
         return _Windows(surveyed, goal, length, mapper, threads).run()
 
 
@@ -83,7 +87,13 @@ class _Windows:
             if any(window.progress.x is None for window in windows):
                 return progress
             losses = self.stitch(windows)
-            _log.debug("%d windows: %.9g <= %.9g, %.1f s left", len(windows), progress.bound, progress.cost, goal.remaining)
+            _log.debug(
+                "%d windows: %.9g <= %.9g, %.1f s left",
+                len(windows),
+                progress.bound,
+                progress.cost,
+                goal.remaining,
+            )
             if progress.meets(goal) or (progress.x is not None and time.perf_counter() > goal.patience):
                 return progress
             self.merge(windows, losses)
@@ -149,12 +159,12 @@ class _Windows:
             seams = timeline.runs(marked)
             if self.goal.remaining <= 0 or seams[0].length + timeline.reach >= timeline.steps:
                 return np.where(np.isin(self.cuts, broken), np.inf, losses)
-            for seam, solution in zip(seams, self.solve_seams(seams, x), strict=True):
-                if solution is not None:
+            for seam, joined in zip(seams, self.solve_seams(seams, x), strict=True):
+                if joined is not None:
                     columns, steps = timeline.columns_of(seam), timeline.steps_of(seam)
                     inside = np.isin(self.cuts, steps)
-                    losses[inside] += problem.cost[columns] @ (solution - x[columns]) / max(inside.sum(), 1)
-                    x[columns] = solution
+                    losses[inside] += problem.cost[columns] @ (joined - x[columns]) / max(inside.sum(), 1)
+                    x[columns] = joined
             radius *= 2
         self.progress.offer(x, problem)
         return losses
@@ -162,7 +172,9 @@ class _Windows:
     def broken_steps(self, x: Array) -> Array:
         problem, activity = self.problem, self.problem.matrix @ x
         breach = np.maximum(problem.row_lower - activity, activity - problem.row_upper)
-        return np.unique(problem.row_step[breach > 2 * FEASIBLE * np.where(problem.flow_rows, problem.typical_flow, 100)])
+        return np.unique(
+            problem.row_step[breach > 2 * FEASIBLE * np.where(problem.flow_rows, problem.typical_flow, 100)]
+        )
 
     def solve_seams(self, seams: list[Stretch], x: Array) -> list[Array | None]:
         models = [self.timeline.fixed(seam, x).model for seam in seams]

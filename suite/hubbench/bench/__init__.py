@@ -1,0 +1,1 @@
+"""Plan a sweep, run it in isolation, and store its records."""

@@ -1,0 +1,118 @@
+"""Where a sweep's tasks run: on this machine, or on a dask.distributed cluster."""
+
+import queue
+import threading
+import time
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from typing import Any, Protocol
+
+from hubbench.bench import environment
+from hubbench.bench.measuring import Outcome, failure
+from hubbench.bench.plan import Task
+from hubbench.bench.worker import Worker
+from hubbench.errors import HubbenchError, InputError
+
+_WAIT_FOR_WORKERS = 60.0
+
+
+class Executor(Protocol):
+    def versions(self, backends: Sequence[str]) -> dict[str, str | None]:
+        """The versions where the tasks will run."""
+
+    def outcomes(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Outcome]]:
+        """Each task with its outcome, as they finish."""
+
+    def close(self) -> None: ...
+
+
+class Local:
+    def __init__(self, jobs: int) -> None:
+        self._workers = [Worker() for _ in range(jobs)]
+        self._pool = ThreadPoolExecutor(jobs)
+
+    def versions(self, backends: Sequence[str]) -> dict[str, str | None]:
+        return environment.versions(backends)
+
+    def outcomes(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Outcome]]:
+        idle: queue.LifoQueue[Worker] = queue.LifoQueue()
+        for worker in self._workers:
+            idle.put(worker)
+
+        def run(task: Task) -> tuple[Task, Outcome]:
+            worker = idle.get()
+            try:
+                return task, worker.run(task)
+            finally:
+                idle.put(worker)
+
+        return (future.result() for future in as_completed([self._pool.submit(run, task) for task in tasks]))
+
+    def close(self) -> None:
+        self._pool.shutdown(wait=False, cancel_futures=True)
+        for worker in self._workers:
+            worker.close()
+
+
+class Cluster:
+    """The scheduler hands a dead worker's tasks to the others."""
+
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("--scheduler needs dask.distributed. Get it with: pip install distributed") from None
+        try:
+            self._client = Client(address, timeout=10, set_as_default=False)
+        except (OSError, ValueError) as error:
+            raise InputError(f"--scheduler: cannot reach {address}: {error}") from None
+
+    def versions(self, backends: Sequence[str]) -> dict[str, str | None]:
+        future = self._client.submit(environment.versions, list(backends), pure=False)
+        try:
+            return dict(next(self._finished([future])).result())
+        except HubbenchError:
+            raise
+        except Exception as error:
+            raise InputError(f"--scheduler: the cluster cannot run hubbench. Is it installed there? {error}") from None
+
+    def outcomes(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Outcome]]:
+        futures = {self._client.submit(_on_cluster, task, pure=False): task for task in tasks}
+        for future in self._finished(list(futures)):
+            task = futures.pop(future)
+            try:
+                outcome = future.result()
+            except Exception as error:  # the task took worker after worker down with it
+                record, _ = failure(task, "error", f"The cluster gave up on this solve: {error}")
+                outcome = record | {"hardware": None}, None
+            yield task, outcome
+
+    def _finished(self, futures: list[Any]) -> Iterator[Any]:
+        last_seen = time.monotonic()
+        while futures:
+            if self._client.status != "running" or any(future.cancelled() for future in futures):
+                raise HubbenchError("The scheduler is gone. Run the same command again to resume.")
+            if done := next((future for future in futures if future.done()), None):
+                futures.remove(done)
+                yield done
+                continue
+            if self._client.nthreads():
+                last_seen = time.monotonic()
+            elif time.monotonic() - last_seen > _WAIT_FOR_WORKERS:
+                raise HubbenchError("The cluster has no workers. Start some, and run the same command to resume.")
+            time.sleep(0.1)
+
+    def close(self) -> None:
+        self._client.close()
+
+
+_on_this_thread = threading.local()
+
+
+def _on_cluster(task: Task) -> Outcome:
+    from distributed import get_worker
+
+    if not hasattr(_on_this_thread, "worker"):
+        _on_this_thread.worker = Worker()
+    record, schedule = _on_this_thread.worker.run(task)
+    return record | {"worker": str(get_worker().name)}, schedule

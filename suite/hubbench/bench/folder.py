@@ -1,0 +1,150 @@
+"""A result folder on disk, format 1. docs/sweeps.md describes its files."""
+
+import hashlib
+import json
+import os
+import re
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from itertools import count
+from pathlib import Path
+from typing import Any
+
+from filelock import FileLock, Timeout
+
+from hubbench.bench.plan import Task, digest
+from hubbench.errors import InputError
+
+FORMAT = 1
+_MANIFEST, _RECORDS, _RENDERED, _LOCK, _PART = "run.json", "records.jsonl", ".rendered.json", ".lock", ".part"
+
+Record = dict[str, Any]
+
+
+class Folder:
+    """Reading needs no lock. Writing is for the holder of `Folder.locked` alone."""
+
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        manifest = path / _MANIFEST
+        if not manifest.is_file():
+            raise InputError(f"{path}: not a result folder: it has no {_MANIFEST}.")
+        self.manifest = _parse(manifest.read_bytes(), str(manifest))
+        version = self.manifest.get("hubbench_run")
+        if version != FORMAT:
+            cause = "was not written by hubbench" if version is None else f"has format {version}. Upgrade hubbench"
+            raise InputError(f"{manifest}: {cause}.")
+        if missing := {"invocations", "cases", "rows"} - set(self.manifest):
+            raise InputError(f"{manifest}: damaged: {min(missing)!r} is missing.")
+
+    @classmethod
+    @contextmanager
+    def locked(cls, path: Path, *, create: bool = False) -> Iterator["Folder"]:
+        """The system frees the lock when its holder dies, so a killed run leaves none behind."""
+        if create and not (path / _MANIFEST).exists():
+            if path.is_file() or (path.is_dir() and {p.name for p in path.iterdir()} - {_LOCK, _PART, _MANIFEST}):
+                raise InputError(f"{path}: exists, and is not a result folder. Give --out a new or empty folder.")
+            path.mkdir(parents=True, exist_ok=True)
+        else:
+            cls(path)
+        lock = FileLock(path / _LOCK)
+        try:
+            lock.acquire(timeout=0)
+        except Timeout:
+            raise InputError(f"{path}: another hubbench is writing to this folder.") from None
+        try:
+            if not (path / _MANIFEST).exists():
+                empty = {"hubbench_run": FORMAT, "invocations": [], "cases": {}, "rows": {}}
+                _replace(path, _MANIFEST, _pretty(empty))
+            yield cls(path)
+        finally:
+            lock.release()
+
+    def records(self) -> dict[str, Record]:
+        """Every stored record by its key. A last line that a crash cut short is no record."""
+        path = self.path / _RECORDS
+        lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
+        records = [_parse(line, f"{path}, line {n}") for n, line in enumerate(lines, 1) if line.strip()]
+        if not all("key" in record and "status" in record for record in records):
+            raise InputError(f"{path}: damaged: a line is not a record.")
+        return {record["key"]: record for record in records}
+
+    def begin(self, invocation: dict[str, Any], tasks: Sequence[tuple[Task, str, bool]]) -> int:
+        """Enter a command and its tasks, each with its key and whether it is a row of the results.
+
+        A task takes the place of an earlier one with its identity, and a changed case of all its earlier
+        rows. Their records stay in the file. Returns the command's number.
+        """
+        manifest = self.manifest
+        for name, text in {task.case: task.text for task, _, _ in tasks}.items():
+            stem = re.sub(r"[^\w.-]", "_", name)[:100]
+            file = f"cases/{digest(text)[:8]}/{stem}.toml"
+            if not (self.path / file).exists():
+                _replace(self.path, file, text.encode())
+            if manifest["cases"].get(name) != file:
+                manifest["rows"] = {slot: row for slot, row in manifest["rows"].items() if json.loads(slot)[0] != name}
+            manifest["cases"][name] = file
+        for task, key, shown in tasks:
+            manifest["rows"][task.slot] = {
+                "key": key,
+                "shown": shown or manifest["rows"].get(task.slot, {}).get("shown", False),
+            }
+        if invocation not in manifest["invocations"]:
+            manifest["invocations"].append(invocation)
+        _replace(self.path, _MANIFEST, _pretty(manifest))
+        path = self.path / _RECORDS
+        if path.exists() and not (stored := path.read_bytes()).endswith(b"\n"):
+            os.truncate(path, stored.rfind(b"\n") + 1)
+        return int(manifest["invocations"].index(invocation))
+
+    def store(self, record: Record, schedule: str | None) -> None:
+        if schedule is not None:
+            record = record | {"schedule": f"schedules/{record['key']}.csv"}
+            _replace(self.path, record["schedule"], schedule.encode())
+        with (self.path / _RECORDS).open("ab") as file:
+            file.write(json.dumps(record, allow_nan=False).encode() + b"\n")
+            file.flush()
+            os.fsync(file.fileno())
+
+    def publish(self, files: dict[str, bytes]) -> list[str]:
+        """Write rendered files. One that the user has put there or edited is renamed first; returns those."""
+        ledger = self.path / _RENDERED
+        ours = _parse(ledger.read_bytes(), str(ledger)) if ledger.exists() else {}
+        kept = []
+        for name, content in files.items():
+            path = self.path / name
+            if path.exists() and (found := path.read_bytes()) != content and _checksum(found) != ours.get(name):
+                names = (path.with_name(f"{path.stem}.kept{n}{path.suffix}") for n in count(1))
+                kept.append(path.rename(next(p for p in names if not p.exists())).name)
+            _replace(self.path, name, content)
+            ours[name] = _checksum(content)
+        _replace(self.path, _RENDERED, _pretty(ours))
+        return kept
+
+
+def _parse(raw: bytes, place: str) -> dict[str, Any]:
+    try:
+        parsed = json.loads(raw)
+    except ValueError as error:
+        raise InputError(f"{place}: damaged: {error}.") from None
+    if not isinstance(parsed, dict):
+        raise InputError(f"{place}: damaged: not a JSON object.")
+    return parsed
+
+
+def _pretty(document: dict[str, Any]) -> bytes:
+    return json.dumps(document, indent=1).encode() + b"\n"
+
+
+def _checksum(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()[:16]
+
+
+def _replace(folder: Path, name: str, content: bytes) -> None:
+    """A reader, or a run after a crash, sees the old file or the new one."""
+    (folder / name).parent.mkdir(parents=True, exist_ok=True)
+    with (folder / _PART).open("wb") as file:
+        file.write(content)
+        file.flush()
+        os.fsync(file.fileno())
+    (folder / _PART).replace(folder / name)

@@ -1,0 +1,72 @@
+"""One task, timed in this process."""
+
+import statistics
+import tomllib
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+from hubbench.bench import environment
+from hubbench.bench.folder import Record
+from hubbench.bench.plan import Task
+from hubbench.casefile import build_case, load_case
+from hubbench.errors import InputError
+from hubbench.methods.result import result_of
+from hubbench.methods.solving import solve_with, with_replay
+from hubbench.options import Options
+
+Outcome = tuple[Record, str | None]
+"""A record, and the schedule as CSV if the task keeps it."""
+
+_QUICK_SECONDS = 2.0
+
+
+def measure(task: Task, on_stage: Callable[[Outcome | None], None] = lambda outcome: None) -> Outcome:
+    """`on_stage` is called before each part that has a time limit of its own, with the outcome so far."""
+    hub = build_case(tomllib.loads(task.text), name=task.case)
+    options = task.options
+    _warm_up(options.method, options.backend)
+    on_stage(None)
+    try:
+        runs = [solve_with(hub, options)]
+    except InputError as error:
+        return failure(task, "error", str(error))
+    first = runs[0]
+    wanted = task.repeats or (3 if (first.solve_seconds or 0) < _QUICK_SECONDS else 1)
+    while first.solved and len(runs) < wanted:
+        on_stage(None)
+        runs.append(solve_with(hub, options))
+    record = first.to_dict() | _stamp()
+    if timed := [(r.build_seconds, r.solve_seconds) for r in runs if r.build_seconds and r.solve_seconds]:
+        builds, solves = zip(*timed, strict=True)
+        totals = [build + solve for build, solve in timed]
+        record |= {"build_seconds": statistics.median(builds), "solve_seconds": statistics.median(solves)}
+        record |= {
+            "seconds": statistics.median(totals),
+            "seconds_min": min(totals),
+            "seconds_max": max(totals),
+        }
+        record["repeats"] = len(timed)
+    if others := sorted({run.status for run in runs} - {first.status}):
+        record["warnings"].append(f"A repeat ended as {', '.join(others)}.")
+    frame = first.schedule if task.keep_schedule else None
+    schedule = None if frame is None else (frame.round(9) + 0.0).to_csv(float_format="%.6g", lineterminator="\n")
+    if task.replay and first.solved:
+        on_stage((record, schedule))
+        replayed = with_replay(hub, replace(first, warnings=tuple(record["warnings"])), options).to_dict()
+        record = record | {name: replayed.get(name) for name in ("imbalance", "repaired_cost", "warnings")}
+    return record, schedule
+
+
+def failure(task: Task, status: str, message: str) -> Outcome:
+    return result_of(task.case, task.options, status, message=message).to_dict() | _stamp(), None
+
+
+def _stamp() -> Record:
+    return {"hardware": environment.describe(environment.hardware())}
+
+
+@cache
+def _warm_up(method: str, backend: str) -> None:
+    """Run the same code once on a tiny hub, so that no import or first call is timed."""
+    solve_with(load_case("negative-price"), Options.of(method, segments=2, backend=backend, gap=1e-2, time_limit=5))

@@ -1,0 +1,90 @@
+"""Which solves a sweep consists of, and the key under which each is stored."""
+
+import hashlib
+import json
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
+from itertools import product
+from typing import Any
+
+from hubbench.options import METHODS, Options, default_backend, takes
+
+STUDY_SEGMENTS = (1, 2, 4, 8, 12, 16, 24, 36, 50, 100)
+STUDY_BACKENDS = ("scip", "pyomo:highs")
+"""The whole study also compares those of these that are installed, at `STUDY_BACKEND_SEGMENTS`."""
+STUDY_BACKEND_SEGMENTS = 8
+
+IDENTITY = ("case", "method", "segments", "backend", "encoding", "breakpoints", "reduce")
+"""The fields that tell one row of results from another."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """One row of a sweep. It carries its case as text, so that a worker needs no shared disk.
+
+    With `repeats` None, a solve is timed three times if it is quick, and otherwise once.
+    """
+
+    case: str
+    text: str
+    options: Options
+    repeats: int | None = None
+    replay: bool = False
+    keep_schedule: bool = False
+    memory_limit_mb: float | None = None
+
+    @property
+    def slot(self) -> str:
+        fields = asdict(self.options) | {"case": self.case}
+        return json.dumps([fields[name] for name in IDENTITY])
+
+    @property
+    def label(self) -> str:
+        o = self.options
+        return " ".join(
+            str(p)
+            for p in (
+                self.case,
+                o.method,
+                o.segments and f"s={o.segments}",
+                o.backend,
+                o.encoding,
+                o.breakpoints,
+            )
+            if p
+        )
+
+    def key(self, versions: dict[str, Any]) -> str:
+        """Changes with the case's content and series, any option, or the version of a solver used."""
+        used = dict.fromkeys(("hubbench", "highs", "ipopt", self.options.backend))
+        return digest(json.dumps([asdict(self), {name: versions.get(name) for name in used}], sort_keys=True))
+
+
+def digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def combinations(
+    methods: Sequence[str] | None,
+    segments: Sequence[int] | None,
+    backends: Sequence[str] | None,
+    encodings: Sequence[str] | None,
+    breakpoints: Sequence[str] | None,
+    **common: Any,
+) -> list[Options]:
+    """Every combination that differs. A method that none of the backends solves gets its own default."""
+    options = []
+    default: Sequence[str | None] = [None]
+    for method in methods or METHODS:
+        Options.of(method)
+        able = [backend for backend in backends or () if takes(backend, method)] or [default_backend(method)]
+        axes = product(segments or STUDY_SEGMENTS, able, encodings or default, breakpoints or default)
+        options += [
+            Options.of(method, segments=s, backend=b, encoding=e, breakpoints=p, **common) for s, b, e, p in axes
+        ]
+    return list(dict.fromkeys(options))
+
+
+def reference_options(like: Options) -> Options:
+    """The certified solve that errors are measured against."""
+    return replace(Options.of("certified"), gap=like.gap, time_limit=like.time_limit, threads=like.threads)

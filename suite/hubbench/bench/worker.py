@@ -1,0 +1,161 @@
+"""A process that solves tasks, under an outer time limit and a memory cap."""
+
+import contextlib
+import os
+import pickle
+import queue
+import signal
+import subprocess
+import sys
+import threading
+import time
+from typing import IO, Any
+
+import psutil
+
+from hubbench.bench import environment
+from hubbench.bench.measuring import Outcome, failure, measure
+from hubbench.bench.plan import Task
+
+GRACE_SECONDS = 10.0
+"""A solve is killed this long after 110 % of its time limit."""
+
+_STARTING_SECONDS = 120.0
+_REUSE_BELOW_MB = 300
+_ONE_THREAD = {
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    "PYTHONHASHSEED": "0",
+}
+
+
+class Worker:
+    """The process is started when needed, and replaced after a failure or once it has grown."""
+
+    def __init__(self) -> None:
+        self._child: subprocess.Popen[bytes] | None = None
+        self._answers: queue.Queue[Any] = queue.Queue()
+
+    def run(self, task: Task) -> Outcome:
+        """A crash, a hang or too much memory gives a record with that status."""
+        child = self._child if self._child and self._child.poll() is None else self._start()
+        assert child.stdin is not None
+        with contextlib.suppress(OSError):  # a process that has died is noticed below
+            child.stdin.write(pickle.dumps(task))
+            child.stdin.flush()
+        deadline, peak = time.monotonic() + _STARTING_SECONDS, 0.0
+        cap = task.memory_limit_mb or 0.8 * psutil.virtual_memory().total / 2**20
+        so_far: Outcome | None = None
+        while True:
+            try:
+                kind, outcome = self._answers.get(timeout=0.05)
+            except queue.Empty:
+                kind, outcome = "waiting", None
+            peak = max(peak, now := _memory_mb(child.pid))
+            if peak > cap:
+                fault = "out_of_memory", f"Stopped at {peak:.0f} MB, over the cap of {cap:.0f} MB."
+            elif kind == "done":
+                if now > _REUSE_BELOW_MB:
+                    self.close()
+                return outcome[0] | {"peak_memory_mb": round(peak, 1)}, outcome[1]
+            elif kind == "ended":
+                fault = "error", f"The worker process ended with code {child.wait()}."
+            elif kind == "stage":
+                so_far, deadline = outcome, time.monotonic() + 1.1 * task.options.time_limit + GRACE_SECONDS
+                continue
+            elif time.monotonic() > deadline:
+                fault = (
+                    "no_solution",
+                    f"Killed: still running well past the limit of {task.options.time_limit:g} s.",
+                )
+            else:
+                continue
+            self.close()
+            record, schedule = so_far or failure(task, *fault)
+            if so_far:
+                record["warnings"].append(f"The replay did not finish. {fault[1]}")
+            return record | {"peak_memory_mb": round(peak, 1) or None}, schedule
+
+    def close(self) -> None:
+        child, self._child = self._child, None
+        if child is not None:
+            _kill_family(child.pid)
+            child.wait()
+            assert child.stdin is not None
+            with contextlib.suppress(OSError):
+                child.stdin.close()
+
+    def _start(self) -> "subprocess.Popen[bytes]":
+        # In a session of its own, Ctrl-C does not reach the worker, and so is never recorded as a crash.
+        self._child = subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=subprocess.DEVNULL,
+            env=os.environ | _ONE_THREAD,
+            start_new_session=True,
+        )
+        self._answers = queue.Queue()
+        threading.Thread(target=_listen, args=(self._child.stdout, self._answers), daemon=True).start()
+        return self._child
+
+
+def _listen(stream: IO[bytes], inbox: "queue.Queue[Any]") -> None:
+    with stream, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
+        while True:
+            inbox.put(pickle.load(stream))
+    inbox.put(("ended", None))
+
+
+def _family(pid: int) -> list[psutil.Process]:
+    try:
+        process = psutil.Process(pid)
+        return [*process.children(recursive=True), process]
+    except psutil.Error:
+        return []
+
+
+def _memory_mb(pid: int) -> float:
+    total = 0
+    for process in _family(pid):
+        with contextlib.suppress(psutil.Error):
+            total += process.memory_info().rss
+    return total / 2**20
+
+
+def _kill_family(pid: int) -> None:
+    for process in _family(pid):
+        with contextlib.suppress(psutil.Error):
+            process.kill()
+    if hasattr(os, "killpg"):  # solver programs that a crash has orphaned
+        with contextlib.suppress(OSError):
+            os.killpg(pid, signal.SIGKILL)
+
+
+def _serve() -> None:
+    """Tasks arrive on standard input. When that closes, the parent is gone, and so are we."""
+    answers = os.fdopen(os.dup(1), "wb")
+    os.dup2(2, 1)  # solvers print where they like
+    tasks: queue.Queue[Any] = queue.Queue()
+
+    def receive() -> None:
+        _listen(os.fdopen(os.dup(0), "rb"), tasks)
+        _kill_family(os.getpid())
+
+    def send(kind: str, outcome: Outcome | None) -> None:
+        answers.write(pickle.dumps((kind, outcome)))
+        answers.flush()
+
+    threading.Thread(target=receive, daemon=True).start()
+    while isinstance(task := tasks.get(), Task):
+        try:
+            record, schedule = measure(task, lambda outcome: send("stage", outcome))
+        except Exception as error:  # whatever it is, it is this row's status and the sweep goes on
+            record, schedule = failure(task, "error", f"{type(error).__name__}: {error}")
+        solver = environment.versions([task.options.backend])[task.options.backend]
+        send("done", (record | {"backend_version": solver}, schedule))
+
+
+if __name__ == "__main__":
+    _serve()

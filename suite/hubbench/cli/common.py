@@ -1,0 +1,73 @@
+"""Options that several commands share, and the handling of the terminal."""
+
+import os
+import re
+import signal
+import sys
+import textwrap
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from hubbench.errors import InputError
+from hubbench.options import BREAKPOINTS, DEFAULT_SEGMENTS, ENCODINGS
+
+CaseArgument = Annotated[str, Argument(metavar="CASE", help="A case file, or the name of a bundled case.")]
+Segments = Annotated[int | None, Option(help=f"Segments per curve, for milp.  [default: {DEFAULT_SEGMENTS}]")]
+Backend = Annotated[str | None, Option(help="highs, scip, pyomo:SOLVER or ipopt.  [default: highs; ipopt for nlp]")]
+Encoding = Annotated[str | None, Option(help=f"{', '.join(ENCODINGS)}.  [default: {ENCODINGS[0]}]")]
+Breakpoints = Annotated[str | None, Option(help=f"{' or '.join(BREAKPOINTS)}.  [default: {BREAKPOINTS[0]}]")]
+Reduce = Annotated[bool, Option("--reduce/--no-reduce", help="With --no-reduce the solver gets the literal model.")]
+Gap = Annotated[float, Option(help="Relative gap to prove.")]
+TimeLimit = Annotated[float, Option(help="Seconds per solve.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+
+
+def say(text: str) -> None:
+    """Progress and logs."""
+    print(text, file=sys.stderr, flush=True)
+
+
+def paragraph(text: str) -> None:
+    print(textwrap.fill(text, 100))
+
+
+@contextmanager
+def solving() -> Iterator[None]:
+    """While a solver's own code runs, Ctrl-C ends the process at once and nothing reaches standard output."""
+    sys.stdout.flush()
+    saved, handler = os.dup(1), signal.signal(signal.SIGINT, signal.SIG_DFL)
+    os.dup2(2, 1)
+    try:
+        yield
+    finally:
+        sys.stdout.flush()
+        os.dup2(saved, 1)
+        os.close(saved)
+        signal.signal(signal.SIGINT, handler)
+
+
+def show_progress(done: int, total: int, task: Any, record: Any) -> None:
+    if task is None:
+        say(f"{total} solves" + f", of which {done} are stored already" * bool(done))
+    else:
+        outcome = record["message"] if record["cost"] is None else f"{record['cost']:.6g} in {record['seconds']:.3g} s"
+        say(f"[{done:>{len(str(total))}}/{total}] {task.label}: {record['status']}: {outcome}")
+
+
+def report_kept(names: list[str]) -> None:
+    for name in names:
+        say(f"A file that hubbench had not written was in the way, and is kept as {name}.")
+
+
+def require_writable(path: Path, ours: bytes) -> None:
+    """Refuse, before any solving, a place that cannot be written or a file whose first line is unlike `ours`."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: {'this is a folder' if path.is_dir() else 'its folder does not exist'}.")
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if not re.match(ours, file.readline(1_000_000)):
+                raise InputError(f"{path}: exists, and hubbench did not write it. Choose another name, or delete it.")

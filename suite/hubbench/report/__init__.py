@@ -1,0 +1,1 @@
+"""Records to tables, plots and HTML. The same records give the same bytes."""

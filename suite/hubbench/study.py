@@ -1,0 +1,61 @@
+"""A sweep with its report: what `hubbench run` and `hubbench.run` do."""
+
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hubbench.bench.folder import Folder
+from hubbench.bench.results import Results
+from hubbench.bench.sweep import Listener, Request, Sweep
+from hubbench.casefile import Case
+from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT
+from hubbench.report.rendering import render
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def run(
+    cases: Case | Sequence[Case],
+    out: str | os.PathLike[str],
+    *,
+    methods: Sequence[str] | None = None,
+    segments: Sequence[int] | None = None,
+    backends: Sequence[str] | None = None,
+    encodings: Sequence[str] | None = None,
+    breakpoints: Sequence[str] | None = None,
+    reduce: bool = True,
+    gap: float = DEFAULT_GAP,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    repeats: int | None = None,
+    replay: bool = True,
+    threads: int = 1,
+    jobs: int = 1,
+    memory_limit: float | None = None,
+    scheduler: str | None = None,
+) -> "pd.DataFrame":
+    """Run or resume a sweep in the folder `out`, write its report, and return the rows of results.csv.
+
+    The options are those of `hubbench run`.
+    """
+    methods, segments, backends, encodings, breakpoints = (
+        None if axis is None else _listed(axis) for axis in (methods, segments, backends, encodings, breakpoints)
+    )
+    request = Request(
+        methods, segments, backends, encodings, breakpoints, reduce, gap, time_limit, repeats, replay, threads,
+        jobs, memory_limit, scheduler,
+    )  # fmt: skip
+    return conduct(Sweep.of(_listed(cases), request), Path(out), lambda *progress: None)[0].frame()
+
+
+def conduct(sweep: Sweep, out: Path, listener: Listener) -> tuple[Results, list[str]]:
+    """The results, and the user's files that were renamed to make room for the report."""
+    with Folder.locked(out, create=True) as folder:
+        sweep.run(folder, listener)
+        results = Results.of(folder)
+        return results, folder.publish(render(results))
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if hasattr(value, "__iter__") and not isinstance(value, str) else [value]
