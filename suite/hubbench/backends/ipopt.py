@@ -47,6 +47,9 @@ class Squares:
     matrix: sparse.csr_array
     target: Array
 
+    def at(self, x: Array) -> float:
+        return float(np.sum((self.matrix @ x - self.target) ** 2))
+
 
 def version() -> str:
     import casadi
@@ -112,7 +115,7 @@ def _run(
     position = np.cumsum(free) - 1
 
     def flows(columns: Array) -> Any:
-        picked = z[np.maximum(position[columns], 0).tolist()]
+        picked = casadi.vec(z[np.maximum(position[columns], 0).tolist()])
         return (picked * free[columns].astype(float) + fixed[columns]) * scaling.columns[columns]
 
     curves = []

@@ -45,5 +45,6 @@ def decode(raw: bytes, code_page: str = CODE_PAGES[0]) -> tuple[str, bool]:
         text, guessed = raw.decode(code_page, errors="replace"), True
     text = text.lstrip("\ufeff").rstrip("\x1a\x00")
     if "\x00" in text:
-        raise InputError("this is not a text file.")
+        line = text.count("\n", 0, text.index("\x00")) + 1
+        raise InputError(f"line {line} holds a NUL byte: the file is damaged, or is not text.")
     return text, guessed

@@ -28,7 +28,7 @@ def load_case(case: Case) -> Hub:
     raw = decoding.read_bytes(path)
     with _located(str(path)):
         text, guessed = decoding.decode(raw)
-        spec = schema.parse(_toml(text))
+        spec = schema.parse(_toml(text, guessed))
         found = None
         if spec.time.series is not None:
             found = sheets.read_file(_series_path(path, spec.time.series), columns_used(spec), spec.time.sheet)
@@ -76,12 +76,14 @@ def _located(place: str) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
-def _toml(text: str) -> dict[str, Any]:
+def _toml(text: str, guessed: bool) -> dict[str, Any]:
     try:
         return tomllib.loads(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:
         hint = ""
-        if any(mark in text for mark in "“”‘’\xa0"):
+        if guessed:
+            hint = " The file is not Unicode, which may be the cause: save it as UTF-8."
+        elif any(mark in text for mark in "“”‘’\xa0"):
             hint = " Check for curly quotes or no-break spaces from a word processor."
         elif "\\" in text:
             hint = " In a path, write / for \\."

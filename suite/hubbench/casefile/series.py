@@ -72,7 +72,7 @@ def _window(sheet: Sheet, rows: list[Row], time: schema.Time) -> list[Row]:
     needed = time.skip + (time.steps or 1)
     if len(rows) < needed:
         last = f" (the last is row {rows[-1][0]})" if rows else ""
-        why = f"time.skip = {time.skip} and time.steps = {time.steps or 1} need {needed}"
+        why = f"time.skip and time.steps ask for {needed}" if time.skip or time.steps else "a case needs one"
         columns = ", ".join(repr(name) for name in sheet.header[:8] if name)
         raise InputError(f"{sheet.place}: columns {columns} have {len(rows)} data rows{last}, but {why}.")
     window = rows[time.skip : needed if time.steps else None]
@@ -105,19 +105,20 @@ def _numbers(sheet: Sheet, rows: list[Row], at: int, mark: str | None) -> Array:
     for index, (number, cells) in enumerate(rows):
         value = numerals.to_number(cells[at], mark)
         if value is None or abs(value) > limits.MAGNITUDE:
-            raise InputError(f"{place}, row {number}: {_fault(sheet, cells[at], mark, index == 0)}")
+            units = index == 0 and not any(map(numerals.is_number, cells))
+            raise InputError(f"{place}, row {number}: {_fault(sheet, cells[at], mark, units)}")
         values[index] = value
     return values
 
 
-def _fault(sheet: Sheet, cell: Any, mark: str, first: bool) -> str:
+def _fault(sheet: Sheet, cell: Any, mark: str, units: bool) -> str:
     if is_blank(cell):
         return "the cell is blank" + (", or a formula with no saved value." if sheet.delimiter is None else ".")
     if numerals.to_number(cell, mark) is not None:
         return f"{cell} is beyond ±{limits.MAGNITUDE:g}."
     if numerals.is_number(cell):
         return f"{cell!r} does not use the column's decimal mark {mark!r}."
-    return f"{str(cell)[:40]!r} is not a number." + " If this row holds units, set time.skip = 1." * first
+    return f"{str(cell)[:40]!r} is not a number." + " If this row holds units, set time.skip = 1." * units
 
 
 def _decimal_mark(sheet: Sheet, rows: list[Row], at: int, place: str) -> str:

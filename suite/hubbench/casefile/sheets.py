@@ -101,21 +101,23 @@ def _delimited(place: str, raw: bytes, wanted: list[str]) -> Sheet:
     if best is None or best[3] == 0:
         raise InputError("no table found: the file is empty, or a quote is never closed.")
     _, text, delimiter, number = best
-    return _below_header(place, _split(text, delimiter, strict=True), number, delimiter)
+    return _below_header(place, _split(text, delimiter, strict_from=number), number, delimiter)
 
 
-def _split(text: str, delimiter: str, strict: bool = False) -> Iterator[Row]:
-    lines: Iterable[str] = io.StringIO(text)
+def _split(text: str, delimiter: str, strict_from: int | None = None) -> Iterator[Row]:
+    """With `strict_from`, the rows from that one on, in which stray quotes are an error."""
+    first, strict = strict_from or 1, strict_from is not None
+    lines: Iterable[str] = islice(io.StringIO(text), first - 1, None)
     if delimiter == _SPACES:
         lines = (line.strip() for line in lines)
     elif delimiter != "\t":  # padding after a closing quote is harmless, but strict reading refuses it
         lines = (re.sub(rf'"[ \t]+(?=[{delimiter}\n]|$)', '"', line) if '"' in line else line for line in lines)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True, strict=strict)
-    number = 1
+    number = first
     try:
         for cells in reader:
             yield number, cells
-            number = reader.line_num + 1
+            number = reader.line_num + first
     except csv.Error as error:
         raise csv.Error(f"row {number}: the quotes do not pair up ({error}).") from None
 

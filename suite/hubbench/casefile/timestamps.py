@@ -32,10 +32,8 @@ def check(sheet: Sheet, rows: list[Row], used: set[int], step_hours: float) -> t
     both = sorted((n for n in dated if n in clocked), key=lambda n: len(set(texts[n])) == 1)
     clock_only = [n for n in clocked if n not in dated]
     date_only = [n for n in dated if n not in clocked]
-    if both and (len(set(texts[both[0]])) > 1 or not clock_only):
-        chosen = both[:1]
-    else:
-        chosen = date_only[:1] + clock_only[:1]
+    in_one_column = both and (len(set(texts[both[0]])) > 1 or not clock_only)
+    chosen = both[:1] if in_one_column else date_only[:1] + clock_only[:1]
     if not chosen:
         return None, ()
     stamps = [" ".join(parts) for parts in zip(*(texts[n] for n in chosen), strict=True)]
@@ -87,7 +85,7 @@ def _seconds(stamp: str, day_first: bool) -> float | None:
         try:
             with warnings.catch_warnings(action="ignore"):
                 zones = {name: hours * 3600 for name, hours in _ZONES.items()}
-                moment = parser.parse(stamp, datetime(2001, 1, 1), dayfirst=day_first, tzinfos=zones)
+                moment = parser.parse(stamp, default=datetime(2001, 1, 1), dayfirst=day_first, tzinfos=zones)
         except (ValueError, OverflowError):
             return None
     return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() + next_day * _DAY

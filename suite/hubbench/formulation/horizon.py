@@ -1,6 +1,8 @@
 """The paper's matrices repeated over time, with what links the steps (its section IV-B)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -12,6 +14,9 @@ from hubbench.hub.system import ports_of
 from hubbench.matrices.linearisation import breakpoints_of
 from hubbench.matrices.system import HubMatrices
 
+if TYPE_CHECKING:
+    from hubbench.formulation.model import Links
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -21,6 +26,7 @@ class Layout:
     matrices: HubMatrices
     columns: Array
     levels: dict[str, Array]
+    charging: dict[str, Array]
 
     def dispatch(self, x: Array) -> Dispatch:
         hub, on = self.hub, self.matrices.on
@@ -30,6 +36,24 @@ class Layout:
             {u.name: x[self.columns[on[u.name]]] for u in hub.converters if u.switchable},
             {name: x[columns] for name, columns in self.levels.items()},
         )
+
+    def point(self, links: Sequence["Links"], dispatch: Dispatch, width: int) -> Array:
+        """A dispatch as a starting point, with each open curve's columns on the curve."""
+        hub, matrices, x = self.hub, self.matrices, np.zeros(width)
+        x[self.columns[: len(hub.branches)]] = dispatch.flows
+        for name, column in matrices.on.items():
+            x[self.columns[column]] = np.round(dispatch.on.get(name, 1))
+        for store in hub.storages:
+            x[self.levels[store.name]] = level = dispatch.levels[store.name]
+            change = level[1:] - store.kept(hub.step_hours) * level[:-1]
+            x[self.columns[matrices.energy_change[store.name]]] = change / hub.step_hours
+        for name, columns in self.charging.items():
+            charge, discharge = dispatch.at_ports(name)
+            x[columns] = charge > discharge
+        for each in links:
+            x[each.x] = np.array(each.curve.weights) @ dispatch.at_ports(each.curve.component)
+            x[each.y] = each.state(x) * each.curve(each.load(x))
+        return x
 
 
 def over_time(hub: Hub, matrices: HubMatrices) -> tuple[Builder, Layout]:
@@ -41,10 +65,11 @@ def over_time(hub: Hub, matrices: HubMatrices) -> tuple[Builder, Layout]:
         on = columns[matrices.on[unit.name]] if unit.name in matrices.on else None
         add_operating_rules(builder, hub, unit, [columns[hub.branches_at(p)] for p in ports_of(unit)], on)
     levels = {
-        store.name: _add_store(builder, hub, store, columns, columns[matrices.energy_change[store.name]])
+        store.name: _add_levels(builder, hub, store, columns[matrices.energy_change[store.name]])
         for store in hub.storages
     }
-    return builder, Layout(hub, matrices, columns, levels)
+    charging = {store.name: _add_power_limits(builder, hub, store, columns) for store in hub.storages}
+    return builder, Layout(hub, matrices, columns, levels, {n: c for n, c in charging.items() if c is not None})
 
 
 def _add_branches(builder: Builder, hub: Hub, matrices: HubMatrices) -> Array:
@@ -95,7 +120,7 @@ def _add_flow_equations(builder: Builder, hub: Hub, matrices: HubMatrices, colum
         builder.add(rows[len(hub.inputs) + len(hub.outputs) + row], columns[branches], efficiency - efficiency[0])
 
 
-def _add_store(builder: Builder, hub: Hub, store: Storage, columns: Array, change: Array) -> Array:
+def _add_levels(builder: Builder, hub: Hub, store: Storage, change: Array) -> Array:
     """Returns the columns of the level before the first step and after every step."""
     steps, name = np.arange(hub.steps), store.name
     lower, upper = np.full(hub.steps + 1, store.min_level), np.full(hub.steps + 1, store.capacity)
@@ -105,17 +130,24 @@ def _add_store(builder: Builder, hub: Hub, store: Storage, columns: Array, chang
             lower[end] = upper[end] = level
     label = [f"{name}.initial_level", f"{name}.level"], np.arange(hub.steps + 1) > 0
     levels = builder.columns(label, np.r_[0, steps], lower, upper, flow=True)
-    kept = (1 - store.loss_per_hour) ** hub.step_hours
+    kept = store.kept(hub.step_hours)
     builder.rows(f"{name}.carry", steps, 0, 0, (1, levels[1:]), (-kept, levels[:-1]), (-hub.step_hours, change))
     if final is None:
         builder.rows(f"{name}.cycle", steps[:1], 0, 0, (1, levels[0]), (-1, levels[-1]))
+    return levels
+
+
+def _add_power_limits(builder: Builder, hub: Hub, store: Storage, columns: Array) -> Array | None:
+    """Returns the binaries that say whether an exclusive store is charging."""
+    steps, name = np.arange(hub.steps), store.name
     charge, discharge = (columns[hub.branches_at(port)] for port in ports_of(store))
     most_charge = builder.rows(
         f"{name}.max_charge", steps, -np.inf, store.max_charge * (not store.exclusive), (1, charge)
     )
     most_discharge = builder.rows(f"{name}.max_discharge", steps, -np.inf, store.max_discharge, (1, discharge))
-    if store.exclusive:
-        charging = builder.columns(f"{name}.charging", steps, integer=True)
-        builder.add(most_charge, charging, -store.max_charge)
-        builder.add(most_discharge, charging, store.max_discharge)
-    return levels
+    if not store.exclusive:
+        return None
+    charging = builder.columns(f"{name}.charging", steps, integer=True)
+    builder.add(most_charge, charging, -store.max_charge)
+    builder.add(most_discharge, charging, store.max_discharge)
+    return charging

@@ -128,3 +128,7 @@ class Storage:
     final_level: float | None = None
     exclusive: bool = False
     to: tuple[str, ...] | None = None
+
+    def kept(self, hours: float) -> float:
+        """The share of the level that is left after standing this long."""
+        return float((1 - self.loss_per_hour) ** hours)

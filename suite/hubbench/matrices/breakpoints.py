@@ -1,12 +1,15 @@
 """Where a curve's segments meet."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from hubbench.hub import Array
 from hubbench.hub.curves import Curve
 
 _PROBES = np.linspace(0, 1, 35)[1:-1]
-_GREEDY_UP_TO = 64
+_GRID = 128
+_SEARCH_UP_TO = 32
 
 
 def place(curve: Curve, segments: int, placement: str) -> Array:
@@ -19,8 +22,8 @@ def place(curve: Curve, segments: int, placement: str) -> Array:
     best = _equalise(curve, sizes, uniform)
     errors = _chord_errors(curve, sizes, best[:-1], best[1:])
     # Equal errors are optimal while a longer segment is a worse one, which fails across an inflection.
-    if segments <= _GREEDY_UP_TO and errors.max() > 1e-12 and _bends_both_ways(curve):
-        rival = _equalise(curve, sizes, _farthest_reach(curve, sizes, segments, errors.max()))
+    if segments <= _SEARCH_UP_TO and errors.max() > 1e-12 and _bends_both_ways(curve):
+        rival = _equalise(curve, sizes, _search(curve, sizes, segments))
         if _chord_errors(curve, sizes, rival[:-1], rival[1:]).max() < errors.max():
             return rival
     return best
@@ -52,21 +55,36 @@ def _bends_both_ways(curve: Curve) -> bool:
     return bool(np.any((bend.min(axis=1) < 0) & (bend.max(axis=1) > 0)))
 
 
-def _farthest_reach(curve: Curve, sizes: Array, segments: int, ceiling: float) -> Array:
-    """Try many error levels at once: each segment reaches as far as the level allows. Keep the best."""
-    levels = ceiling * np.linspace(0.3, 1, 24)
-    shares = np.linspace(0, 1, 25)
-    points = [np.full(len(levels), curve.lower)]
-    each = np.arange(len(levels))
-    for _ in range(segments - 1):
-        near, far = points[-1], np.full(len(levels), curve.upper)
-        for _ in range(3):
-            ends = near[:, None] + (far - near)[:, None] * shares
-            fits = _chord_errors(curve, sizes, np.repeat(points[-1], len(shares)), ends.ravel())
-            last = len(shares) - 1 - np.argmax(fits.reshape(ends.shape)[:, ::-1] <= levels[:, None], axis=1)
-            near, far = ends[each, last], ends[each, np.minimum(last + 1, len(shares) - 1)]
-        points.append(near)
-    grids = np.array([*points, np.full(len(levels), curve.upper)]).T
-    usable = [g for g in grids if np.diff(g).min() > 1e-4 * (curve.upper - curve.lower) / segments]
-    usable.append(np.linspace(curve.lower, curve.upper, segments + 1))
-    return min(usable, key=lambda g: _chord_errors(curve, sizes, g[:-1], g[1:]).max())
+def _search(curve: Curve, sizes: Array, segments: int) -> Array:
+    """The best breakpoints on a grid, by dynamic programming, and then on ever finer grids around those."""
+    grid = np.linspace(curve.lower, curve.upper, _GRID + 1)
+    errors = _error_table(curve, sizes, grid, grid)
+    x = grid[_best_path([errors] * segments)]
+    for spacing in (grid[1] - grid[0]) / 2.0 ** np.arange(1, 7):
+        choices = np.clip(x[:, None] + spacing * np.arange(-4, 5), curve.lower, curve.upper)
+        choices[0], choices[-1] = curve.lower, curve.upper
+        path = _best_path(_error_table(curve, sizes, choices[:-1], choices[1:]))
+        x = choices[np.arange(len(x)), path]
+    return x
+
+
+def _error_table(curve: Curve, sizes: Array, left: Array, right: Array) -> Array:
+    """The error of the chord from each left point to each right one: infinite unless it runs forward."""
+    left, right = np.broadcast_arrays(left[..., :, None], right[..., None, :])
+    forward = right - left > 1e-6 * (curve.upper - curve.lower)
+    errors = np.full(left.shape, np.inf)
+    errors[forward] = _chord_errors(curve, sizes, left[forward], right[forward])
+    return errors
+
+
+def _best_path(tables: Sequence[Array] | Array) -> list[int]:
+    """The choices, from the first of the first table to the last of the last, whose worst entry is least."""
+    worst, previous = np.r_[0, np.full(len(tables[0]) - 1, np.inf)], []
+    for table in tables:
+        through = np.maximum(worst[:, None], table)
+        worst = through.min(axis=0)
+        previous.append(through.argmin(axis=0))
+    path = [len(worst) - 1]
+    for choice in reversed(previous):
+        path.append(int(choice[path[-1]]))
+    return path[::-1]

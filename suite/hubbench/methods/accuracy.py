@@ -26,7 +26,7 @@ class ErrorRange(NamedTuple):
 
     def __str__(self) -> str:
         """In per cent: digits where the bounds resolve them, and the interval where they do not."""
-        if self.high == self.low == 0:
+        if self.worst < 1e-8:  # below the solvers' feasibility tolerances
             return "0 %"
         if self.resolved:
             digits = 3 if self.high - self.low <= 0.002 * abs(self.value) else 2

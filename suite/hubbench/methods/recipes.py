@@ -4,8 +4,6 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
-import numpy as np
-
 from hubbench import limits
 from hubbench.backends import ipopt, scip
 from hubbench.backends.linear import solve_linear
@@ -16,7 +14,6 @@ from hubbench.formulation.model import Model, curve_model
 from hubbench.formulation.problem import Problem, Size
 from hubbench.hub import Array, Hub
 from hubbench.hub.curves import Curve, hub_curves
-from hubbench.hub.dispatch import Dispatch
 from hubbench.matrices.linearisation import breakpoints_of, linearise
 from hubbench.options import Options
 from hubbench.search.goal import Goal
@@ -129,9 +126,7 @@ def _local_nlp(model: Model, layout: Layout, goal: Goal) -> Solution:
         if rough.x is None:
             found = found if rough.status == "infeasible" else Solution("no_solution")
             continue
-        # A MILP with its curves left open has the NLP's own columns, though it may separate a unit otherwise.
-        start = rough.x.copy() if options.method == "milp" else np.zeros(len(model.problem.cost))
-        start = point_at(model, layout, first.layout.dispatch(rough.x), start)
+        start = layout.point(model.links, first.layout.dispatch(rough.x), len(model.problem.cost))
         found = ipopt.solve(model.with_states_of(start), start, goal.remaining)
         if found.x is not None:
             return replace(found, warnings=(*_origin(hub, options), *found.warnings))
@@ -149,20 +144,3 @@ def _origin(hub: Hub, start: Options) -> list[str]:
     if hub.has_discrete_states:
         return [f"IPOPT takes no binaries: on/off and exclusive states were fixed from {milp}."]
     return [] if start.method == "lp" else [f"The LP gave no usable start, so IPOPT started from {milp}."]
-
-
-def point_at(model: Model, layout: Layout, dispatch: Dispatch, x: Array) -> Array:
-    """Write a dispatch's flows, states and levels into x, with each curve's columns on the curve."""
-    hub, matrices, columns = layout.hub, layout.matrices, layout.columns
-    x[columns[: len(hub.branches)]] = dispatch.flows
-    for name, column in matrices.on.items():
-        x[columns[column]] = np.round(dispatch.on.get(name, 1))
-    for store in hub.storages:
-        level = dispatch.levels[store.name]
-        x[layout.levels[store.name]] = level
-        kept = (1 - store.loss_per_hour) ** hub.step_hours
-        x[columns[matrices.energy_change[store.name]]] = (level[1:] - kept * level[:-1]) / hub.step_hours
-    for links in model.links:
-        x[links.x] = np.array(links.curve.weights) @ dispatch.at_ports(links.curve.component)
-        x[links.y] = links.state(x) * links.curve(links.load(x))
-    return x

@@ -2,11 +2,13 @@
 
 import time
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from hubbench.backends import ipopt
+from hubbench.backends.solution import Settings
 from hubbench.check import Laws, check
 from hubbench.formulation.horizon import Layout
 from hubbench.formulation.model import Links, Model, curve_model
@@ -15,35 +17,50 @@ from hubbench.hub import Array, Hub, Polynomial, Port
 from hubbench.hub.curves import Curve
 from hubbench.hub.dispatch import Dispatch
 from hubbench.hub.system import ports_of
-from hubbench.methods.recipes import point_at
 from hubbench.search.goal import Goal
 from hubbench.search.windows import solve_model, window_length
 
 
-def repair(hub: Hub, planned: Dispatch, deadline: float) -> tuple[float, Dispatch] | None:
+class Repair(NamedTuple):
+    """`settled` is false where the search over on/off states ran out of time."""
+
+    cost: float
+    dispatch: Dispatch
+    settled: bool
+
+
+def repair(hub: Hub, planned: Dispatch, deadline: float) -> Repair | None:
     """Least squares on the set-points, then purchases and routing at least cost. The checker has passed it."""
     model, layout = curve_model(hub)
-    squares = _distance(hub, layout, planned, len(model.problem.cost))
+    width = len(model.problem.cost)
+    squares = _distance(hub, layout, planned, width)
     goal = Goal(gap=1e-2, floor=1e-2 * model.problem.typical_cost, deadline=deadline)
-    x = point_at(model, layout, planned, np.zeros(len(model.problem.cost)))
-    nearest = None
-    if not hub.has_discrete_states:
-        nearest = ipopt.solve(model, x, goal.remaining, squares=squares).x
-    if nearest is None:
-        # Which units run is part of the question, so search globally, but settle for a good answer in time.
+    x = layout.point(model.links, planned, width)
+    nearest, settled = ipopt.solve(model.with_states_of(x), x, goal.remaining, squares=squares).x, True
+    if nearest is None or squares.at(nearest) > _least_switch(hub):
+        # Other on/off states may be nearer. Search globally, but settle for a good answer in time.
         patience = time.perf_counter() + min(goal.remaining / 4, 3 + 0.02 * hub.steps)
         found = solve_model(
             _with_distance_as_cost(model, squares), replace(goal, patience=patience), window_length(hub), 1
         )
-        if found.x is None:
-            return None
-        x = found.x[: len(x)]
-        exact = ipopt.solve(model.with_states_of(x), x, goal.remaining, near=True, squares=squares).x
-        nearest = x if exact is None else exact
+        options, settled = [nearest], found.meets(goal)
+        if found.x is not None:
+            x = found.x[:width]
+            exact = ipopt.solve(model.with_states_of(x), x, goal.remaining, near=True, squares=squares).x
+            options += [exact, x]
+        nearest = min((option for option in options if option is not None), key=squares.at, default=None)
+    if nearest is None:
+        return None
     x = _cheapest_routing(model, squares, nearest, goal)
     dispatch = layout.dispatch(x)
     verdict = check(dispatch, Laws("nlp"), float(model.problem.cost @ x))
-    return None if verdict.faults else (verdict.cost, dispatch)
+    return None if verdict.faults else Repair(verdict.cost, dispatch, settled)
+
+
+def _least_switch(hub: Hub) -> float:
+    """About the least that switching a unit adds to the distance. A nearer dispatch keeps the plan's states."""
+    shares = [unit.minimum / unit.maximum for unit in hub.converters if unit.switchable and unit.minimum]
+    return min([*shares, 0.3]) ** 2 if hub.has_discrete_states else np.inf
 
 
 def _set_points(hub: Hub) -> list[tuple[Port, float]]:
@@ -87,11 +104,14 @@ def _with_distance_as_cost(model: Model, squares: ipopt.Squares) -> Model:
 
 
 def _cheapest_routing(model: Model, squares: ipopt.Squares, x: Array, goal: Goal) -> Array:
-    """Hold every set-point, state and curve where x has it, and minimise the cost over the rest."""
-    problem = model.problem.with_states_of(x)
+    """Hold every set-point and curve where x has it, and minimise the cost over the rest."""
+    problem = model.problem
     lower, upper = problem.lower.copy(), problem.upper.copy()
     for links in model.links:
-        for columns in (links.x, links.y):
+        # Only a curve through the origin leaves the state open: at zero load it may be on or off.
+        curve = links.curve
+        state_open = links.on is None or (curve.lower <= 0 <= curve.upper and not curve(np.zeros(1)).any())
+        for columns in (links.x, links.y) if state_open else (links.x, links.y, links.on):
             lower[columns] = upper[columns] = x[columns]
     # x meets its rows only to IPOPT's tolerance, so they are widened to hold it.
     activity = problem.matrix @ x
@@ -101,7 +121,7 @@ def _cheapest_routing(model: Model, squares: ipopt.Squares, x: Array, goal: Goal
     }
     builder = Builder.extending(replace(problem, lower=lower, upper=upper, **rows))
     entries = (squares.matrix != 0).astype(float).tocoo()
-    held = entries @ x
+    held = entries.tocsr() @ x
     builder.add(builder.rows("set_point", np.zeros(len(held), dtype=int), held, held)[entries.row], entries.col, 1)
-    found = replace(goal, deadline=np.inf).solve(builder.build())
+    found = goal.solve(builder.build(), Settings(1e-9, max(goal.remaining, 10)))
     return x if found.x is None else found.x

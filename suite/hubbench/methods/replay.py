@@ -1,5 +1,6 @@
 """A linear model's set-points put through the true curves."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -25,9 +26,9 @@ _TRUE = Laws("nlp")
 def replay_of(hub: Hub, planned: Dispatch, deadline: float) -> tuple[Replay, list[str]]:
     """What goes wrong when the plan is followed and what its repair costs, with warnings for the user."""
     flows: dict[Port, Array] = {}
-    warnings = []
+    warnings, states = [], {}
     for unit in hub.converters:
-        true, moved = _run_converter(unit, planned)
+        true, states[unit.name], moved = _run_converter(unit, planned)
         flows |= dict(zip(ports_of(unit), true, strict=True))
         if moved.size:
             warnings.append(
@@ -37,15 +38,17 @@ def replay_of(hub: Hub, planned: Dispatch, deadline: float) -> tuple[Replay, lis
     flows |= {port: planned.at(port) for store in hub.storages for port in ports_of(store)}
     mismatch = _mismatch(hub, flows)
     imbalance = float(mismatch[["short", "surplus"]].to_numpy().sum()) * hub.step_hours
-    repaired = repair(hub, planned, deadline)
+    repaired = repair(hub, replace(planned, on=states), deadline)
     if repaired is None:
         warnings.append("No repair was found: no dispatch on the true curves turned up within the time limit.")
-    cost, frame = (None, None) if repaired is None else (repaired[0], repaired[1].frame())
+    elif not repaired.settled:
+        warnings.append("The repair is feasible, but time ran out before it was proven the nearest.")
+    cost, frame = (None, None) if repaired is None else (repaired.cost, repaired.dispatch.frame())
     return Replay(imbalance, mismatch, _level_excursions(hub, planned), cost, frame), warnings
 
 
-def _run_converter(unit: Converter, planned: Dispatch) -> tuple[list[Array], Array]:
-    """The true flow at each port, and the steps whose set-point had to move."""
+def _run_converter(unit: Converter, planned: Dispatch) -> tuple[list[Array], Array, Array]:
+    """The true flow at each port, the on/off state, and the steps whose set-point had to move."""
     flows = planned.at_ports(unit.name)
     wanted = flows[:1] if unit.driven_by_input else flows[1:]
     nearest = _into_region(unit, wanted) if unit.quadratic else np.clip(wanted, unit.minimum, unit.maximum)
@@ -64,7 +67,7 @@ def _run_converter(unit: Converter, planned: Dispatch) -> tuple[list[Array], Arr
             nearest[0],
             *(p.efficiency * nearest[0] if p.function is None else p.function(nearest[0]) for p in unit.outputs),
         ]
-    return [flow * on for flow in true], moved
+    return [flow * on for flow in true], on.astype(float), moved
 
 
 def _into_region(unit: Converter, points: Array) -> Array:
@@ -121,7 +124,7 @@ def _level_excursions(hub: Hub, planned: Dispatch) -> "pd.DataFrame":
     rows = []
     for store in hub.storages:
         charge, discharge = planned.at_ports(store.name)
-        first, kept = planned.levels[store.name][0], (1 - store.loss_per_hour) ** hub.step_hours
+        first, kept = planned.levels[store.name][0], store.kept(hub.step_hours)
         gains = hub.step_hours * (_TRUE.stored(store, charge) - _TRUE.drawn(store, discharge))
         levels = lfilter([1], [1, -kept], np.r_[first, gains])[1:]
         limits = np.clip(levels, store.min_level, store.capacity)

@@ -1,17 +1,20 @@
 """One look for every figure, and files without a date or a random name in them."""
 
 import io
+import re
 import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
+from urllib.parse import quote
 
 import matplotlib.style
 from cycler import cycler
 from matplotlib.figure import Figure
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers.
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#555555", "#B8A800")
+# Okabe and Ito's colours, which stay apart for colour-blind readers, then more for large hubs.
+COLOURS: tuple[str, ...] = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#555555", "#B8A800")
+COLOURS += ("#332288", "#882255", "#99DDCC", "#AAAAAA", "#664400", "#FFBBAA")
 MARKERS = "osD^vP*X"
 
 _STYLE = {
@@ -74,3 +77,19 @@ def logarithmic(axes: Any, which: str, ticks: Sequence[float] | None = None) -> 
 def short(name: str, most: int = 28) -> str:
     name = " ".join(name.split())
     return name if len(name) <= most else f"{name[: most - 1]}…"
+
+
+def data_address(figure: Figure) -> str:
+    """The figure as a compact SVG in a data address. Shown as an image, it can run no script."""
+    svg = content(figure, "svg").decode()
+    svg = re.sub(r"(?s)<metadata>.*?</metadata>", "", svg[svg.index("<svg") :])
+    styles: dict[str, int] = {}
+
+    def compact(tag: re.Match[str]) -> str:
+        text = re.sub(r' style="([^"]*)"', lambda m: f' class="s{styles.setdefault(m[1], len(styles))}"', tag[0])
+        text = re.sub(r'^<g id="[^"]*"| transform="rotate\(-0 [^"]*"', lambda m: "<g" * m[0].startswith("<"), text)
+        return re.sub(r"(\.\d\d)\d+", r"\1", text).replace('"', "'")
+
+    svg = re.sub(r"<[^>]*>", compact, " ".join(svg.split()).replace("> <", "><"))
+    sheet = "".join(f".s{number}{{{style}}}" for style, number in styles.items())
+    return "data:image/svg+xml," + quote(svg.replace("</style>", f"{sheet}</style>", 1), safe=" =:/;,()'")

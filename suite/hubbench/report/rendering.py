@@ -1,8 +1,6 @@
 """A run's records as results.csv and a report in HTML, Markdown and LaTeX."""
 
-import re
 from dataclasses import dataclass, field
-from urllib.parse import quote
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
@@ -18,8 +16,6 @@ _MOST_CURVES = 12
 
 @dataclass(frozen=True)
 class Picture:
-    """An SVG as a data address. Shown as an image, it can run no script."""
-
     caption: str
     address: str
     wide: bool
@@ -38,11 +34,7 @@ class Section:
 
     def show(self, figure: Figure | None, caption: str) -> None:
         if figure is not None:
-            svg = canvas.content(figure, "svg").decode()
-            svg = re.sub(r"(?s)<metadata>.*?</metadata>", "", svg[svg.index("<svg") :])
-            svg = re.sub(r' d="[^"]*"', lambda path: re.sub(r"(\.\d\d)\d+", r"\1", path[0]), " ".join(svg.split()))
-            address = "data:image/svg+xml," + quote(svg, safe=" =:/;,()'")
-            self.blocks.append(Picture(caption, address, figure.get_figwidth() > 6))
+            self.blocks.append(Picture(caption, canvas.data_address(figure), figure.get_figwidth() > 6))
 
 
 def render(results: Results) -> dict[str, bytes]:

@@ -93,7 +93,8 @@ def ranking(axis: str, standings: list[Standing]) -> Table:
         ]
         for s in standings
     ]
-    note = f"Shifted geometric means, with a shift of {SHIFT:g} s. A solve not proven optimal has failed, and counts as the time limit."
+    note = f"Shifted geometric means, with a shift of {SHIFT:g} s. "
+    note += "A solve not proven optimal has failed, and counts as the time limit."
     return Table(
         f"Time by {axis}",
         [axis, "mean time (s)", "ratio", "fastest on", "failed on", "problems"],

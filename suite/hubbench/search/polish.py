@@ -10,28 +10,29 @@ from hubbench.hub import Array
 from hubbench.matrices.linearisation import breakpoints_of
 from hubbench.search.goal import Goal
 
-ON_CURVE = 1e-9
-"""The deviation, in typical flows, up to which a link is on its curve."""
 
-
-def off_curve(model: Model, links: Links, x: Array) -> Array:
-    return np.abs(links.deviation(x)).max(axis=0) > ON_CURVE * model.problem.typical_flow
+def off_curve(model: Model, links: Links, x: Array, goal: Goal) -> Array:
+    """Which links deviate by more than the backend's answers are rounded. CBC's have eight digits."""
+    precision = 1e-9 if goal.backend == "highs" else 2e-7
+    size = np.maximum(np.abs(x[links.y]), model.problem.typical_flow)
+    return np.any(np.abs(links.deviation(x)) > precision * size, axis=0)
 
 
 def polish(model: Model, x: Array, goal: Goal) -> Array | None:
     """A feasible solution, or None. `x` satisfies the model's rows and has whole binaries."""
-    if not any(off_curve(model, links, x).any() for links in model.links):
+    if not any(off_curve(model, links, x, goal).any() for links in model.links):
         return x
-    fixed = model.with_states_of(x)
-    if model.segmented:
-        return _dive(fixed, x, goal)
+    found = (_dive if model.segmented else _descend)(model.with_states_of(x), x, goal)
+    return x if found is None and model.violation(x) <= ipopt.FEASIBLE else found
+
+
+def _descend(model: Model, x: Array, goal: Goal) -> Array | None:
     for links in model.links:
         if links.curve.segmented:  # IPOPT cannot cross a kink, so each load stays on its segment
             grid, running = breakpoints_of(links.curve), links.state(x) > 0.5
             segment, columns = _nearest_segments(links, grid, x)[0, running], links.x[running]
-            fixed.problem.lower[columns], fixed.problem.upper[columns] = grid[segment], grid[segment + 1]
-    found = ipopt.solve(fixed, x, goal.remaining, near=True).x if goal.remaining > 0 else None
-    return x if found is None and model.violation(x) <= ipopt.FEASIBLE else found
+            model.problem.lower[columns], model.problem.upper[columns] = grid[segment], grid[segment + 1]
+    return ipopt.solve(model, x, goal.remaining, near=True).x if goal.remaining > 0 else None
 
 
 def _dive(model: Model, x: Array, goal: Goal) -> Array | None:
@@ -53,7 +54,7 @@ def _dive(model: Model, x: Array, goal: Goal) -> Array | None:
         else:
             return None
         x = found[: len(x)]
-        off = [off_curve(model, links, x) for links in model.links]
+        off = [off_curve(model, links, x, goal) for links in model.links]
         if not any(each.any() for each in off):
             return x
         pointed = [_nearest_segments(links, grid, x) for links, grid in zip(model.links, grids, strict=True)]

@@ -9,15 +9,16 @@ from hubbench.formulation.model import Links, Model
 from hubbench.formulation.ragged import firsts
 from hubbench.formulation.relaxation import Hull
 from hubbench.hub import Array
+from hubbench.search.goal import Goal
 from hubbench.search.polish import off_curve
 
 _SHARES = np.array([0.4, 0.1])
 
 
-def refine(model: Model, hull: Hull, cells: Cells, x: Array, split: bool) -> Cells:
+def refine(model: Model, hull: Hull, cells: Cells, x: Array, goal: Goal, split: bool) -> Cells:
     """Cut the cells that the relaxed solution `x` uses and, if `split`, the pieces whose hull it exploits."""
     links, curve = hull.links, hull.links.curve
-    off, load = off_curve(model, links, x), links.load(x)
+    off, load = off_curve(model, links, x, goal), links.load(x)
     if not off.any():
         return cells
     weights, link = x[hull.weights], hull.cells.link[hull.cell]

@@ -59,7 +59,7 @@ class _Search:
             if progress.meets(goal) or (progress.x is not None and out_of_time):
                 break
             pairs = zip(relaxation.hulls, self.cells, strict=True)
-            self.cells = [refine(self.model, hull, cells, found.x, split=whole) for hull, cells in pairs]
+            self.cells = [refine(self.model, hull, cells, found.x, goal, split=whole) for hull, cells in pairs]
             if whole and self.extent() == before and not first:
                 progress.stalled = self.exact
                 self.exact = True

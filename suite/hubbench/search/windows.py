@@ -41,7 +41,13 @@ def window_length(hub: Hub) -> int:
 def solve_model(model: Model, goal: Goal, length: int, threads: int | None) -> Progress:
     """Search the model whole or, if it is many times `length` steps long, in windows."""
     long = model.problem.column_step.max() + 1 >= _FEWEST_WINDOWS * length
-    if not (long and goal.reduce and (model.links or model.problem.discrete)) or (tight := tighten(model)) is None:
+    if long and goal.reduce and (model.links or model.problem.discrete):
+        return solve_in_windows(model, goal, length, threads)
+    return search(model, goal)
+
+
+def solve_in_windows(model: Model, goal: Goal, length: int, threads: int | None) -> Progress:
+    if (tight := tighten(model)) is None:
         return search(model, goal)
     threads = (threads or _cores()) if goal.backend == "highs" else 1  # Pyomo is not thread-safe
     with ThreadPoolExecutor(threads) as pool:

@@ -1,0 +1,79 @@
+import json
+import math
+
+import pytest
+
+import hubbench
+from hubbench.methods.accuracy import relative_error
+from hubbench.methods.advice import advise
+from hubs import boiler_case
+
+
+def test_replay_and_repair_against_a_closed_form():
+    result = hubbench.solve(hubbench.build_case(boiler_case([45, 180])), "lp", replay=True)
+    # The LP burns 45 / 0.9 = 50, which truly gives 30. At full load it is exact.
+    assert result.replay.mismatch.to_dict("records") == [
+        {"carrier": "heat", "step": 1, "short": pytest.approx(15), "surplus": 0}
+    ]
+    assert result.replay.imbalance == pytest.approx(15)
+    assert result.replay.repaired_cost == pytest.approx((-0.5 + math.sqrt(0.25 + 0.36)) / 0.004 + 200)
+
+
+def test_repair_holds_set_points_that_purchases_can_back_up():
+    case = boiler_case([45])
+    case["inputs"] |= {"dear": {"carrier": "heat", "price": 9}, "cheap": {"carrier": "heat", "price": 1.2}}
+    replay = hubbench.solve(hubbench.build_case(case), "lp", replay=True).replay
+    assert (replay.imbalance, replay.repaired_cost) == (0, pytest.approx(50 + 15 * 1.2, rel=1e-5))
+
+
+def test_repair_weighs_moves_by_capacity():
+    case = boiler_case([30], max_input=100, outputs={"heat": {"polynomial": [0, 0, 0.01]}})
+    case["converters"]["spare"] = {"input": "gas", "max_input": 200, "outputs": {"heat": {"efficiency": 0.5}}}
+    gas = min((x / 100 for x in range(3000, 5500)), key=lambda x: ((x - 30) / 100) ** 2 + (0.3 - x * x / 1e4) ** 2)
+    schedule = hubbench.solve(hubbench.build_case(case), "lp", replay=True).replay.repaired_schedule
+    assert schedule["boiler.in.gas"][1] == pytest.approx(gas, abs=0.02)
+
+
+def test_a_set_point_below_minimum_load_has_no_repair():
+    case = boiler_case([40], min_input=50, max_input=99, outputs={"heat": {"efficiency": 1}})
+    result = hubbench.solve(hubbench.build_case(case), "lp", replay=True)
+    assert result.replay.mismatch["surplus"].tolist() == [pytest.approx(10)]
+    assert result.replay.repaired_cost is None and "No repair was found" in result.warnings[-1]
+
+
+def test_a_level_out_of_range_is_reported():
+    case = boiler_case([0, 50], max_input=200, outputs={"heat": {"efficiency": [1, 0]}})
+    tank = {"carrier": "heat", "capacity": 50, "max_charge": 200, "max_discharge": 50, "initial_level": 0}
+    case["storages"] = {"tank": tank | {"charge_efficiency": [1, -0.0025]}}
+    # The LP charges 100 at its full-load efficiency of 0.5. The true efficiency there is 0.75.
+    excursions = hubbench.solve(hubbench.build_case(case), "lp", replay=True).replay.level_excursions
+    assert excursions[["step", "level", "limit"]].to_numpy().ravel() == pytest.approx([1, 75, 50, 2, 25, 0])
+
+
+def test_a_fine_milp_keeps_its_states_and_loses_little():
+    result = hubbench.solve("chiller-sequencing", segments=30, replay=True)
+    states = [name for name in result.schedule if name.endswith(".on")]
+    assert result.replay.repaired_schedule[states].equals(result.schedule[states])
+    assert result.replay.repaired_cost <= result.cost  # chords lie above these convex curves
+
+
+def test_errors_show_digits_only_where_the_bounds_settle_them():
+    assert str(relative_error(90, 99.99999, 100)) == "-10.0 %"
+    assert str(relative_error(100.05, 99.9, 100)) == "[+0.049, +0.16] %"
+    assert relative_error(-110, -100, -100).value == pytest.approx(-0.1)
+    assert relative_error(1, -0.1, 0.1) is None
+
+
+def test_advice_looks_past_a_lucky_count():
+    # The load is half the range, so every even count is exact and odd ones err by 1 / (3 s²).
+    case = boiler_case([100], max_output=200, input_polynomial=[0, 1, 0.005], outputs={"heat": {}})
+    found = advise(hubbench.build_case(case), 0.005, 200, None, 300, lambda text: None)
+    assert [found.errors[s].value for s in (2, 7, 9)] == pytest.approx([0, 1 / 3 / 49, 1 / 3 / 81], abs=1e-8)
+    assert (found.segments, len(found.errors), found.causes_at) == (8, 16, 7)
+
+
+def test_advice_names_the_curve_at_fault(cli):
+    advice = json.loads(cli("advise", "huang2019", "--error", "1%", "--json").stdout)
+    assert advice["segments"] == 11  # Table II: 1.11 % at 10 segments and 0.72 % at 12
+    assert next(iter(advice["causes"])) == "cerg"
+    assert "No count is proven" in cli("advise", "huang2019", "--max-segments", 3, code=1).stdout
