@@ -55,8 +55,6 @@ def solve_in_windows(model: Model, goal: Goal, length: int, threads: int | None)
         surveyed = survey(Timeline(tight), replace(goal, backend="highs"), length, mapper)
         if not isinstance(surveyed, Survey):
             return Progress(failure=surveyed)
-        if goal.remaining * threads < _HURRIED * surveyed.timeline.steps:
-            length = min(4 * length, surveyed.timeline.steps // 4)
         return _Windows(surveyed, goal, length, mapper, threads).run()
 
 
@@ -75,7 +73,8 @@ class _Windows:
     def __init__(self, surveyed: Survey, goal: Goal, length: int, mapper: Mapper, threads: int) -> None:
         self.survey, self.timeline, self.problem = surveyed, surveyed.timeline, surveyed.timeline.problem
         self.goal, self.length, self.mapper, self.threads = goal, length, mapper, threads
-        self.cuts = surveyed.cuts(length)
+        hurried = goal.remaining * threads < _HURRIED * self.timeline.steps
+        self.cuts = surveyed.cuts(min(4 * length, self.timeline.steps // 4) if hurried else length)
         self.windows: dict[Stretch, _Window] = {}
         self.seams: dict[tuple[Stretch, bytes], Array | None] = {}
         self.progress = Progress()
