@@ -3,6 +3,7 @@
 Both use the incremental encoding and HiGHS on one thread. They share only the day's series with hubbench.
 """
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -81,6 +82,7 @@ def with_linopy(hub: Hub, segments: int, gap: float) -> float:
     import linopy
     import pandas as pd
 
+    warnings.filterwarnings("ignore", category=linopy.EvolvingAPIWarning)
     demand, price, base = series(hub)
     model, steps = linopy.Model(), pd.RangeIndex(hub.steps, name="step")
     v = {name: model.add_variables(0, most, coords=[steps], name=name) for name, most in LIMITS.items()}

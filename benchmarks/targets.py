@@ -91,7 +91,8 @@ def duel(arguments: argparse.Namespace, caption: str, names: tuple[str, str], *s
         rows.append([hub.name, money(pair[0]["cost"]), *cells, figure(times[-1][1] / times[-1][0])])
     means = [shifted_geometric_mean(side) for side in zip(*times, strict=True)]
     rows.append(["shifted geometric mean", "", *map(figure, means), figure(means[1] / means[0])])
-    note = f"Gap 1e-6, one thread, shift {SHIFT:g} s. A solve still open at {LIMIT:g} s shows its gap and counts as {LIMIT:g} s."
+    note = f"Gap 1e-6, one thread, shift {SHIFT:g} s. "
+    note += f"A solve still open at {LIMIT:g} s shows its gap and counts as {LIMIT:g} s."
     return Table(caption, ["case", "cost", *(f"{name} (s)" for name in names), "ratio"], rows, 1, note)
 
 
@@ -111,32 +112,32 @@ def long_runs(caption: str, hubs: list[hubbench.Hub]) -> Table:
         for hub in hubs:
             r = measure(hub, method, threads=2, segments=segments, gap=1e-3)
             figures = money(r["cost"]), f"{r['gap'] or 0:.1e}", figure(r.get("seconds")), figure(r["peak_memory_mb"])
-            rows.append([method + f" s={segments}" * bool(segments), r["status"], f"{hub.steps:,}", *figures])
-    header = ["method", "status", "steps", "cost", "gap", "time (s)", "peak memory (MB)"]
-    return Table(caption, header, rows, 2, "Gap 1e-3, two threads. Memory is the whole process's, libraries included.")
+            rows.append([method + f" s={segments}" * bool(segments), hub.name, r["status"], *figures])
+    header = ["method", "horizon", "status", "cost", "gap", "time (s)", "peak memory (MB)"]
+    return Table(caption, header, rows, 3, "Gap 1e-3, two threads. Memory is the whole process's, libraries included.")
 
 
 def year(arguments: argparse.Namespace) -> Iterator[Table]:
     hub = hubbench.load_case(arguments.year)
-    yield long_runs(f"{hub.name}, whole", [hub])
+    yield long_runs(f"{hub.steps:,} steps", [hub])
 
 
 def scaling(arguments: argparse.Namespace) -> Iterator[Table]:
     hub = hubbench.load_case(arguments.year)
 
-    def first(weeks: int) -> hubbench.Hub:
-        steps = round(weeks * 168 / hub.step_hours)
+    week = round(168 / hub.step_hours)
 
+    def first(weeks: int, times: int) -> hubbench.Hub:
         def cut(value: Any) -> Any:
             if isinstance(value, dict):
                 return {key: cut(item) for key, item in value.items()}
-            return value[:steps] if isinstance(value, list) and len(value) == hub.steps else value
+            return value[: weeks * week] * times if isinstance(value, list) and len(value) == hub.steps else value
 
         case = cut(tomllib.loads(case_text(hub)))
-        case["time"]["steps"] = steps
-        return hubbench.build_case(case, name=hub.name)
+        case["time"]["steps"] = weeks * week * times
+        return hubbench.build_case(case, name=f"first {weeks} weeks" + f", {times} times over" * (times > 1))
 
-    yield long_runs(f"{hub.name}, the first 4 and 40 weeks", [first(4), first(40)])
+    yield long_runs(f"{hub.name}, from 4 weeks to 40", [first(4, 1), first(4, 10), first(40, 1)])
 
 
 def main() -> None:

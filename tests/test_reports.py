@@ -19,7 +19,7 @@ SCRIPT = "<script>document.title='run'</script> | $x^2$ \\input{a} [a](b)"
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     case = boiler_case() | {"description": SCRIPT, "source": "=1+1"}
-    case["converters"] = {"<img src=x onerror=alert(1)>$_": case["converters"]["boiler"]}
+    case["converters"] = {"=<img src=x onerror=alert(1)>$_": case["converters"]["boiler"]}
     out = tmp_path_factory.mktemp("report")
     axes = {"segments": [1, 20], "backends": ["highs", "pyomo:highs"], "breakpoints": ["uniform", "minimax"]}
     hubbench.run(hubbench.build_case(case, name="=1+1"), out, methods=["lp", "milp"], repeats=1, **axes)
@@ -41,6 +41,7 @@ def test_users_text_stays_text(folder):
     assert r"\| \$x^2\$ \\input{a} [a\](b)" in markdown
     assert "=1+1" in latex and r"\input" not in latex
     assert {row["case"] for row in csv.DictReader((folder / "results.csv").open())} == {"'=1+1"}
+    assert ",'=<img" in next((folder / "schedules").iterdir()).read_text()
 
 
 def test_the_same_records_give_the_same_bytes_and_edits_are_kept(cli, folder, tmp_path):

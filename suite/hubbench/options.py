@@ -16,6 +16,8 @@ DEFAULT_SEGMENTS = 12
 DEFAULT_GAP = 1e-6
 REFERENCE_GAP = 1e-7
 DEFAULT_TIME_LIMIT = 300.0
+FINEST_GAP = 1e-9
+"""Solvers' tolerances prove no more than this, so a smaller gap is raised to it."""
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ _LEAN_SMALL_MIP = {
     "mip_heuristic_run_root_reduced_cost": False,
     "mip_allow_cut_separation_at_nodes": False,
     "mip_pscost_minreliable": 0,
+    "presolve_rule_off": 1 << 15,  # probing
 }
 _LEAN_LP = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 

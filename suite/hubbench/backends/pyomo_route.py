@@ -35,6 +35,7 @@ _DIALECTS = {
     "cbc": _Dialect("ratioGap", "sec", {"timeMode": "elapsed"}, True, "apt install coinor-cbc"),
     "glpk": _Dialect("mipgap", "tmlim", {}, False, "apt install glpk-utils"),
     "gurobi": _Dialect("MIPGap", "TimeLimit", {"Threads": 1, "Seed": SEED}, True, "pip install gurobipy"),
+    "scip": _Dialect("limits/gap", "limits/time", {}, True, "pip install pyscipopt, and use pyomo:scip_direct"),
     "cplex": _Dialect("mip_tolerances_mipgap", "timelimit", {"threads": 1}, True, "pip install cplex"),
 }
 TESTED = ("highs", "cbc", "glpk", "gurobi")
@@ -69,6 +70,8 @@ class PyomoRoute:
                     solver.options[option] = value
             began = time.perf_counter()
             try:
+                if self._solver.endswith("_persistent") and hasattr(solver, "set_instance"):
+                    solver.set_instance(model)
                 results = solver.solve(model, load_solutions=False)
             except MemoryError:
                 raise

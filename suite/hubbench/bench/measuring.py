@@ -14,6 +14,7 @@ from hubbench.errors import InputError
 from hubbench.methods.result import result_of
 from hubbench.methods.solving import solve_with, with_replay
 from hubbench.options import Options
+from hubbench.text import spreadsheet_text
 
 Outcome = tuple[Record, str | None]
 """A record, and the schedule as CSV if the task keeps it."""
@@ -50,6 +51,7 @@ def measure(task: Task, on_stage: Callable[[Outcome | None], None] = lambda outc
     if others := sorted({run.status for run in runs} - {first.status}):
         record["warnings"].append(f"A repeat ended as {', '.join(others)}.")
     frame = first.schedule if task.keep_schedule else None
+    frame = None if frame is None else frame.rename(columns=spreadsheet_text)
     schedule = None if frame is None else (frame.round(9) + 0.0).to_csv(float_format="%.6g", lineterminator="\n")
     if task.replay and first.solved:
         on_stage((record, schedule))

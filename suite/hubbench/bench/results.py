@@ -1,6 +1,5 @@
 """A folder's current records, with errors and regret measured against each case's certified optimum."""
 
-import io
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
@@ -12,6 +11,7 @@ from hubbench.errors import InputError
 from hubbench.hub import Hub
 from hubbench.methods.accuracy import ErrorRange, relative_error
 from hubbench.methods.result import FIELDS
+from hubbench.text import spreadsheet_text
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -63,7 +63,8 @@ class Results:
 
         if record is None or "schedule" not in record:
             return None
-        return pd.read_csv(io.BytesIO(self._file(record["schedule"]).read_bytes()), index_col=0)
+        frame = pd.read_csv(self._file(record["schedule"]), index_col=0)
+        return frame.rename(columns=lambda name: name[1:] if spreadsheet_text(name[1:]) == name else name)
 
     def _file(self, name: str) -> Path:
         path = self.path / name

@@ -82,7 +82,7 @@ def _print_result(hub: "Hub", result: "Result") -> None:
     if result.cost is not None:
         print(f"cost           {wording.money(result.cost)} {hub.currency}")
     if result.lower_bound is not None:
-        gap = "" if result.gap is None else f" (gap {result.gap:.1e})"
+        gap = "" if result.gap is None else f" (gap {wording.gap(result.gap)})"
         print(f"lower bound    {wording.money(result.lower_bound)} {hub.currency}{gap}")
     if result.solve_seconds is not None:
         print(f"time           {result.build_seconds:.3f} s to build, {result.solve_seconds:.3f} s to solve")
@@ -121,10 +121,8 @@ def _print_replay(hub: "Hub", replay: "Replay", record: dict[str, Any]) -> None:
         return
     print(f"repaired cost  {wording.money(replay.repaired_cost)} {hub.currency}")
     if record["regret"] is not None:
-        print(
-            f"true optimum   {wording.money(record['reference_cost'])} {hub.currency} (proven at least "
-            f"{wording.money(record['reference_bound'])})"
-        )
+        least, most = wording.money(record["reference_bound"]), wording.money(record["reference_cost"])
+        print(f"true optimum   {most if least == most else f'{least} to {most}'} {hub.currency}")
         print(f"cost error     {wording.error(record)}")
         print(f"regret         {wording.regret(record)} {hub.currency}")
 
@@ -142,7 +140,7 @@ def advise(
     from hubbench.methods import advice
     from hubbench.options import Options
     from hubbench.report.tables import Table
-    from hubbench.report.wording import money
+    from hubbench.report.wording import gap, money
 
     bound, hub = _fraction(error), load_case(case)
     Options.of(segments=max_segments, breakpoints=breakpoints, time_limit=time_limit)
@@ -180,7 +178,7 @@ def advise(
             f"Checked: every count from 1 to {checked}. Error is not monotone in the count, so nothing is claimed "
             f"beyond that.{stop}"
         )
-        print(f"True optimum: {money(found.optimum.cost)} {hub.currency}, to a gap of {found.optimum.gap:.1g}.")
+        print(f"True optimum: {money(found.optimum.cost)} {hub.currency}, to a gap of {gap(found.optimum.gap or 0)}.")
         if found.causes:
             first, share = next(iter(found.causes.items()))
             verdict = (

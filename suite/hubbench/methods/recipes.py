@@ -15,12 +15,9 @@ from hubbench.formulation.problem import Problem, Size
 from hubbench.hub import Array, Hub
 from hubbench.hub.curves import Curve, hub_curves
 from hubbench.matrices.linearisation import breakpoints_of, linearise
-from hubbench.options import Options
+from hubbench.options import FINEST_GAP, Options
 from hubbench.search.goal import Goal
 from hubbench.search.windows import solve_model, window_length
-
-FINEST_GAP = 1e-9
-"""Solvers' tolerances prove no more than this, so a smaller gap is raised to it."""
 
 _STATE_SEGMENTS = (4, 16, 64)
 """`nlp` tries the on/off states of these MILPs in turn."""

@@ -36,7 +36,7 @@ def repair(hub: Hub, planned: Dispatch, deadline: float) -> Repair | None:
     squares = _distance(hub, layout, planned, width)
     goal = Goal(gap=1e-2, floor=1e-2 * model.problem.typical_cost, deadline=deadline)
     x = layout.point(model.links, planned, width)
-    nearest, settled = ipopt.solve(model.with_states_of(x), x, goal.remaining, squares=squares).x, True
+    nearest, settled = ipopt.solve(model.with_states_of(x), x, goal.remaining / 2, squares=squares).x, True
     if nearest is None or squares.at(nearest) > _least_switch(hub):
         # Other on/off states may be nearer. Search globally, but settle for a good answer in time.
         patience = time.perf_counter() + min(goal.remaining / 4, 3 + 0.02 * hub.steps)

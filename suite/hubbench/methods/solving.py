@@ -14,7 +14,7 @@ from hubbench.hub import Hub
 from hubbench.methods import diagnosis, recipes
 from hubbench.methods.replay import replay_of
 from hubbench.methods.result import Result, result_of
-from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
+from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, FINEST_GAP, Options
 
 
 def solve(
@@ -109,7 +109,7 @@ def _solve(hub: Hub, options: Options) -> Result:
     if bound is not None:
         gap = built.goal.gap_between(cost, bound)
         fields |= {"lower_bound": min(bound, cost), "gap": gap}
-        if status == "optimal" and gap > built.goal.gap + recipes.FINEST_GAP:
+        if status == "optimal" and gap > built.goal.gap + FINEST_GAP:
             status = "local_optimum"
             fields["warnings"] += (f"The solver called this optimal, but proved only a gap of {gap:.2g}.",)
     return result_of(hub.name, options, status, cost=cost, _dispatch=dispatch, **fields)

@@ -65,9 +65,9 @@ def about_case(results: Results, case: str) -> list[str]:
         said.append(
             f"The MILP's error is {', and '.join(parts)} {placement} segments (tried: {', '.join(map(str, errors))})."
         )
-    proven = "is" if reference["status"] == "optimal" else "is at most"
+    proven = "is" if reference["gap"] <= 1e-5 else "is at most"
     optimum = f"The true optimum {proven} {wording.money(reference['cost'])} {hub.currency}"
-    return [f"{optimum}, proven to a gap of {reference['gap']:.1g}.", *said]
+    return [f"{optimum}, proven to a gap of {wording.gap(reference['gap'])}.", *said]
 
 
 def about_run(results: Results) -> list[str]:

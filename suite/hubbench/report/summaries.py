@@ -19,7 +19,7 @@ def overview(results: Results) -> Table:
                 case,
                 hub.currency,
                 money(reference.get("cost")),
-                f"{reference['gap']:.0e}" if reference else NOTHING,
+                wording.gap(reference["gap"]) if reference else NOTHING,
                 figure(reference.get("seconds")),
                 wording.error(lp) if lp else NOTHING,
                 wording.regret(lp) if lp else NOTHING,

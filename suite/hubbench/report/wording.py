@@ -1,7 +1,10 @@
 """Numbers and solves as people read them. What does not apply is a dash."""
 
+import math
+
 from hubbench.bench.folder import Record
 from hubbench.bench.results import error_of
+from hubbench.options import FINEST_GAP
 
 NOTHING = "-"
 
@@ -19,6 +22,13 @@ def figure(value: float | None) -> str:
     return f"{value:,.0f}" if abs(value) >= 100 else f"{value + 0.0:.3g}"
 
 
+def gap(value: float) -> str:
+    """Rounded up, and no finer than the solvers' tolerances can prove."""
+    value = max(value, FINEST_GAP)
+    unit = 10.0 ** math.floor(math.log10(value))
+    return f"{math.ceil(value / unit - 1e-9) * unit:.0e}"
+
+
 def error(row: Record) -> str:
     found = error_of(row)
     return NOTHING if found is None or row["method"] == "certified" else str(found)
@@ -31,7 +41,7 @@ def regret(row: Record) -> str:
     least, most = max(row["regret"], 0), max(row["repaired_cost"] - row["reference_bound"], 0)
     if most <= 1e-8 * abs(row["reference_cost"]):
         return "0"
-    return figure(least) if most - least <= 0.02 * least else f"[{least:.2g}, {most:.2g}]"
+    return figure(least) if most - least <= 0.02 * least else f"[{figure(least)}, {figure(most)}]"
 
 
 def model(row: Record) -> str:

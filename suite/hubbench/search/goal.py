@@ -67,6 +67,7 @@ class Progress:
     """The solver's answer that ended the search early: infeasible, unbounded or an error."""
     stalled: bool = False
     """Whether more time would not help."""
+    warnings: tuple[str, ...] = ()
 
     def offer(self, x: Array | None, problem: Problem) -> bool:
         """Keep a feasible solution if it is the best yet."""
@@ -83,8 +84,9 @@ class Progress:
             if self.stalled and self.failure is None:
                 return Solution("error", message="The relaxation cannot be refined, yet gives no feasible schedule.")
             return self.failure or Solution("no_solution", bound=self.bound)
-        if self.meets(goal) or not self.stalled:
-            return Solution("optimal" if self.meets(goal) else "time_limit", self.x, self.cost, self.bound)
-        cause = "the solvers' tolerances allow no better" if self.failure is None else "a relaxation failed"
-        warning = f"The gap stopped at {goal.gap_between(self.cost, self.bound):.2g}: {cause}."
-        return Solution("local_optimum", self.x, self.cost, self.bound, warnings=(warning,))
+        status, warnings = "optimal" if self.meets(goal) else "time_limit", self.warnings
+        if self.stalled and not self.meets(goal):
+            cause = "the solver proves no better" if self.failure is None else "a relaxation failed"
+            status = "local_optimum"
+            warnings += (f"The gap stopped at {goal.gap_between(self.cost, self.bound):.2g}: {cause}.",)
+        return Solution(status, self.x, self.cost, self.bound, warnings=warnings)

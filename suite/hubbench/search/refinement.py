@@ -12,7 +12,8 @@ from hubbench.hub import Array
 from hubbench.search.goal import Goal
 from hubbench.search.polish import off_curve
 
-_SHARES = np.array([0.4, 0.1])
+_FEW_SEGMENTS = 64
+"""With no more segments left than this in all steps, ordering them all costs less than another round."""
 
 
 def refine(model: Model, hull: Hull, cells: Cells, x: Array, goal: Goal, split: bool) -> Cells:
@@ -34,6 +35,8 @@ def refine(model: Model, hull: Hull, cells: Cells, x: Array, goal: Goal, split: 
         cells = cells.cut(np.r_[link[inner], np.flatnonzero(off)], np.r_[hull.points[0, inner], load[off]])
     if not split:
         return cells
+    if curve.segmented and len(cells) <= _FEW_SEGMENTS:
+        return cells.opened(np.arange(len(cells)))
     chosen = np.flatnonzero(mixes)
     if curve.segmented:
         # Both ends of the segment that holds the load: the solution is then either on it or cut off.
@@ -41,13 +44,13 @@ def refine(model: Model, hull: Hull, cells: Cells, x: Array, goal: Goal, split: 
         cells = cells.opened(np.r_[cell, cell + 1])
     else:
         cells = cells.split(chosen, load[chosen])
-    # A link that was split before is in earnest. Pieces that narrow toward its load save later rounds.
+    # A link that was split before also gets a narrow piece on each side of its load, which saves rounds.
     again = np.intersect1d(chosen, hull.cells.link[hull.cells.opens])
     low, high = np.full(len(links), np.inf), np.full(len(links), -np.inf)
     np.minimum.at(low, link[used], hull.points[0, used])
     np.maximum.at(high, link[used], hull.points[0, used])
-    loads = (load[again] + (np.stack([low, high])[:, again] - load[again]) * _SHARES[:, None, None]).ravel()
-    again = np.tile(again, 2 * len(_SHARES))
+    loads = (0.75 * load[again] + 0.25 * np.stack([low, high])[:, again]).ravel()
+    again = np.tile(again, 2)
     return (cells if curve.segmented else cells.cut(again, loads)).split(again, loads)
 
 

@@ -81,21 +81,27 @@ class _Search:
         if found.status in ("infeasible", "unbounded", "error"):
             progress.failure, progress.stalled = found, True
         progress.bound = max(progress.bound, found.bound)
+        progress.warnings = found.warnings or progress.warnings
         return found
 
     def solve_discrete(self, relaxation: Relaxation) -> Solution:
         progress, goal = self.progress, self.goal
         nearest_zero = max(progress.bound, -progress.cost, 0.0)
-        tolerance = goal.tolerance(nearest_zero or 0.1 * abs(progress.bound) * (not self.exact)) / 2
+        guess = 0.1 * abs(progress.bound)  # of the optimum's size, while the bounds still straddle zero
+        tolerance = goal.tolerance(nearest_zero or (guess if math.isfinite(guess) and not self.exact else 0)) / 2
         start = None
         if progress.x is not None:
-            tolerance = max(tolerance, (progress.cost - progress.bound) / 30 * (not self.exact))
+            if not self.exact and math.isfinite(progress.bound):
+                tolerance = max(tolerance, (progress.cost - progress.bound) / 30)
             start = relaxation.start_from(progress.x) if goal.encoding == "incremental" else None
+        # Through Pyomo, only a relative gap can be set.
+        size = max(abs(progress.bound), abs(progress.cost) if progress.x is not None else 0, 2 * tolerance)
+        relative = tolerance / size if goal.backend.startswith("pyomo:") else 0.0
         # Time is kept back to polish what the solver has when it is stopped.
         seconds = goal.remaining * (0.8 if progress.x is None else 0.95)
         patient = max(goal.patience - time.perf_counter(), 0.2)
         while True:
-            settings = Settings(0, min(seconds, patient), tolerance, start)
+            settings = Settings(relative, min(seconds, patient), tolerance, start)
             found = goal.solve(relaxation.problem, settings)
             if found.status != "no_solution" or progress.x is not None or patient >= seconds:
                 return found

@@ -89,6 +89,7 @@ class _Windows:
             progress.bound = max(progress.bound, sum(window.progress.bound for window in windows))
             sizes = [w.progress.size for w in windows if w.progress.size]
             progress.size = Size(*np.sum(sizes, axis=0).tolist()) if sizes else None
+            progress.warnings = windows[0].progress.warnings
             if any(window.progress.x is None for window in windows):
                 return progress
             losses = self.stitch(windows)
