@@ -65,7 +65,7 @@ def test_infeasible_and_unbounded(backend, method):
 
 
 def test_time_limit_is_honoured(backend):
-    found = solve_linear(backend, market_split(0), Settings(0, 1))
+    found = solve_linear(backend, market_split(0), Settings(0, 2))
     assert found.status == "time_limit" and found.bound < found.cost
 
 

@@ -5,6 +5,7 @@ import json
 import os
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import time
@@ -155,6 +156,15 @@ def test_a_cluster_that_loses_a_worker(tmp_path):
                 node.wait()
     assert_table_ii(tmp_path / "r")
     assert all("cores" in row["hardware"] for row in rows(tmp_path / "r"))
+
+
+def test_a_scheduler_that_is_not_there(cli):
+    pytest.importorskip("distributed")
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        for scheme in ("tcp", "tpc"):
+            address = f"{scheme}://127.0.0.1:{closed.getsockname()[1]}"
+            assert "--scheduler: cannot reach" in cli(*SWEEP, "--scheduler", address, code=2).stderr
 
 
 def test_a_stored_format_1_folder_opens_whole(cli, tmp_path):

@@ -60,9 +60,11 @@ class Cluster:
     def __init__(self, address: str) -> None:
         try:
             from distributed import Client
+            from distributed.comm import get_address_host_port
         except ImportError:
             raise InputError("--scheduler needs dask.distributed. Get it with: pip install distributed") from None
         try:
+            get_address_host_port(address)  # a Client that fails on a malformed one does not shut down
             self._client = Client(address, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"--scheduler: cannot reach {address}: {error}") from None

@@ -4,7 +4,7 @@ import sys
 
 import typer
 
-from hubbench.cli import cases, models, reports, solving, sweeps
+from hubbench.cli import advising, cases, models, reports, solving, sweeps, verifying
 from hubbench.errors import HubbenchError, InputError
 
 app = typer.Typer(
@@ -16,7 +16,7 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for _group in (reports, solving, sweeps, cases, models):
+for _group in (reports, solving, advising, verifying, sweeps, cases, models):
     for _name, _command in _group.COMMANDS.items():
         app.command(_name)(_command)
 

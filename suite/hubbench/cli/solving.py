@@ -1,15 +1,14 @@
-"""`solve`, `advise` and `verify`."""
+"""`solve`."""
 
 import json
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Exit, Option
+from typer import Exit, Option
 
 from hubbench.cli import common as c
-from hubbench.errors import InputError
-from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, METHODS, REFERENCE_GAP
+from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, METHODS
 
 if TYPE_CHECKING:
     from hubbench.hub import Hub
@@ -127,128 +126,4 @@ def _print_replay(hub: "Hub", replay: "Replay", record: dict[str, Any]) -> None:
         print(f"regret         {wording.regret(record)} {hub.currency}")
 
 
-def advise(
-    case: c.CaseArgument,
-    error: Annotated[str, Option(help="The bound on the cost error, such as 0.1% or 0.001.")] = "0.1%",
-    max_segments: Annotated[int, Option(help="Check no more segments than this.")] = 200,
-    breakpoints: c.Breakpoints = None,
-    time_limit: Annotated[float, Option(help="Seconds for the whole search.")] = DEFAULT_TIME_LIMIT,
-    as_json: c.Json = False,
-) -> None:
-    """Find the fewest segments that keep the cost error in a bound."""
-    from hubbench.casefile import load_case
-    from hubbench.methods import advice
-    from hubbench.options import Options
-    from hubbench.report.tables import Table
-    from hubbench.report.wording import gap, money
-
-    bound, hub = _fraction(error), load_case(case)
-    Options.of(segments=max_segments, breakpoints=breakpoints, time_limit=time_limit)
-    with c.solving():
-        found = advice.advise(hub, bound, max_segments, breakpoints, time_limit, c.say)
-    checked, within = len(found.errors), f"{100 * bound:g} %"
-    if as_json:
-        optimum = {"reference_cost": found.optimum.cost, "reference_bound": found.optimum.lower_bound}
-        errors = {
-            name: {key: e and e._asdict() for key, e in getattr(found, name).items()} for name in ("errors", "causes")
-        }
-        print(
-            json.dumps(
-                {
-                    "case": hub.name,
-                    "error": bound,
-                    "segments": found.segments,
-                    "checked_to": checked,
-                    "causes_at": found.causes_at,
-                }
-                | optimum
-                | errors
-            )
-        )
-    else:
-        if found.segments is None:
-            print(f"No count is proven to keep the cost error of {hub.name} within {within}.")
-        else:
-            print(
-                f"{found.segments} segment{'s keep' if found.segments > 1 else ' keeps'} the cost error of "
-                f"{hub.name} within {within}."
-            )
-        stop = " The time limit stopped the search." * found.out_of_time
-        c.paragraph(
-            f"Checked: every count from 1 to {checked}. Error is not monotone in the count, so nothing is claimed "
-            f"beyond that.{stop}"
-        )
-        print(f"True optimum: {money(found.optimum.cost)} {hub.currency}, to a gap of {gap(found.optimum.gap or 0)}.")
-        if found.causes:
-            first, share = next(iter(found.causes.items()))
-            verdict = (
-                f"{first} causes most of the error"
-                if share and not share.low <= 0 <= share.high
-                else "no curve stands out"
-            )
-            print(
-                f"\nAt {found.causes_at} segment{'s' * (found.causes_at != 1)}, {verdict}. With only one component "
-                "in segments:"
-            )
-            print(
-                Table(
-                    "",
-                    ["component", "error"],
-                    [[name, str(e or "no solution")] for name, e in found.causes.items()],
-                ).plain()
-            )
-        rows = [
-            [str(s), str(e or "no solution"), "yes" if e and e.worst <= bound else "no"]
-            for s, e in found.errors.items()
-        ]
-        print("\n" + Table("", ["segments", "error", "within"], rows, 0).plain())
-    if found.segments is None:
-        raise Exit(1)
-
-
-def _fraction(text: str) -> float:
-    try:
-        value = float(text.strip().removesuffix("%")) / (100 if text.strip().endswith("%") else 1)
-    except ValueError:
-        value = 0.0
-    if not 1e-8 <= value < 1:
-        raise InputError(f"--error: {text!r} is not a bound from 1e-8 to below 1, such as 0.1% or 0.001.")
-    return value
-
-
-def verify(
-    cases: Annotated[list[str], Argument(metavar="CASE_OR_DIR...", help="Cases, or folders of them.")],
-    backend: c.Backend = None,
-    reduce: c.Reduce = True,
-    gap: c.Gap = REFERENCE_GAP,
-    time_limit: c.TimeLimit = DEFAULT_TIME_LIMIT,
-) -> None:
-    """Solve cases and compare with their references."""
-    from hubbench.casefile import load_case
-    from hubbench.casefile.library import locate_all
-    from hubbench.methods.verification import compare_with
-
-    hubs = [load_case(path) for path in locate_all(cases)]
-    if not any(hub.references for hub in hubs):
-        raise InputError(f"{', '.join(cases)}: no references to compare with.")
-    verdicts = []
-    for hub in hubs:
-        if not hub.references:
-            print(f"-         {hub.name}: no references")
-        for reference in hub.references:
-            with c.solving():
-                result, verdict = compare_with(hub, reference, backend, reduce, gap, time_limit)
-            ours = result.message if result.cost is None else f"{result.cost:.5f}"
-            name = reference.method + (f" s={reference.segments}" if reference.segments else "")
-            status = f" ({result.status})" * (result.status != "optimal")
-            print(
-                f"{verdict:9} {hub.name} {name}: {ours}{status}, expected {reference.cost} +/- {reference.tolerance:g}",
-                flush=True,
-            )
-            verdicts.append(verdict)
-    print(f"{verdicts.count('ok')} passed, {verdicts.count('MISMATCH')} failed, {verdicts.count('skipped')} skipped")
-    if "MISMATCH" in verdicts:
-        raise Exit(1)
-
-
-COMMANDS: dict[str, Callable[..., None]] = {"solve": solve, "advise": advise, "verify": verify}
+COMMANDS: dict[str, Callable[..., None]] = {"solve": solve}

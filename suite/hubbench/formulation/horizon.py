@@ -30,10 +30,12 @@ class Layout:
 
     def dispatch(self, x: Array) -> Dispatch:
         hub, on = self.hub, self.matrices.on
+        states = np.round(x, 9) + 0.0  # without the solver's rounding residue
+        x = np.where(np.abs(x) < 1e-11 * hub.typical_flow, 0.0, x)
         return Dispatch(
             hub,
             x[self.columns[: len(hub.branches)]],
-            {u.name: x[self.columns[on[u.name]]] for u in hub.converters if u.switchable},
+            {u.name: states[self.columns[on[u.name]]] for u in hub.converters if u.switchable},
             {name: x[columns] for name, columns in self.levels.items()},
         )
 
