@@ -14,7 +14,7 @@ from hubbench.hub import Array, Converter, Hub, Port
 from hubbench.hub.dispatch import Dispatch
 from hubbench.hub.system import ports_of
 from hubbench.methods.repair import repair
-from hubbench.methods.result import Replay
+from hubbench.methods.result import UNSETTLED_REPAIR, Replay
 from hubbench.text import step_ranges
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ def replay_of(hub: Hub, planned: Dispatch, deadline: float) -> tuple[Replay, lis
     if repaired is None:
         warnings.append("No repair was found: no dispatch on the true curves turned up within the time limit.")
     elif not repaired.settled:
-        warnings.append("The repair is feasible, but time ran out before it was proven the nearest.")
+        warnings.append(UNSETTLED_REPAIR)
     cost, frame = (None, None) if repaired is None else (repaired.cost, repaired.dispatch.frame())
     return Replay(imbalance, mismatch, _level_excursions(hub, planned), cost, frame), warnings
 

@@ -12,6 +12,8 @@ if TYPE_CHECKING:
 SOLVED = ("optimal", "local_optimum", "time_limit")
 """The statuses that come with a checked schedule."""
 
+UNSETTLED_REPAIR = "The repair is feasible, but time ran out before it was proven the nearest."
+
 FIELDS = (
     "case", "method", "segments", "backend", "encoding", "breakpoints", "reduce", "status", "cost",
     "lower_bound", "gap", "build_seconds", "solve_seconds", "variables", "binaries", "constraints",

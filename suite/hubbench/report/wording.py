@@ -4,6 +4,7 @@ import math
 
 from hubbench.bench.folder import Record
 from hubbench.bench.results import error_of
+from hubbench.methods.result import UNSETTLED_REPAIR
 from hubbench.options import FINEST_GAP
 
 NOTHING = "-"
@@ -39,9 +40,10 @@ def regret(row: Record) -> str:
     if row["regret"] is None:
         return "no repair" if row["imbalance"] is not None and row["repaired_cost"] is None else NOTHING
     least, most = max(row["regret"], 0), max(row["repaired_cost"] - row["reference_bound"], 0)
-    if most <= 1e-8 * abs(row["reference_cost"]):
-        return "0"
-    return figure(least) if most - least <= 0.02 * least else f"[{figure(least)}, {figure(most)}]"
+    if most <= 1e-6 * abs(row["reference_cost"]):  # least squares place a repair no more closely
+        return "about 0"
+    about = "about " * (UNSETTLED_REPAIR in row["warnings"])
+    return about + (figure(least) if most - least <= 0.02 * least else f"[{figure(least)}, {figure(most)}]")
 
 
 def model(row: Record) -> str:
