@@ -30,6 +30,23 @@ def test_windowed_bounds_enclose_the_optimum(seed, segments, gap, threads):
     assert check(layout.dispatch(split.x), Laws("milp" if segments else "nlp", segments), split.cost).faults == []
 
 
+@settings(max_examples=10)
+@given(st.integers(0, 10**6))
+def test_a_rough_schedule_is_feasible_on_the_true_curves(seed):
+    model, layout = curve_model(random_hub(seed, steps=6), None)
+    rough = search(model, Goal(1e-6, 1, math.inf, patience=0, rough=True))
+    assert check(layout.dispatch(rough.x), Laws("nlp", None), rough.cost).faults == []
+    assert search(model, Goal(1e-3, 1, math.inf)).bound <= rough.cost + 1e-5
+
+
+def test_a_rough_schedule_of_the_papers_case_needs_no_ipopt(monkeypatch):
+    monkeypatch.delattr("hubbench.backends.ipopt.solve")
+    model, layout = curve_model(hubbench.load_case("huang2019"), None)
+    rough = search(model, Goal(1e-6, 1, math.inf, patience=0, rough=True))
+    assert check(layout.dispatch(rough.x), Laws("nlp", None), rough.cost).faults == []
+    assert rough.bound < 306.424 < rough.cost * (1 + 1e-5) < 1.01 * 306.424
+
+
 @pytest.mark.parametrize("method", ["milp", "certified"])
 def test_a_long_hub_with_a_closed_form(method):
     demand = 60 + 50 * np.sin(np.arange(300))

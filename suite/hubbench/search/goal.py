@@ -25,6 +25,8 @@ class Goal:
     reduce: bool = True
     patience: float = math.inf
     """A time after which any solution will do."""
+    rough: bool = False
+    """Whether to polish for speed in place of cost."""
 
     @property
     def remaining(self) -> float:

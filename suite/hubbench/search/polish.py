@@ -10,6 +10,9 @@ from hubbench.hub import Array
 from hubbench.matrices.linearisation import breakpoints_of
 from hubbench.search.goal import Goal
 
+_REACHES = (0.2, 0.02, 5e-4, 1e-5, 1e-6)
+"""Shares of a curve's range. An enclosure's error falls with the square of its width, so they can fall fast."""
+
 
 def off_curve(model: Model, links: Links, x: Array, goal: Goal) -> Array:
     """Which links deviate by more than the backend's answers are rounded. CBC's have eight digits."""
@@ -22,6 +25,8 @@ def polish(model: Model, x: Array, goal: Goal) -> Array | None:
     """A feasible solution, or None. `x` satisfies the model's rows and has whole binaries."""
     if not any(off_curve(model, links, x, goal).any() for links in model.links):
         return x
+    if goal.rough and not model.segmented and (found := _close_in(model.with_states_of(x), x, goal)) is not None:
+        return found
     found = (_dive if model.segmented else _descend)(model.with_states_of(x), x, goal)
     return x if found is None and model.violation(x) <= ipopt.FEASIBLE else found
 
@@ -33,6 +38,23 @@ def _descend(model: Model, x: Array, goal: Goal) -> Array | None:
             segment, columns = _nearest_segments(links, grid, x)[0, running], links.x[running]
             model.problem.lower[columns], model.problem.upper[columns] = grid[segment], grid[segment + 1]
     return ipopt.solve(model, x, goal.remaining, near=True).x if goal.remaining > 0 else None
+
+
+def _close_in(model: Model, x: Array, goal: Goal) -> Array | None:
+    """Solve LPs over ever narrower ranges around each load. Unlike IPOPT, they can run in several threads."""
+    for reach in _REACHES:
+        cells = []
+        for links in model.links:
+            curve, load = links.curve, links.load(x)
+            room = reach * (curve.upper - curve.lower)
+            least, most = np.clip([load - room, load + room], curve.lower, curve.upper)
+            cells.append(Cells.covering(curve, least, most, 1))
+        if (found := goal.solve(relax(model, cells).problem).x) is None:
+            return None
+        x = found[: len(x)]
+        if model.violation(x) <= ipopt.FEASIBLE:
+            return x
+    return None
 
 
 def _dive(model: Model, x: Array, goal: Goal) -> Array | None:

@@ -29,6 +29,8 @@ _log = logging.getLogger(__name__)
 _FEWEST_WINDOWS = 10
 _HURRIED = 0.02
 """With fewer seconds than this for each step, windows are made longer: there is no time for many seams."""
+_RUSHED = 0.009
+"""With fewer than this, the first schedule is a rough one: there is no time for IPOPT in every window."""
 
 
 def window_length(hub: Hub) -> int:
@@ -73,8 +75,8 @@ class _Windows:
     def __init__(self, surveyed: Survey, goal: Goal, length: int, mapper: Mapper, threads: int) -> None:
         self.survey, self.timeline, self.problem = surveyed, surveyed.timeline, surveyed.timeline.problem
         self.goal, self.length, self.mapper, self.threads = goal, length, mapper, threads
-        hurried = goal.remaining * threads < _HURRIED * self.timeline.steps
-        self.cuts = surveyed.cuts(min(4 * length, self.timeline.steps // 4) if hurried else length)
+        self.pace = goal.remaining * threads / self.timeline.steps
+        self.cuts = surveyed.cuts(min(4 * length, self.timeline.steps // 4) if self.pace < _HURRIED else length)
         self.windows: dict[Stretch, _Window] = {}
         self.seams: dict[tuple[Stretch, bytes], Array | None] = {}
         self.progress = Progress()
@@ -115,6 +117,7 @@ class _Windows:
     def solve_all(self, tasks: list[tuple[Stretch, Model, Array | None]], share: float) -> list[Progress]:
         """Each task gets its steps' part of the tolerance, and of `share` of the time that is left."""
         until = min(time.perf_counter() + share * self.goal.remaining, self.goal.patience)
+        rough = self.pace < _RUSHED and self.progress.x is None
         waiting = np.cumsum([task[0].length for task in tasks][::-1])[::-1]
 
         def solve(n: int) -> Progress:
@@ -124,7 +127,7 @@ class _Windows:
             now = time.perf_counter()
             patience = now + (until - now) * min(2 * self.threads * stretch.length / waiting[n], 1)
             goal = self.goal.absolute(0.4 * self.tolerance * stretch.length / self.timeline.steps)
-            return search(model, replace(goal, patience=patience), start)
+            return search(model, replace(goal, patience=now if rough else patience, rough=rough), start)
 
         return list(self.mapper(solve, range(len(tasks))))
 
