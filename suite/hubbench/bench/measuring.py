@@ -50,9 +50,10 @@ def measure(task: Task, on_stage: Callable[[Outcome | None], None] = lambda outc
         record["repeats"] = len(timed)
     if others := sorted({run.status for run in runs} - {first.status}):
         record["warnings"].append(f"A repeat ended as {', '.join(others)}.")
-    frame = first.schedule if task.keep_schedule else None
-    frame = None if frame is None else frame.rename(columns=spreadsheet_text)
-    schedule = None if frame is None else (frame.round(9) + 0.0).to_csv(float_format="%.6g", lineterminator="\n")
+    schedule = None
+    if task.keep_schedule and (frame := first.schedule) is not None:
+        frame = frame.rename(columns=spreadsheet_text).round(9) + 0.0
+        schedule = frame.to_csv(float_format="%.6g", lineterminator="\n")
     if task.replay and first.solved:
         on_stage((record, schedule))
         replayed = with_replay(hub, replace(first, warnings=tuple(record["warnings"])), options).to_dict()

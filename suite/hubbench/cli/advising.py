@@ -2,13 +2,17 @@
 
 import json
 from collections.abc import Callable
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
 from hubbench.cli import common as c
 from hubbench.errors import InputError
 from hubbench.options import DEFAULT_TIME_LIMIT
+
+if TYPE_CHECKING:
+    from hubbench.hub import Hub
+    from hubbench.methods.advice import Advice
 
 
 def advise(
@@ -23,71 +27,60 @@ def advise(
     from hubbench.casefile import load_case
     from hubbench.methods import advice
     from hubbench.options import Options
-    from hubbench.report.tables import Table
-    from hubbench.report.wording import gap, money
 
     bound, hub = _fraction(error), load_case(case)
     Options.of(segments=max_segments, breakpoints=breakpoints, time_limit=time_limit)
     with c.solving():
         found = advice.advise(hub, bound, max_segments, breakpoints, time_limit, c.say)
-    checked, within = len(found.errors), f"{100 * bound:g} %"
     if as_json:
-        optimum = {"reference_cost": found.optimum.cost, "reference_bound": found.optimum.lower_bound}
-        errors = {
-            name: {key: e and e._asdict() for key, e in getattr(found, name).items()} for name in ("errors", "causes")
-        }
-        print(
-            json.dumps(
-                {
-                    "case": hub.name,
-                    "error": bound,
-                    "segments": found.segments,
-                    "checked_to": checked,
-                    "causes_at": found.causes_at,
-                }
-                | optimum
-                | errors
-            )
-        )
+        print(json.dumps(_record(hub, bound, found)))
     else:
-        if found.segments is None:
-            print(f"No count is proven to keep the cost error of {hub.name} within {within}.")
-        else:
-            print(
-                f"{found.segments} segment{'s keep' if found.segments > 1 else ' keeps'} the cost error of "
-                f"{hub.name} within {within}."
-            )
-        stop = " The time limit stopped the search." * found.out_of_time
-        c.paragraph(
-            f"Checked: every count from 1 to {checked}. Error is not monotone in the count, so nothing is claimed "
-            f"beyond that.{stop}"
-        )
-        print(f"True optimum: {money(found.optimum.cost)} {hub.currency}, to a gap of {gap(found.optimum.gap or 0)}.")
-        if found.causes:
-            first, share = next(iter(found.causes.items()))
-            verdict = (
-                f"{first} causes most of the error"
-                if share and not share.low <= 0 <= share.high
-                else "no curve stands out"
-            )
-            print(
-                f"\nAt {found.causes_at} segment{'s' * (found.causes_at != 1)}, {verdict}. With only one component "
-                "in segments:"
-            )
-            print(
-                Table(
-                    "",
-                    ["component", "error"],
-                    [[name, str(e or "no solution")] for name, e in found.causes.items()],
-                ).plain()
-            )
-        rows = [
-            [str(s), str(e or "no solution"), "yes" if e and e.worst <= bound else "no"]
-            for s, e in found.errors.items()
-        ]
-        print("\n" + Table("", ["segments", "error", "within"], rows, 0).plain())
+        _print_advice(hub, bound, found)
     if found.segments is None:
         raise Exit(1)
+
+
+def _record(hub: "Hub", bound: float, found: "Advice") -> dict[str, Any]:
+    return {
+        "case": hub.name,
+        "error": bound,
+        "segments": found.segments,
+        "checked_to": len(found.errors),
+        "causes_at": found.causes_at,
+        "reference_cost": found.optimum.cost,
+        "reference_bound": found.optimum.lower_bound,
+        "errors": {count: e and e._asdict() for count, e in found.errors.items()},
+        "causes": {name: e and e._asdict() for name, e in found.causes.items()},
+    }
+
+
+def _print_advice(hub: "Hub", bound: float, found: "Advice") -> None:
+    from hubbench.report.tables import Table
+    from hubbench.report.wording import gap, money
+
+    claim = f"the cost error of {hub.name} within {100 * bound:g} %."
+    if found.segments is None:
+        print(f"No count is proven to keep {claim}")
+    else:
+        print(f"{found.segments} segment{'s keep' if found.segments > 1 else ' keeps'} {claim}")
+    stop = " The time limit stopped the search." * found.out_of_time
+    c.paragraph(
+        f"Checked: every count from 1 to {len(found.errors)}. Error is not monotone in the count, so nothing is "
+        f"claimed beyond that.{stop}"
+    )
+    print(f"True optimum: {money(found.optimum.cost)} {hub.currency}, to a gap of {gap(found.optimum.gap or 0)}.")
+    if found.causes:
+        first, share = next(iter(found.causes.items()))
+        stands_out = share and not share.low <= 0 <= share.high
+        verdict = f"{first} causes most of the error" if stands_out else "no curve stands out"
+        count = f"{found.causes_at} segment{'s' * (found.causes_at != 1)}"
+        print(f"\nAt {count}, {verdict}. With only one component in segments:")
+        rows = [[name, str(e or "no solution")] for name, e in found.causes.items()]
+        print(Table("", ["component", "error"], rows).plain())
+    rows = [
+        [str(s), str(e or "no solution"), "yes" if e and e.worst <= bound else "no"] for s, e in found.errors.items()
+    ]
+    print("\n" + Table("", ["segments", "error", "within"], rows, 0).plain())
 
 
 def _fraction(text: str) -> float:
