@@ -11,8 +11,8 @@ from hubbench.errors import HubbenchError, InputError
 if TYPE_CHECKING:
     from hubbench.casefile import build_case, load_case
     from hubbench.hub import Hub
-    from hubbench.methods.result import Result
-    from hubbench.methods.solving import solve
+    from hubbench.solving.result import Result
+    from hubbench.solving.solve import solve
     from hubbench.study import run
 
 __all__ = ["Hub", "HubbenchError", "InputError", "Result", "build_case", "load_case", "run", "solve"]
@@ -20,11 +20,11 @@ __all__ = ["Hub", "HubbenchError", "InputError", "Result", "build_case", "load_c
 # Imported on first use, so that `hubbench --help` loads no numerical library.
 _HOMES = {
     "Hub": "hubbench.hub",
-    "Result": "hubbench.methods.result",
+    "Result": "hubbench.solving.result",
     "build_case": "hubbench.casefile",
     "load_case": "hubbench.casefile",
     "run": "hubbench.study",
-    "solve": "hubbench.methods.solving",
+    "solve": "hubbench.solving.solve",
 }
 
 

@@ -5,19 +5,19 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from hubbench.accuracy import ErrorRange, relative_error
 from hubbench.bench.folder import Folder, Record
 from hubbench.casefile import load_case
 from hubbench.errors import InputError
 from hubbench.hub import Hub
-from hubbench.methods.accuracy import ErrorRange, relative_error
-from hubbench.methods.result import FIELDS
+from hubbench.solving.result import FIELDS
 from hubbench.text import spreadsheet_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
 COLUMNS = (
-    *FIELDS, "reference_cost", "reference_bound", "relative_error", "relative_error_low",
+    *(name for name in FIELDS if name not in ("breakdown", "totals", "sizes")), "reference_cost", "reference_bound", "relative_error", "relative_error_low",
     "relative_error_high", "peak_memory_mb", "imbalance", "repaired_cost", "regret", "seconds",
     "seconds_min", "seconds_max", "repeats", "hardware",
 )  # fmt: skip

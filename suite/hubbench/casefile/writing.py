@@ -29,7 +29,10 @@ def case_text(hub: Hub) -> str:
             for o in hub.outputs
         },
         "converters": {unit.name: _converter(unit) for unit in hub.converters},
-        "storages": {s.name: {k: v for k, v in asdict(s).items() if k != "name"} for s in hub.storages},
+        "storages": {
+            s.name: {k: v for k, v in asdict(s).items() if k not in ("name", "availability", "variable_cost")}
+            for s in hub.storages
+        },
     }
     return tomli_w.dumps(_plain(document), indent=0)
 

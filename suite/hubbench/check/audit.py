@@ -22,6 +22,8 @@ class Verdict:
     max_violation: float = 0.0
     faults: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
+    breakdown: dict[str, float] = field(default_factory=dict)
+    totals: dict[str, float] = field(default_factory=dict)
 
 
 def check(dispatch: Dispatch, laws: Laws, claimed_cost: float) -> Verdict:
@@ -114,7 +116,8 @@ class _Audit:
             self.note(1.0, f"{unit.name}: switched before its minimum time in {step_ranges(early + 1)}")
 
     def storage(self, store: Storage) -> None:
-        name, hours, level = store.name, self.hub.step_hours, self.dispatch.levels[store.name]
+        name, hours, levels = store.name, self.hub.step_hours, self.dispatch.levels[store.name]
+        level = np.r_[levels.before[0], levels.after]
         charge, discharge = (self.flow(name, store.carrier, gives) for gives in (False, True))
         self.within(f"{name}: charge limit", charge, 0, store.max_charge)
         self.within(f"{name}: discharge limit", discharge, 0, store.max_discharge)

@@ -11,8 +11,8 @@ from hubbench.errors import InputError
 from hubbench.options import DEFAULT_TIME_LIMIT
 
 if TYPE_CHECKING:
+    from hubbench.advice.segments import Advice
     from hubbench.hub import Hub
-    from hubbench.methods.advice import Advice
 
 
 def advise(
@@ -24,8 +24,8 @@ def advise(
     as_json: c.Json = False,
 ) -> None:
     """Find the fewest segments that keep the cost error in a bound."""
+    from hubbench.advice import segments as advice
     from hubbench.casefile import load_case
-    from hubbench.methods import advice
     from hubbench.options import Options
 
     bound, hub = _fraction(error), load_case(case)

@@ -1,10 +1,12 @@
 """The `hubbench` command."""
 
+import pkgutil
 import sys
+from importlib import import_module
 
 import typer
 
-from hubbench.cli import advising, cases, models, reports, solving, sweeps, verifying
+from hubbench import cli
 from hubbench.errors import HubbenchError, InputError
 
 app = typer.Typer(
@@ -16,9 +18,9 @@ app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 
-for _group in (reports, solving, advising, verifying, sweeps, cases, models):
-    for _name, _command in _group.COMMANDS.items():
-        app.command(_name)(_command)
+_MODULES = [import_module(f"{cli.__name__}.{m.name}") for m in pkgutil.iter_modules(cli.__path__) if m.name != "app"]
+for _name, _command in sorted(item for module in _MODULES for item in getattr(module, "COMMANDS", {}).items()):
+    app.command(_name)(_command)
 
 
 def _print_version(asked: bool) -> None:

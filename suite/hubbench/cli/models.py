@@ -69,7 +69,7 @@ def export(
 ) -> None:
     """Write the literal LP or MILP as an MPS or LP file."""
     from hubbench.casefile import load_case
-    from hubbench.methods.exporting import model_file
+    from hubbench.export.linear import model_file
     from hubbench.options import Options
 
     options = Options.of(method, segments=segments, encoding=encoding, breakpoints=breakpoints)

@@ -12,7 +12,8 @@ from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, METHODS
 
 if TYPE_CHECKING:
     from hubbench.hub import Hub
-    from hubbench.methods.result import Replay, Result
+    from hubbench.replay.record import Replay
+    from hubbench.solving.result import Result
 
 
 def solve(

@@ -20,7 +20,7 @@ def verify(
     """Solve cases and compare with their references."""
     from hubbench.casefile import load_case
     from hubbench.casefile.library import locate_all
-    from hubbench.methods.verification import compare_with
+    from hubbench.solving.verification import compare_with
 
     hubs = [load_case(path) for path in locate_all(cases)]
     if not any(hub.references for hub in hubs):

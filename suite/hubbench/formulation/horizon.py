@@ -9,7 +9,7 @@ import numpy as np
 from hubbench.formulation.commitment import add_operating_rules
 from hubbench.formulation.problem import Builder
 from hubbench.hub import Array, Hub, Storage
-from hubbench.hub.dispatch import Dispatch
+from hubbench.hub.dispatch import Dispatch, Levels
 from hubbench.hub.system import ports_of
 from hubbench.matrices.linearisation import breakpoints_of
 from hubbench.matrices.system import HubMatrices
@@ -36,7 +36,7 @@ class Layout:
             hub,
             x[self.columns[: len(hub.branches)]],
             {u.name: states[self.columns[on[u.name]]] for u in hub.converters if u.switchable},
-            {name: x[columns] for name, columns in self.levels.items()},
+            {name: Levels(x[columns[:-1]], x[columns[1:]]) for name, columns in self.levels.items()},
         )
 
     def point(self, links: Sequence["Links"], dispatch: Dispatch, width: int) -> Array:
@@ -46,7 +46,9 @@ class Layout:
         for name, column in matrices.on.items():
             x[self.columns[column]] = np.round(dispatch.on.get(name, 1))
         for store in hub.storages:
-            x[self.levels[store.name]] = level = dispatch.levels[store.name]
+            x[self.levels[store.name]] = level = np.r_[
+                dispatch.levels[store.name].before[0], dispatch.levels[store.name].after
+            ]
             change = level[1:] - store.kept(hub.step_hours) * level[:-1]
             x[self.columns[matrices.energy_change[store.name]]] = change / hub.step_hours
         for name, columns in self.charging.items():

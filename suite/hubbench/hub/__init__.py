@@ -1,10 +1,11 @@
 """The physical system: curves, components and topology. Immutable, with no solver and no files."""
 
-from hubbench.hub.components import Converter, Input, Output, Product, Quadratic, Storage
+from hubbench.hub.components import Auxiliary, Converter, Input, Output, Product, Quadratic, Series, Storage, Total
 from hubbench.hub.functions import Array, Polynomial, Table
+from hubbench.hub.sizing import SizePolynomial, Sizing
 from hubbench.hub.system import Branch, Hub, Port, Reference
 
 __all__ = [
-    "Array", "Branch", "Converter", "Hub", "Input", "Output", "Polynomial", "Port", "Product", "Quadratic",
-    "Reference", "Storage", "Table",
+    "Array", "Auxiliary", "Branch", "Converter", "Hub", "Input", "Output", "Polynomial", "Port", "Product",
+    "Quadratic", "Reference", "Series", "SizePolynomial", "Sizing", "Storage", "Table", "Total",
 ]  # fmt: skip

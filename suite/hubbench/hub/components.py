@@ -6,11 +6,18 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from hubbench.hub.functions import Array, Polynomial, Table
+from hubbench.hub.sizing import SizePolynomial, Sizing
+
+Series = Array | float
+"""A value per step, or one for all steps."""
 
 
 @dataclass(frozen=True, eq=False)
 class Input:
-    """A purchase. `maximum` is infinite where there is no limit."""
+    """A purchase. `maximum` is infinite where there is no limit.
+
+    `peak_periods` numbers each step's billing period, from 0 and without gaps. None is one period.
+    """
 
     name: str
     carrier: str
@@ -18,6 +25,13 @@ class Input:
     minimum: Array
     maximum: Array
     to: tuple[str, ...] | None = None
+    peak_price: float = 0.0
+    peak_periods: Array | None = None
+    size: Sizing | None = None
+
+    @property
+    def reference_size(self) -> float:
+        return 1.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,12 +47,26 @@ class Output:
 
 @dataclass(frozen=True, eq=False)
 class Product:
-    """One output of a converter. One driven by its input has an `efficiency` or a `function` of that."""
+    """One output of a converter: `efficiency` times the input, or `factor` times a `function` of the driving flow.
+
+    An `efficiency` has any weather factor folded in. The output that drives a unit has no `function`, and an
+    `efficiency` only if the unit has no `input_function`.
+    """
 
     carrier: str
     efficiency: Array | None = None
     function: Polynomial | Table | None = None
     to: tuple[str, ...] | None = None
+    factor: Series = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Auxiliary:
+    """A further input of a converter: `ratio` times the driving flow, or a `function` of it."""
+
+    carrier: str
+    ratio: Array | None = None
+    function: Polynomial | Table | None = None
 
 
 class Quadratic(NamedTuple):
@@ -57,11 +85,12 @@ class Quadratic(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Converter:
-    """A unit with one input. `minimum` and `maximum` bound its driving flow while it is on.
+    """A driving flow with dependent flows. `minimum` and `maximum` bound the driving flow while the unit is on.
 
-    That flow is the input, unless the unit has an `input_function` (its one output drives it) or a
-    `quadratic` (P, the first output, drives it, and the bounds are the range of P over `region`).
-    `region` lists the corners of a convex polygon in order, either way round.
+    That flow is the input, unless the unit is `rated` by the output of that carrier, or has a `quadratic` (P, the
+    first output, drives it, and the bounds are the range of P over `region`). `region` lists the corners of a
+    convex polygon in order, either way round. `input_factor` multiplies the `input_function` or the `quadratic`.
+    With `initial_hours` infinite, the initial state has lasted long enough.
     """
 
     name: str
@@ -78,22 +107,56 @@ class Converter:
     min_up_hours: float = 0.0
     min_down_hours: float = 0.0
     ramp: float | None = None
+    rated: str | None = None
+    input_factor: Series = 1.0
+    auxiliaries: tuple[Auxiliary, ...] = ()
+    availability: Series = 1.0
+    variable_cost: Series = 0.0
+    running_cost: float = 0.0
+    stop_cost: float = 0.0
+    initial_hours: float = np.inf
+    start_ramp: float | None = None
+    stop_ramp: float | None = None
+    size: Sizing | None = None
+
+    @property
+    def drive(self) -> int:
+        """The driving flow's place among the ports: the input, the outputs, then the auxiliary inputs."""
+        if self.rated is not None:
+            return 1 + [product.carrier for product in self.outputs].index(self.rated)
+        return int(self.input_function is not None or self.quadratic is not None)
 
     @property
     def driven_by_input(self) -> bool:
-        return self.input_function is None and self.quadratic is None
+        return self.drive == 0
+
+    @property
+    def functions(self) -> list[Polynomial | Table | None]:
+        """For each port, its flow as a function of the driving flow, if it has one."""
+        return [self.input_function, *(p.function for p in self.outputs), *(a.function for a in self.auxiliaries)]
+
+    @property
+    def factors(self) -> list[Series]:
+        """For each port, what multiplies its function."""
+        return [self.input_factor, *(p.factor for p in self.outputs), *(1.0 for _ in self.auxiliaries)]
+
+    @property
+    def reference_size(self) -> float:
+        return self.maximum
 
     @property
     def switchable(self) -> bool:
         """Whether being off is a state apart from running at zero load, and is allowed."""
-        timed = self.start_cost > 0 or self.min_up_hours > 0 or self.min_down_hours > 0
-        return not self.always_on and (timed or not self._idles_at_zero())
+        timed = any((self.start_cost, self.stop_cost, self.running_cost, self.min_up_hours, self.min_down_hours))
+        ramped = self.start_ramp is not None or self.stop_ramp is not None
+        return not self.always_on and (timed or ramped or not self._idles_at_zero())
 
     def _idles_at_zero(self) -> bool:
+        if any(f.terms[0].any() if isinstance(f, SizePolynomial) else f and f(0.0) != 0 for f in self.functions):
+            return False
         if self.quadratic is not None:
             return self.quadratic.f == 0 and bool(np.all(self.region_sides()[1] >= 0))
-        functions = [self.input_function, *(product.function for product in self.outputs)]
-        return self.minimum == 0 and all(f is None or f(0.0) == 0 for f in functions)
+        return self.minimum == 0
 
     def region_sides(self) -> tuple[Array, Array]:
         """Unit normals N and offsets b such that the region is N [P, Q] <= b."""
@@ -111,7 +174,8 @@ class Converter:
 class Storage:
     """A store. Efficiencies are polynomials in the power at the hub's side, in ascending powers.
 
-    With `initial_level` None the store starts at any level; with `final_level` None it ends where it began.
+    With `initial_level` None the store starts at any level. It ends at `final_level`, or within `final_range`
+    (0 to infinity when free), or, with both None, where it began.
     """
 
     name: str
@@ -122,13 +186,32 @@ class Storage:
     charge_efficiency: tuple[float, ...] = (1.0,)
     discharge_efficiency: tuple[float, ...] = (1.0,)
     efficiency_basis: Literal["average", "marginal"] = "average"
-    loss_per_hour: float = 0.0
-    min_level: float = 0.0
+    loss_per_hour: Series = 0.0
+    min_level: Series = 0.0
     initial_level: float | None = None
     final_level: float | None = None
     exclusive: bool = False
     to: tuple[str, ...] | None = None
+    final_range: tuple[float, float] | None = None
+    availability: Series = 1.0
+    variable_cost: Series = 0.0
+    size: Sizing | None = None
 
-    def kept(self, hours: float) -> float:
+    @property
+    def reference_size(self) -> float:
+        return self.capacity
+
+    def kept(self, hours: float) -> Series:
         """The share of the level that is left after standing this long."""
-        return float((1 - self.loss_per_hour) ** hours)
+        return (1 - self.loss_per_hour) ** hours
+
+
+@dataclass(frozen=True, eq=False)
+class Total:
+    """A weighted sum over the horizon. `per` gives the amount per unit of energy, by input's or output's name."""
+
+    name: str
+    per: dict[str, Array]
+    minimum: float = -np.inf
+    maximum: float = np.inf
+    price: float = 0.0

@@ -1,7 +1,7 @@
 """How a hub is run: every flow, state and level in every step."""
 
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -12,18 +12,26 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+class Levels(NamedTuple):
+    """A store's level before and after each step. Nothing carries from one period to the next."""
+
+    before: Array
+    after: Array
+
+
 @dataclass(frozen=True, eq=False)
 class Dispatch:
     """`flows` has a row per branch of the hub and a column per step.
 
-    `on` holds the state of each unit that has one in the model solved. `levels` holds each store's level
-    before the first step and after every step.
+    `on` holds the state of each unit that has one in the model solved. `sizes` holds the size of each
+    component in `hub.sized`, 0 if it is absent.
     """
 
     hub: Hub
     flows: Array
     on: dict[str, Array]
-    levels: dict[str, Array]
+    levels: dict[str, Levels]
+    sizes: dict[str, float] = field(default_factory=dict)
 
     def at(self, port: Port) -> Array:
         return self.flows[self.hub.branches_at(port)].sum(axis=0)
@@ -54,9 +62,10 @@ class Dispatch:
             columns += [
                 (f"{store.name}.charge", self.at(charge)),
                 (f"{store.name}.discharge", self.at(discharge)),
-                (f"{store.name}.level_before", level[:-1]),
-                (f"{store.name}.level", level[1:]),
+                (f"{store.name}.level_before", level.before),
+                (f"{store.name}.level", level.after),
             ]
+        columns += [(f"{name}.size", np.full(hub.steps, size)) for name, size in (hub.design | self.sizes).items()]
         columns += [(branch.label, flow) for branch, flow in zip(hub.branches, self.flows, strict=True)]
         index = pd.RangeIndex(1, hub.steps + 1, name="step")
         frame = pd.DataFrame({n: values for n, (_, values) in enumerate(columns)}, index=index)

@@ -88,10 +88,14 @@ class Polynomial(Piecewise):
 
 
 class Table(Piecewise):
-    """The monotone cubic (PCHIP) interpolant of a data sheet's points, which ascend in x."""
+    """A data sheet's points, which ascend in x, joined by a monotone cubic (PCHIP) or by straight lines."""
 
-    def __init__(self, points: Sequence[Sequence[float]]) -> None:
+    def __init__(self, points: Sequence[Sequence[float]], *, straight: bool = False) -> None:
         self.points = tuple((float(x), float(y)) for x, y in points)
+        self.straight = straight
+        if straight:
+            super().__init__(Piecewise.through(*np.array(self.points).T).pieces)
+            return
         spline = PchipInterpolator(*np.array(self.points).T)
         if len(self.points) == 2:
             spline.c[:2] = 0  # exactly straight, without rounding residue

@@ -1,12 +1,12 @@
 """A hub: its components, and the branches that their carriers imply."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from hubbench.hub.components import Converter, Input, Output, Storage
+from hubbench.hub.components import Converter, Input, Output, Series, Storage, Total
 
 _KILO = {"kW": 1.0, "kWh": 1.0, "MW": 1000.0, "MWh": 1000.0}
 
@@ -57,6 +57,13 @@ class Hub:
     references: tuple[Reference, ...] = ()
     timestamps: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
+    totals: tuple[Total, ...] = ()
+    weights: Series = 1.0
+    period_steps: int | None = None
+    design: dict[str, float] = field(default_factory=dict)
+    """Sizes that were chosen elsewhere and are held. The components have been scaled to them."""
+    investment: float = 0.0
+    """What `design` adds to the cost."""
 
     def __repr__(self) -> str:
         return (
@@ -72,6 +79,21 @@ class Hub:
     def price_factor(self) -> float:
         """Money for one unit of power over one step at a price of 1."""
         return self.step_hours * _KILO[self.power_unit] / _KILO[self.priced_per]
+
+    @property
+    def period_length(self) -> int:
+        """Steps in each independent period."""
+        return self.period_steps or self.steps
+
+    @property
+    def weighted_hours(self) -> float:
+        return float(np.broadcast_to(self.weights, self.steps).sum()) * self.step_hours
+
+    @property
+    def sized(self) -> list[Input | Converter | Storage]:
+        """The components whose size is a decision."""
+        components: list[Input | Converter | Storage] = [*self.inputs, *self.converters, *self.storages]
+        return [component for component in components if component.size is not None]
 
     @property
     def has_discrete_states(self) -> bool:
@@ -90,9 +112,13 @@ class Hub:
 
     @cached_property
     def branches(self) -> tuple[Branch, ...]:
-        """Each giving port feeds every other component that takes its carrier, unless `to` says less."""
+        """Each giving port feeds every other component that takes its carrier, unless `to` says less.
+
+        A converter may also feed its own auxiliary input.
+        """
         takers = [Port(o.name, o.carrier, False) for o in self.outputs]
-        takers += [Port(c.name, c.input, False) for c in self.converters]
+        takers += [port for c in self.converters for port in ports_of(c) if not port.gives]
+        auxiliary = {Port(c.name, a.carrier, False) for c in self.converters for a in c.auxiliaries}
         takers += [Port(s.name, s.carrier, False) for s in self.storages]
         givers = [(Port(i.name, i.carrier, True), i.to, i.name) for i in self.inputs]
         givers += [
@@ -104,7 +130,7 @@ class Hub:
             for source, to, label in givers
             for target in takers
             if target.carrier == source.carrier
-            and target.component != source.component
+            and (target.component != source.component or target in auxiliary)
             and (to is None or target.component in to)
         )
 
@@ -122,10 +148,14 @@ class Hub:
 
 
 def ports_of(component: Input | Output | Converter | Storage) -> list[Port]:
-    """A component's ports: the one that takes, then those that give."""
+    """A component's ports: the one that takes, those that give, then any auxiliary inputs."""
     name = component.name
     if isinstance(component, Converter):
-        return [Port(name, component.input, False), *(Port(name, p.carrier, True) for p in component.outputs)]
+        return [
+            Port(name, component.input, False),
+            *(Port(name, p.carrier, True) for p in component.outputs),
+            *(Port(name, a.carrier, False) for a in component.auxiliaries),
+        ]
     if isinstance(component, Storage):
         return [Port(name, component.carrier, False), Port(name, component.carrier, True)]
     return [Port(name, component.carrier, isinstance(component, Input))]

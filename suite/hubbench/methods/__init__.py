@@ -1,1 +1,1 @@
-"""The four methods, replay and advice: each a short recipe over the packages below."""
+"""`lp`, `milp`, `nlp` and `certified`: what each builds, and how it is solved."""

@@ -1,9 +1,9 @@
 """What a run shows, in plain words."""
 
+from hubbench.accuracy import ErrorRange
 from hubbench.bench.folder import Record
 from hubbench.bench.results import Results, error_of
 from hubbench.bench.statistics import disagreements, standings
-from hubbench.methods.accuracy import ErrorRange
 from hubbench.report import wording
 
 BOUNDS = (0.01, 0.001)

@@ -4,8 +4,8 @@ import math
 
 from hubbench.bench.folder import Record
 from hubbench.bench.results import error_of
-from hubbench.methods.result import UNSETTLED_REPAIR
 from hubbench.options import FINEST_GAP
+from hubbench.replay.record import UNSETTLED_REPAIR
 
 NOTHING = "-"
 

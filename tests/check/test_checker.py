@@ -37,7 +37,9 @@ def test_a_change_to_any_flow_is_caught(campus, change):
 
 def test_levels_states_and_cost(campus):
     levels, on = campus._dispatch.levels, campus._dispatch.on
-    assert "level limits" in faults(campus, levels=levels | {"battery": levels["battery"] + 1})
+    assert "level limits" in faults(
+        campus, levels=levels | {"battery": levels["battery"]._replace(after=levels["battery"].after + 1)}
+    )
     assert "load range" in faults(campus, on=on | {"chiller_2": 0 * on["chiller_2"]})
     assert "on/off state" in faults(campus, on=on | {"chiller_2": 0.9 * on["chiller_2"]})
     assert "the cost is" in faults(replace(campus, cost=campus.cost + 0.1))

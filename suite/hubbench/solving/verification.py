@@ -3,9 +3,9 @@
 from typing import NamedTuple
 
 from hubbench.hub import Hub, Reference
-from hubbench.methods.result import Result
-from hubbench.methods.solving import solve_with
 from hubbench.options import Options, takes
+from hubbench.solving.result import Result
+from hubbench.solving.solve import solve_with
 
 
 class Comparison(NamedTuple):

@@ -12,7 +12,7 @@ import hubbench
 from hubbench.casefile.writing import case_text
 from hubs import boiler_case
 
-DOCS = Path(__file__).parents[1] / "docs"
+DOCS = Path(__file__).parents[2] / "docs"
 
 
 def test_json_is_one_object_with_nulls(cli):

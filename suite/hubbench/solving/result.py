@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from hubbench.hub.dispatch import Dispatch
 from hubbench.options import Options
+from hubbench.replay.record import Replay
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -12,29 +13,11 @@ if TYPE_CHECKING:
 SOLVED = ("optimal", "local_optimum", "time_limit")
 """The statuses that come with a checked schedule."""
 
-UNSETTLED_REPAIR = "The repair is feasible, but time ran out before it was proven the nearest."
-
 FIELDS = (
     "case", "method", "segments", "backend", "encoding", "breakpoints", "reduce", "status", "cost",
     "lower_bound", "gap", "build_seconds", "solve_seconds", "variables", "binaries", "constraints",
-    "max_violation", "warnings", "message",
+    "max_violation", "warnings", "message", "breakdown", "totals", "sizes",
 )  # fmt: skip
-
-
-@dataclass(frozen=True, eq=False)
-class Replay:
-    """A linear model's set-points on the true curves.
-
-    `mismatch` has a row per carrier and step that does not balance: `carrier`, `step`, `short`, `surplus`
-    (power). `level_excursions` has a row per store and step out of range: `store`, `step`, `level`,
-    `limit`. `imbalance` is the mismatch as energy. `repaired_cost` is None when no repair was found.
-    """
-
-    imbalance: float
-    mismatch: "pd.DataFrame" = field(repr=False)
-    level_excursions: "pd.DataFrame" = field(repr=False)
-    repaired_cost: float | None
-    repaired_schedule: "pd.DataFrame | None" = field(repr=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,6 +45,9 @@ class Result:
     message: str | None = None
     replay: Replay | None = None
     _dispatch: Dispatch | None = field(default=None, repr=False)
+    breakdown: dict[str, float] | None = None
+    totals: dict[str, float] | None = None
+    sizes: dict[str, float] | None = None
 
     @property
     def solved(self) -> bool:

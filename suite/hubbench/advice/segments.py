@@ -4,15 +4,15 @@ import time
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from hubbench.accuracy import ErrorRange, relative_error
 from hubbench.errors import HubbenchError
 from hubbench.hub import Hub
 from hubbench.hub.curves import hub_curves
 from hubbench.matrices.linearisation import linearise
 from hubbench.methods import recipes
-from hubbench.methods.accuracy import ErrorRange, relative_error
-from hubbench.methods.result import Result
-from hubbench.methods.solving import solve_with
 from hubbench.options import DEFAULT_GAP, Options
+from hubbench.solving.result import Result
+from hubbench.solving.solve import solve_with
 
 _SHORT_HORIZON = 48
 

@@ -13,8 +13,8 @@ from hubbench.formulation.problem import Builder
 from hubbench.hub import Array, Converter, Hub, Port
 from hubbench.hub.dispatch import Dispatch
 from hubbench.hub.system import ports_of
-from hubbench.methods.repair import repair
-from hubbench.methods.result import UNSETTLED_REPAIR, Replay
+from hubbench.replay.record import UNSETTLED_REPAIR, Replay
+from hubbench.replay.repair import repair
 from hubbench.text import step_ranges
 
 if TYPE_CHECKING:
@@ -124,7 +124,7 @@ def _level_excursions(hub: Hub, planned: Dispatch) -> "pd.DataFrame":
     rows = []
     for store in hub.storages:
         charge, discharge = planned.at_ports(store.name)
-        first, kept = planned.levels[store.name][0], store.kept(hub.step_hours)
+        first, kept = planned.levels[store.name].before[0], store.kept(hub.step_hours)
         gains = hub.step_hours * (_TRUE.stored(store, charge) - _TRUE.drawn(store, discharge))
         levels = lfilter([1], [1, -kept], np.r_[first, gains])[1:]
         limits = np.clip(levels, store.min_level, store.capacity)

@@ -5,16 +5,17 @@ import time
 from dataclasses import replace
 from typing import Any
 
+from hubbench import diagnosis
 from hubbench.backends.inventory import version_of
 from hubbench.backends.linear import require_sos2
 from hubbench.casefile import Case, load_case
 from hubbench.check import Laws, check
 from hubbench.errors import HubbenchError, InputError, UnavailableError
 from hubbench.hub import Hub
-from hubbench.methods import diagnosis, recipes
-from hubbench.methods.replay import replay_of
-from hubbench.methods.result import Result, result_of
+from hubbench.methods import recipes
 from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, FINEST_GAP, Options
+from hubbench.replay.replay import replay_of
+from hubbench.solving.result import Result, result_of
 
 
 def solve(
@@ -105,6 +106,7 @@ def _solve(hub: Hub, options: Options) -> Result:
         message = f"The checker rejected the solver's answer: {'; '.join(faults[:5])}."
         return result_of(hub.name, options, "invalid", message=message, **fields)
     fields["warnings"] += tuple(verdict.warnings)
+    fields |= {"breakdown": verdict.breakdown, "totals": verdict.totals, "sizes": hub.design | dispatch.sizes}
     status = found.status
     if bound is not None:
         gap = built.goal.gap_between(cost, bound)

@@ -83,6 +83,6 @@ def test_a_written_case_is_the_same_hub(seed):
 
 
 def test_the_synthetic_series_come_from_their_generator(tmp_path):
-    subprocess.run([sys.executable, Path(__file__).parents[1] / "tools/synthetic_series.py", tmp_path], check=True)
+    subprocess.run([sys.executable, Path(__file__).parents[2] / "tools/synthetic_series.py", tmp_path], check=True)
     for name in ("synthetic-year.csv", "synthetic-quarter-hours.csv"):
         assert (tmp_path / name).read_text() == bundled()["campus"].with_name(name).read_text()

@@ -4,8 +4,8 @@ import math
 import pytest
 
 import hubbench
-from hubbench.methods.accuracy import relative_error
-from hubbench.methods.advice import advise
+from hubbench.accuracy import relative_error
+from hubbench.advice.segments import advise
 from hubs import boiler_case
 
 

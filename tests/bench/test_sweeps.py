@@ -168,7 +168,7 @@ def test_a_scheduler_that_is_not_there(cli):
 
 
 def test_a_stored_format_1_folder_opens_whole(cli, tmp_path):
-    original = Path(__file__).with_name("format-1")
+    original = Path(__file__).parents[1] / "format-1"
     shutil.copytree(original, tmp_path / "old", ignore=shutil.ignore_patterns("results.csv"))
     cli("report", "old")
     for before, after in zip(rows(original), rows(tmp_path / "old"), strict=True):

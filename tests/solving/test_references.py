@@ -8,7 +8,7 @@ import pytest
 import hubbench
 from hubbench.casefile.library import bundled
 
-CASES = [hubbench.load_case(path) for path in sorted(Path(__file__).with_name("cases").glob("*.toml"))]
+CASES = [hubbench.load_case(path) for path in sorted((Path(__file__).parents[1] / "cases").glob("*.toml"))]
 CASES += [hubbench.load_case(name) for name, path in bundled().items() if "references" in path.read_text()]
 REFERENCES = [pytest.param(hub, r, id=f"{hub.name}-{r.method}-{r.segments}") for hub in CASES for r in hub.references]
 

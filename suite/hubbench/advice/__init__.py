@@ -1,0 +1,1 @@
+"""How many segments a hub needs, and where."""

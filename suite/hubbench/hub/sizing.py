@@ -1,0 +1,60 @@
+"""A size that is a decision, and what it costs."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.polynomial.polynomial import polyval2d
+
+from hubbench.hub.functions import Array, Polynomial, Table
+
+HOURS_PER_YEAR = 8760.0
+
+
+@dataclass(frozen=True, eq=False)
+class Sizing:
+    """A component is absent, if `optional`, or has a size from `minimum` to `maximum`.
+
+    `choices` ascend and are positive. Where there are any, `minimum` and `maximum` are the first and the last.
+    """
+
+    maximum: float
+    minimum: float = 0.0
+    choices: tuple[float, ...] = ()
+    optional: bool = True
+    price: float = 0.0
+    exponent: float = 1.0
+    price_list: Table | None = None
+    fixed_cost: float = 0.0
+    years: float | None = None
+    interest: float = 0.0
+    upkeep: float = 0.0
+
+    def investment(self, size: float | Array) -> Array:
+        """Of a component that is built."""
+        size = np.asarray(size, dtype=float)
+        return self.fixed_cost + (
+            self.price * size**self.exponent if self.price_list is None else self.price_list(size)
+        )
+
+    def charged_share(self, weighted_hours: float) -> float:
+        """The share of the investment that a horizon of this many hours pays."""
+        if self.years is None:
+            return 1.0
+        repaid = -np.expm1(-self.years * np.log1p(self.interest))
+        annuity = self.interest / repaid if self.interest else 1 / self.years
+        return float(annuity + self.upkeep) * weighted_hours / HOURS_PER_YEAR
+
+
+class SizePolynomial(Polynomial):
+    """A running unit's flow as the sum of terms[i, j] share^i size^j, where share is driving flow over size.
+
+    As a function of the driving flow alone, it is the curve at the size `reference`.
+    """
+
+    def __init__(self, terms: Array, reference: float) -> None:
+        self.terms, self.reference = np.array(terms, dtype=float), reference
+        by_share = self.terms @ reference ** np.arange(self.terms.shape[1])
+        super().__init__(by_share / reference ** np.arange(len(by_share)))
+
+    def at(self, share: Array, size: float | Array) -> Array:
+        return polyval2d(*np.broadcast_arrays(share, size), self.terms)

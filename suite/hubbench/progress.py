@@ -1,0 +1,24 @@
+"""How a running solve tells a display of its best cost and bound."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+Listener = Callable[[float, float], None]
+"""Hears the incumbent's cost and the dual bound, in money. Each is infinite until it is known."""
+
+_listeners: list[Listener] = []
+
+
+@contextmanager
+def listening(listener: Listener) -> Iterator[None]:
+    _listeners.append(listener)
+    try:
+        yield
+    finally:
+        _listeners.remove(listener)
+
+
+def announce(cost: float, dual_bound: float) -> None:
+    """For the problem that the user asked for. A subproblem announces nothing."""
+    for listener in _listeners:
+        listener(cost, dual_bound)

@@ -1,0 +1,1 @@
+"""A schedule put through the true curves, and its repair."""

@@ -1,0 +1,1 @@
+"""One solve from a case to a checked result."""
