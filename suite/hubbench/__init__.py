@@ -11,8 +11,8 @@ from hubbench.errors import HubbenchError, InputError
 if TYPE_CHECKING:
     from hubbench.casefile import build_case, load_case
     from hubbench.hub import Hub
+    from hubbench.solving.api import solve
     from hubbench.solving.result import Result
-    from hubbench.solving.solve import solve
     from hubbench.study import run
 
 __all__ = ["Hub", "HubbenchError", "InputError", "Result", "build_case", "load_case", "run", "solve"]
@@ -24,7 +24,7 @@ _HOMES = {
     "build_case": "hubbench.casefile",
     "load_case": "hubbench.casefile",
     "run": "hubbench.study",
-    "solve": "hubbench.solving.solve",
+    "solve": "hubbench.solving.api",
 }
 
 

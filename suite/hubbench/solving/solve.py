@@ -8,59 +8,13 @@ from typing import Any
 from hubbench import diagnosis
 from hubbench.backends.inventory import version_of
 from hubbench.backends.linear import require_sos2
-from hubbench.casefile import Case, load_case
 from hubbench.check import Laws, check
 from hubbench.errors import HubbenchError, InputError, UnavailableError
 from hubbench.hub import Hub
 from hubbench.methods import recipes
-from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, FINEST_GAP, Options
-from hubbench.replay.replay import replay_of
+from hubbench.options import FINEST_GAP, Options
+from hubbench.solving.replaying import with_replay as with_replay
 from hubbench.solving.result import Result, result_of
-
-
-def solve(
-    case: Case,
-    method: str = "milp",
-    *,
-    segments: int | None = None,
-    backend: str | None = None,
-    encoding: str | None = None,
-    breakpoints: str | None = None,
-    reduce: bool = True,
-    gap: float = DEFAULT_GAP,
-    time_limit: float = DEFAULT_TIME_LIMIT,
-    threads: int | None = None,
-    replay: bool = False,
-) -> Result:
-    """Solve a hub, case file or bundled case by `lp`, `milp`, `nlp` or `certified`.
-
-    The options are those of `hubbench solve`. Bad input raises `InputError`. Every other outcome, such as
-    an infeasible hub or a missing solver, is a result with that `status`.
-    """
-    options = Options.of(
-        method,
-        segments=segments,
-        backend=backend,
-        encoding=encoding,
-        breakpoints=breakpoints,
-        reduce=reduce,
-        gap=gap,
-        time_limit=time_limit,
-        threads=threads,
-    )
-    if replay and method not in ("lp", "milp"):
-        raise InputError(f"replay: only for lp and milp. A schedule from {method} is on the true curves already.")
-    hub = load_case(case)
-    result = solve_with(hub, options)
-    return with_replay(hub, result, options) if replay else result
-
-
-def with_replay(hub: Hub, result: Result, options: Options) -> Result:
-    """The result with its schedule replayed and repaired, which gets a time limit of its own."""
-    if result._dispatch is None or result.method not in ("lp", "milp"):
-        return result
-    replay, warnings = replay_of(hub, result._dispatch, time.perf_counter() + options.time_limit)
-    return replace(result, replay=replay, warnings=(*result.warnings, *warnings))
 
 
 def solve_with(hub: Hub, options: Options) -> Result:
@@ -91,6 +45,7 @@ def _solve(hub: Hub, options: Options) -> Result:
     bound = found.bound if math.isfinite(found.bound) else None
     if found.status in ("infeasible", "unbounded"):
         status, message = diagnosis.explain(hub, options, built.goal.remaining)
+        fields["solve_seconds"] = time.perf_counter() - ready
         return result_of(hub.name, options, status, message=message, **fields)
     if found.x is None:
         message = found.message or f"No solution was found within {options.time_limit:g} s."

@@ -1,0 +1,45 @@
+"""The public `solve`: a case and plain options in, a result out."""
+
+from hubbench.casefile import Case, load_case
+from hubbench.errors import InputError
+from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
+from hubbench.solving.replaying import with_replay
+from hubbench.solving.result import Result
+from hubbench.solving.solve import solve_with
+
+
+def solve(
+    case: Case,
+    method: str = "milp",
+    *,
+    segments: int | None = None,
+    backend: str | None = None,
+    encoding: str | None = None,
+    breakpoints: str | None = None,
+    reduce: bool = True,
+    gap: float = DEFAULT_GAP,
+    time_limit: float = DEFAULT_TIME_LIMIT,
+    threads: int | None = None,
+    replay: bool = False,
+) -> Result:
+    """Solve a hub, case file or bundled case by `lp`, `milp`, `nlp` or `certified`.
+
+    The options are those of `hubbench solve`. Bad input raises `InputError`. Every other outcome, such as
+    an infeasible hub or a missing solver, is a result with that `status`.
+    """
+    options = Options.of(
+        method,
+        segments=segments,
+        backend=backend,
+        encoding=encoding,
+        breakpoints=breakpoints,
+        reduce=reduce,
+        gap=gap,
+        time_limit=time_limit,
+        threads=threads,
+    )
+    if replay and method not in ("lp", "milp"):
+        raise InputError(f"replay: only for lp and milp. A schedule from {method} is on the true curves already.")
+    hub = load_case(case)
+    result = solve_with(hub, options)
+    return with_replay(hub, result, options) if replay else result
