@@ -1,7 +1,6 @@
 """The used columns of a sheet as numbers. A cell that is not one is an error, never a zero."""
 
 import re
-from dataclasses import dataclass, field
 from itertools import pairwise
 from typing import Any
 
@@ -9,23 +8,12 @@ import numpy as np
 
 from hubbench import limits
 from hubbench.casefile import numerals, schema, timestamps
+from hubbench.casefile.columns import SeriesData as SeriesData
 from hubbench.casefile.sheets import Row, Sheet, is_blank
 from hubbench.errors import InputError
 from hubbench.hub import Array
 
 _SUMMARY = re.compile(r"(grand |sub)?(totale?s?|sum(me|a)?|som(me|ma)|gesamt|average|mean|mittelwert):?", re.I)
-
-
-@dataclass(frozen=True)
-class SeriesData:
-    """Columns by the names that the case uses, with the place and row numbers that they came from."""
-
-    steps: int
-    columns: dict[str, Array] = field(default_factory=dict)
-    place: str = ""
-    row_numbers: tuple[int, ...] = ()
-    timestamps: tuple[str, ...] | None = None
-    notes: tuple[str, ...] = ()
 
 
 def read_series(sheet: Sheet, wanted: list[str], time: schema.Time) -> SeriesData:
