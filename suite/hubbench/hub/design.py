@@ -1,0 +1,121 @@
+"""The plain hub that a choice of sizes builds."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from hubbench.hub.components import Auxiliary, Converter, Input, Product, Quadratic, Storage
+from hubbench.hub.functions import Polynomial, Table
+from hubbench.hub.sizing import SizePolynomial, Sizing
+from hubbench.hub.system import Hub
+
+SIZE_NOISE = 1e-6
+"""Solvers place a size no more closely than this share of it."""
+
+
+def with_design(hub: Hub, sizes: Mapping[str, float]) -> Hub:
+    """The hub with each sized component built at `sizes[name]`, and the investment paid.
+
+    A component of size 0 stays in the hub with no flow allowed, so that schedules keep their columns.
+    """
+    design = {component.name: float(sizes[component.name]) for component in hub.sized}
+    investment = sum(
+        c.size.charged_share(hub.weighted_hours) * float(c.size.investment(design[c.name]))
+        for c in hub.sized
+        if c.size is not None and design[c.name] > 0
+    )
+    return replace(
+        hub,
+        inputs=tuple(i if i.size is None else _input_at(i, design[i.name]) for i in hub.inputs),
+        converters=tuple(c if c.size is None else _converter_at(c, design[c.name], hub.steps) for c in hub.converters),
+        storages=tuple(s if s.size is None else _storage_at(s, design[s.name]) for s in hub.storages),
+        design=hub.design | design,
+        investment=hub.investment + investment,
+        references=(),
+    )
+
+
+def next_buildable(sizing: Sizing, size: float, typical_flow: float) -> float:
+    """The smallest size that can be built and is no smaller than `size`, or else the largest."""
+    if sizing.optional and size <= SIZE_NOISE * min(sizing.maximum, typical_flow):
+        return 0.0
+    if sizing.choices:
+        return next((choice for choice in sizing.choices if size <= choice * (1 + SIZE_NOISE)), sizing.maximum)
+    return min(max(size, sizing.minimum), sizing.maximum)
+
+
+def _input_at(source: Input, size: float) -> Input:
+    maximum = source.maximum * size if size else np.zeros_like(source.maximum)
+    return replace(source, minimum=source.minimum * size, maximum=maximum, size=None)
+
+
+def _converter_at(unit: Converter, size: float, steps: int) -> Converter:
+    if not size:
+        return _absent(unit, steps)
+    k = size / unit.reference_size
+
+    def curve(function: Polynomial | Table | None) -> Polynomial | Table | None:
+        """k f(x / k): the same efficiency at the same share of load."""
+        if isinstance(function, SizePolynomial):
+            return Polynomial(SizePolynomial(function.terms, size).coefficients)
+        if isinstance(function, Table):
+            return Table([(k * x, k * y) for x, y in function.points], straight=function.straight)
+        return function and Polynomial([c * k ** (1 - power) for power, c in enumerate(function.coefficients)])
+
+    q = unit.quadratic
+    return replace(
+        unit,
+        outputs=tuple(replace(p, function=curve(p.function)) for p in unit.outputs),
+        auxiliaries=tuple(replace(a, function=curve(a.function)) for a in unit.auxiliaries),
+        input_function=curve(unit.input_function),
+        quadratic=q and Quadratic(q.a / k, q.b / k, q.c / k, q.d, q.e, q.f * k),
+        region=tuple((k * power, k * heat) for power, heat in unit.region),
+        minimum=k * unit.minimum,
+        maximum=k * unit.maximum,
+        ramp=_times(k, unit.ramp),
+        start_ramp=_times(k, unit.start_ramp),
+        stop_ramp=_times(k, unit.stop_ramp),
+        size=None,
+    )
+
+
+def _absent(unit: Converter, steps: int) -> Converter:
+    """A linear unit with the same ports that is never available. A minimum load keeps its on/off state."""
+    ones = np.ones(steps)
+    return Converter(
+        unit.name,
+        unit.input,
+        tuple(Product(p.carrier, ones, to=p.to) for p in unit.outputs),
+        minimum=unit.maximum * unit.switchable,
+        maximum=unit.maximum,
+        auxiliaries=tuple(Auxiliary(a.carrier, ones) for a in unit.auxiliaries),
+        availability=0 * ones,
+    )
+
+
+def _storage_at(store: Storage, size: float) -> Storage:
+    if not size:
+        return Storage(store.name, store.carrier, 0.0, 0.0, 0.0, to=store.to)
+    k = size / store.reference_size
+
+    def efficiency(terms: tuple[float, ...]) -> tuple[float, ...]:
+        return tuple(term / k**power for power, term in enumerate(terms))
+
+    return replace(
+        store,
+        capacity=k * store.capacity,
+        max_charge=k * store.max_charge,
+        max_discharge=k * store.max_discharge,
+        charge_efficiency=efficiency(store.charge_efficiency),
+        discharge_efficiency=efficiency(store.discharge_efficiency),
+        min_level=k * store.min_level,
+        initial_level=_times(k, store.initial_level),
+        final_level=_times(k, store.final_level),
+        final_range=store.final_range and (k * store.final_range[0], k * store.final_range[1]),
+        size=None,
+    )
+
+
+def _times(k: float, limit: float | None) -> float | None:
+    return None if limit is None else k * limit
