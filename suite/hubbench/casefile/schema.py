@@ -1,81 +1,63 @@
 """The keys of a case file and the type of each value."""
 
 import math
-from typing import Annotated, Any, Literal, NamedTuple, get_args
+from typing import Annotated, Any, Literal, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
+from pydantic import BeforeValidator, Field, PlainValidator, ValidationError
 
 from hubbench import limits
+from hubbench.casefile.columns import BillingPeriods, Ceiling, Section, Series, Time, number, shown, whole
 from hubbench.errors import InputError, suggestion
 
 FORMAT = 1
 
 
-class Column(NamedTuple):
-    name: str
-    scale: float = 1.0
+def _final_level(value: Any) -> float | tuple[float, float] | None:
+    if value == "free":
+        return 0.0, math.inf
+    if isinstance(value, str | list):
+        raise ValueError(f'{shown(value)} is not a number, "free" or {{ min = 20, max = 80 }}')
+    if not isinstance(value, dict):
+        return None if value is None else _level(value)
+    if unknown := [key for key in value if key not in ("min", "max")]:
+        raise ValueError(f"unknown key {unknown[0]!r}. {suggestion(str(unknown[0]), ('min', 'max'))}")
+    most = value.get("max", math.inf)
+    least, most = _level(value.get("min", 0)), most if most == math.inf else _level(most)
+    if least > most:
+        raise ValueError(f"min {least:g} is above max {most:g}")
+    return least, most
 
 
-def _number(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float):
-        hint = " (write it without quotes or units)" if isinstance(value, str) else ""
-        raise ValueError(f"{_shown(value)} is not a number{hint}")
-    if not abs(value) <= limits.MAGNITUDE:
-        raise ValueError(f"{_shown(value)} is not a finite number within ±{limits.MAGNITUDE:g}")
+def _level(value: Any) -> float:
+    if number(value) < 0:
+        raise ValueError(f"{value:g} is negative")
     return float(value)
 
 
-def _whole(value: Any) -> int:
-    if not _number(value).is_integer():
-        raise ValueError(f"{value} is not a whole number")
-    return int(value)
+def _rate(value: Any) -> float:
+    if number(value) >= 1:
+        raise ValueError(f"{value:g} would be {100 * value:g} % a year. For {value:g} %, write {value / 100:g}")
+    return float(value)
 
 
-def _series(value: Any, unlimited: bool = False) -> float | list[float] | Column:
-    def number(item: Any) -> float:
-        return math.inf if unlimited and isinstance(item, float) and item == math.inf else _number(item)
-
-    if isinstance(value, str):
-        return Column(value)
-    if isinstance(value, dict):
-        if unknown := [key for key in value if key not in ("column", "scale")]:
-            raise ValueError(f"unknown key {unknown[0]!r}. {suggestion(str(unknown[0]), ('column', 'scale'))}")
-        if not isinstance(value.get("column"), str):
-            raise ValueError('a column is written { column = "name", scale = 2.5 }')
-        return Column(value["column"], _number(value.get("scale", 1)))
-    if not isinstance(value, list):
-        return number(value)
-    numbers = []
-    for step, item in enumerate(value, 1):
-        try:
-            numbers.append(number(item))
-        except ValueError as error:
-            raise ValueError(f"step {step}: {error}") from None
-    return numbers
+def _or_infinite(infinity: float) -> PlainValidator:
+    return PlainValidator(lambda value: infinity if isinstance(value, float) and value == infinity else number(value))
 
 
 def _listed(value: Any) -> Any:
     return value if isinstance(value, list) else [value]
 
 
-def _shown(value: Any) -> str:
-    text = repr(value)
-    return text if len(text) <= 40 else f"{text[:37]}..."
-
-
-Number = Annotated[float, BeforeValidator(_number)]
-Amount = Annotated[float, Field(ge=0), BeforeValidator(_number)]
-Series = Annotated[Any, PlainValidator(lambda value: _series(value))]
-Ceiling = Annotated[Any, PlainValidator(lambda value: _series(value, unlimited=True))]
+Number = Annotated[float, BeforeValidator(number)]
+Amount = Annotated[float, Field(ge=0), BeforeValidator(number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(number)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(whole)]
 Names = Annotated[list[str], BeforeValidator(_listed)]
 Carrier = Annotated[str, Field(min_length=1)]
 Terms = Annotated[list[Number], Field(min_length=1, max_length=limits.POLYNOMIAL_TERMS)]
 Pair = Annotated[list[Amount], Field(min_length=2, max_length=2)]
 Points = Annotated[list[Pair], Field(min_length=2, max_length=limits.TABLE_POINTS)]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, defer_build=True)
+TermTable = Annotated[list[Terms], Field(min_length=1, max_length=limits.POLYNOMIAL_TERMS)]
 
 
 class Units(Section):
@@ -83,22 +65,26 @@ class Units(Section):
     price: str = "EUR/MWh"
 
 
-class Time(Section):
-    series: str | None = None
-    step_hours: Annotated[float, Field(gt=0), BeforeValidator(_number)] = 1.0
-    skip: Annotated[int, Field(ge=0), BeforeValidator(_whole)] = 0
-    steps: Annotated[int, Field(ge=1), BeforeValidator(_whole)] | None = None
-    sheet: str | None = None
-    decimal: Literal[".", ","] | None = None
-    check_timestamps: bool = True
-
-
 class Reference(Section):
     method: Literal["lp", "milp", "optimum"]
-    segments: Annotated[int, Field(ge=1, le=limits.SEGMENTS), BeforeValidator(_whole)] | None = None
+    segments: Annotated[int, Field(ge=1, le=limits.SEGMENTS), BeforeValidator(whole)] | None = None
     cost: Number
     tolerance: Amount
     source: str = ""
+
+
+class Size(Section):
+    max: Positive | None = None
+    min: Amount | None = None
+    choices: Annotated[list[Amount], Field(min_length=1, max_length=limits.TABLE_POINTS)] | None = None
+    optional: bool = True
+    price: Amount = 0.0
+    exponent: Annotated[float, Field(gt=0, le=1), BeforeValidator(number)] = 1.0
+    cost_points: Points | None = None
+    fixed_cost: Amount = 0.0
+    years: Positive | None = None
+    interest: Annotated[float, Field(gt=-1), BeforeValidator(_rate)] = 0.0
+    upkeep: Annotated[float, Field(ge=0), BeforeValidator(_rate)] = 0.0
 
 
 class Input(Section):
@@ -107,6 +93,9 @@ class Input(Section):
     min: Series = 0.0
     max: Ceiling = math.inf
     to: Names | None = None
+    peak_price: Amount = 0.0
+    peak_periods: BillingPeriods = None
+    size: Size | None = None
 
 
 class Output(Section):
@@ -120,7 +109,16 @@ class Product(Section):
     efficiency: Series = None
     polynomial: Terms | None = None
     points: Points | None = None
+    efficiency_points: Points | None = None
+    size_polynomial: TermTable | None = None
+    factor: Series = None
     to: Names | None = None
+
+
+class Auxiliary(Section):
+    ratio: Series = None
+    polynomial: Terms | None = None
+    points: Points | None = None
 
 
 class Quadratic(Section):
@@ -139,8 +137,11 @@ class Converter(Section):
     min_input: Amount = 0.0
     max_output: Amount | None = None
     min_output: Amount = 0.0
+    rated: Carrier | None = None
     input_polynomial: Terms | None = None
     input_points: Points | None = None
+    input_size_polynomial: TermTable | None = None
+    input_factor: Series = None
     input_quadratic: Quadratic | None = None
     region: Points | None = None
     always_on: bool = False
@@ -149,6 +150,17 @@ class Converter(Section):
     min_up_hours: Amount = 0.0
     min_down_hours: Amount = 0.0
     ramp: Amount | None = None
+    auxiliary: dict[str, Auxiliary] = {}
+    join: Literal["smooth", "straight"] = "smooth"
+    availability: Series = 1.0
+    variable_cost: Series = 0.0
+    running_cost: Amount = 0.0
+    stop_cost: Amount = 0.0
+    initial_hours: Amount | None = None
+    start_ramp: Amount | None = None
+    stop_ramp: Amount | None = None
+    count: Count | None = None
+    size: Size | None = None
 
 
 class Storage(Section):
@@ -159,16 +171,26 @@ class Storage(Section):
     charge_efficiency: Annotated[Terms, BeforeValidator(_listed)] = [1.0]
     discharge_efficiency: Annotated[Terms, BeforeValidator(_listed)] = [1.0]
     efficiency_basis: Literal["average", "marginal"] = "average"
-    loss_per_hour: Annotated[float, Field(ge=0, le=1), BeforeValidator(_number)] = 0.0
-    min_level: Amount = 0.0
+    loss_per_hour: Series = 0.0
+    min_level: Series = 0.0
     initial_level: Amount | None = None
-    final_level: Amount | None = None
+    final_level: Annotated[Any, PlainValidator(_final_level)] = None
     exclusive: bool = False
     to: Names | None = None
+    availability: Series = 1.0
+    variable_cost: Series = 0.0
+    size: Size | None = None
+
+
+class Total(Section):
+    per: Annotated[dict[str, Series], Field(min_length=1)]
+    min: Annotated[float, _or_infinite(-math.inf)] = -math.inf
+    max: Annotated[float, _or_infinite(math.inf)] = math.inf
+    price: Number = 0.0
 
 
 class Case(Section):
-    format: Annotated[int, BeforeValidator(_whole)]
+    format: Annotated[int, BeforeValidator(whole)]
     description: str = ""
     source: str = ""
     units: Units = Field(default_factory=Units)
@@ -178,6 +200,7 @@ class Case(Section):
     outputs: dict[str, Output] = {}
     converters: dict[str, Converter] = {}
     storages: dict[str, Storage] = {}
+    totals: dict[str, Total] = {}
 
 
 def parse(document: dict[str, Any]) -> Case:
@@ -187,6 +210,8 @@ def parse(document: dict[str, Any]) -> Case:
         raise InputError(f"format: this hubbench reads format {FORMAT}, not {version}.")
     groups = [document.get(kind) for kind in ("inputs", "outputs", "converters", "storages")]
     limits.refuse_above(sum(len(g) for g in groups if isinstance(g, dict)), limits.COMPONENTS, "components")
+    if isinstance(totals := document.get("totals"), dict):
+        limits.refuse_above(len(totals), limits.COMPONENTS, "totals")
     try:
         return Case.model_validate(document)
     except ValidationError as error:
@@ -208,8 +233,8 @@ def _cause(fault: Any) -> str:
     if kind == "value_error":
         return str(context["error"]).removesuffix(".") + ("" if str(context["error"]).endswith("?") else ".")
     if kind in ("model_type", "dict_type"):
-        return f"should be a table of keys, not {_shown(value)}."
-    return f"{fault['msg'].removeprefix('Input ').replace(' after validation', '')} (found {_shown(value)})."
+        return f"should be a table of keys, not {shown(value)}."
+    return f"{fault['msg'].removeprefix('Input ').replace(' after validation', '')} (found {shown(value)})."
 
 
 def _keys_at(location: tuple[str | int, ...]) -> list[str]:

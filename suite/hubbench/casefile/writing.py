@@ -1,40 +1,46 @@
 """A hub as one self-contained case file, with its series written in place."""
 
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
 import numpy as np
 import tomli_w
 
 from hubbench.casefile.schema import FORMAT
-from hubbench.hub import Array, Converter, Hub, Polynomial, Table
+from hubbench.hub import Array, Converter, Hub, Input, Polynomial, SizePolynomial, Sizing, Storage, Table, Total
 
 
 def case_text(hub: Hub) -> str:
-    """TOML that loads as the same hub, to the last digit. Timestamps are not kept."""
+    """TOML that loads as the same hub, to the last digit. Timestamps are not kept.
+
+    Sweeps know a case by this text. So the keys of `_unless_default` appear only where they are used, and the rest
+    keep their order.
+    """
     document = {
         "format": FORMAT,
         "description": hub.description,
         "source": hub.source,
         "references": [asdict(reference) for reference in hub.references],
         "units": {"power": hub.power_unit, "price": f"{hub.currency}/{hub.priced_per}"},
-        "time": {"steps": hub.steps, "step_hours": hub.step_hours},
-        "inputs": {
-            i.name: {"carrier": i.carrier, "price": i.price, "min": i.minimum, "max": i.maximum, "to": i.to}
-            for i in hub.inputs
-        },
+        "time": {"steps": hub.steps, "step_hours": hub.step_hours} | _unless_default(hub, "weights", "period_steps"),
+        "inputs": {source.name: _input(source) for source in hub.inputs},
         "outputs": {
             o.name: {"carrier": o.carrier}
             | ({"price": o.price, "max": o.maximum} if o.demand is None else {"demand": o.demand})
             for o in hub.outputs
         },
         "converters": {unit.name: _converter(unit) for unit in hub.converters},
-        "storages": {
-            s.name: {k: v for k, v in asdict(s).items() if k not in ("name", "availability", "variable_cost")}
-            for s in hub.storages
-        },
+        "storages": {store.name: _storage(store) for store in hub.storages},
+        "totals": {total.name: _total(total) for total in hub.totals} or None,
     }
     return tomli_w.dumps(_plain(document), indent=0)
+
+
+def _input(source: Input) -> dict[str, Any]:
+    table = {"carrier": source.carrier, "price": source.price, "min": source.minimum, "max": source.maximum}
+    peaks = {"peak_price": source.peak_price, "peak_periods": source.peak_periods}
+    billed = source.peak_price or source.peak_periods is not None
+    return table | {"to": source.to} | (peaks if billed else {}) | {"size": _size(source.size)}
 
 
 def _converter(unit: Converter) -> dict[str, Any]:
@@ -45,14 +51,55 @@ def _converter(unit: Converter) -> dict[str, Any]:
     else:
         flow = "input" if unit.driven_by_input else "output"
         table |= {f"min_{flow}": unit.minimum, f"max_{flow}": unit.maximum}
-    outputs = {p.carrier: {"efficiency": p.efficiency, "to": p.to} | _function("", p.function) for p in unit.outputs}
-    return table | _function("input_", unit.input_function) | {"outputs": outputs}
+        if not unit.driven_by_input and len(unit.outputs) > 1:
+            table["rated"] = unit.outputs[unit.drive - 1].carrier
+    if any(isinstance(function, Table) and function.straight for function in unit.functions):
+        table["join"] = "straight"
+    table |= _function("input_", unit.input_function)
+    table |= _unless_default(unit, "input_factor", "availability", "variable_cost", "running_cost", "stop_cost")
+    table |= _unless_default(unit, "initial_hours", "start_ramp", "stop_ramp")
+    outputs = {
+        p.carrier: {"efficiency": p.efficiency, "to": p.to} | _function("", p.function) | _unless_default(p, "factor")
+        for p in unit.outputs
+    }
+    auxiliaries = {a.carrier: {"ratio": a.ratio} | _function("", a.function) for a in unit.auxiliaries}
+    return table | {"outputs": outputs, "auxiliary": auxiliaries or None, "size": _size(unit.size)}
+
+
+def _storage(store: Storage) -> dict[str, Any]:
+    keys = (
+        "carrier", "capacity", "max_charge", "max_discharge", "charge_efficiency", "discharge_efficiency",
+        "efficiency_basis", "loss_per_hour", "min_level", "initial_level", "final_level", "exclusive", "to",
+    )  # fmt: skip
+    table = {key: getattr(store, key) for key in keys}
+    if store.final_range is not None:
+        table["final_level"] = dict(zip(("min", "max"), store.final_range, strict=True))
+    return table | _unless_default(store, "availability", "variable_cost") | {"size": _size(store.size)}
+
+
+def _total(total: Total) -> dict[str, Any]:
+    return {"min": total.minimum, "max": total.maximum, "price": total.price, "per": total.per}
+
+
+def _size(size: Sizing | None) -> dict[str, Any] | None:
+    if size is None:
+        return None
+    table: dict[str, Any] = {"choices": size.choices} if size.choices else {"min": size.minimum, "max": size.maximum}
+    table |= _unless_default(size, "optional", "price", "exponent", "fixed_cost", "years", "interest", "upkeep")
+    return table | _function("cost_", size.price_list)
 
 
 def _function(prefix: str, function: Polynomial | Table | None) -> dict[str, Any]:
     if isinstance(function, Table):
         return {f"{prefix}points": function.points}
+    if isinstance(function, SizePolynomial):
+        return {f"{prefix}size_polynomial": function.terms.tolist()}
     return {} if function is None else {f"{prefix}polynomial": function.coefficients}
+
+
+def _unless_default(part: Any, *keys: str) -> dict[str, Any]:
+    defaults = {field.name: field.default for field in fields(part)}
+    return {key: getattr(part, key) for key in keys if np.any(getattr(part, key) != defaults[key])}
 
 
 def _plain(value: Any) -> Any:

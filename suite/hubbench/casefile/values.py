@@ -1,0 +1,52 @@
+"""A key's value as numbers: a series with one for each step, or a table of points."""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from hubbench.casefile.columns import Column, Section, SeriesData, origin, to_array
+from hubbench.errors import InputError
+from hubbench.hub import Array, Series, Table
+
+ROUNDING = 1e-12
+"""How far, as a share of its range, a table may fall short: 0.07 times 100 is a little more than 7."""
+
+
+def given(spec: Section) -> set[str]:
+    """The keys that were written."""
+    return {key for key in spec.model_fields_set if getattr(spec, key) is not None}
+
+
+def share(place: str, value: Any, data: SeriesData) -> Series:
+    """A series from 0 to 1."""
+    values = to_array(place, value, data)
+    if values.max() > 1 + ROUNDING:
+        step = int(np.argmax(values > 1 + ROUNDING))
+        remedy = "add scale = 0.01" if isinstance(value, Column) else f"write {values[step] / 100:g}"
+        raise InputError(
+            f"{place}: {values[step]:g} is above 1 ({origin(value, step, data)}). It is a share: "
+            f"for {values[step]:g} %, {remedy}."
+        )
+    return uniform(np.minimum(values, 1))
+
+
+def uniform(values: Array) -> Series:
+    """One number, if it serves for all steps."""
+    values.flags.writeable = False
+    return float(values[0]) if np.all(values == values[0]) else values
+
+
+def table(place: str, points: list[list[float]], span: tuple[float, float], what: str, straight: bool = False) -> Table:
+    """`what` says what has the `span` that the points must cover, as in "the unit runs"."""
+    points = sorted(points)
+    x = [point[0] for point in points]
+    if repeated := [a for a, b in pairwise(x) if a == b]:
+        raise InputError(f"{place}: two points are at {repeated[0]:g}.")
+    if x[0] > span[0] * (1 + ROUNDING) or x[-1] < span[1] * (1 - ROUNDING):
+        raise InputError(
+            f"{place}: they cover {x[0]:g} to {x[-1]:g}, but {what} from {span[0]:g} to {span[1]:g}. "
+            "Add points, or narrow the range."
+        )
+    points[0], points[-1] = [min(x[0], span[0]), points[0][1]], [max(x[-1], span[1]), points[-1][1]]
+    return Table(points, straight=straight)
