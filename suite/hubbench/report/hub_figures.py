@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from hubbench.drawing.canvas import COLOURS, short
 from hubbench.hub import Hub
 from hubbench.hub.curves import Curve
 from hubbench.hub.system import ports_of
 from hubbench.matrices.linearisation import breakpoints_of, linearise
-from hubbench.report.canvas import COLOURS, short
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,8 +7,9 @@ from matplotlib.figure import Figure
 
 from hubbench.bench.results import COLUMNS, Results
 from hubbench.bench.statistics import standings
+from hubbench.drawing import canvas
 from hubbench.hub.curves import hub_curves
-from hubbench.report import canvas, findings, hub_figures, run_figures, summaries, table2
+from hubbench.report import findings, hub_figures, run_figures, summaries, table2
 from hubbench.report.tables import Table, csv_text, latex_document_part, markdown_text
 
 _MOST_CURVES = 12

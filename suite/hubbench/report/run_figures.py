@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from hubbench.bench.folder import Record
 from hubbench.bench.results import error_of
 from hubbench.bench.statistics import Standing
+from hubbench.drawing.canvas import COLOURS, MARKERS, logarithmic
 from hubbench.hub import Hub
-from hubbench.report.canvas import COLOURS, MARKERS, logarithmic
 
 _SMALLEST_PERCENT = 1e-7
 

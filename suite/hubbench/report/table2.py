@@ -5,7 +5,8 @@ from matplotlib.figure import Figure
 from hubbench.bench.folder import Record
 from hubbench.bench.results import Results
 from hubbench.bench.table2 import AVERAGE, MARGINAL, REFERENCE_SEGMENTS, ROWS, SCHEDULE_SEGMENTS, Published
-from hubbench.report import canvas, hub_figures, summaries, wording
+from hubbench.drawing import canvas
+from hubbench.report import hub_figures, summaries, wording
 from hubbench.report.tables import Table, latex_document_part, markdown_text
 from hubbench.report.wording import NOTHING, money
 

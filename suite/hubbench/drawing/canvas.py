@@ -12,10 +12,14 @@ import matplotlib.style
 from cycler import cycler
 from matplotlib.figure import Figure
 
-# Okabe and Ito's colours, which stay apart for colour-blind readers, then more for large hubs.
-COLOURS: tuple[str, ...] = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#555555", "#B8A800")
-COLOURS += ("#332288", "#882255", "#99DDCC", "#AAAAAA", "#664400", "#FFBBAA")
+# Okabe and Ito's colours, which stay apart for colour-blind readers. Hatching and markers tell more things apart.
+COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#999999")
+TRUE, LINEAR, SEGMENTED, MUTED = "#0072B2", "#D55E00", "#222222", "#666666"
+"""The optimum on the true curves, the LP and the MILP have these colours in every figure that compares them."""
 MARKERS = "osD^vP*X"
+
+COLUMN, PAGE = 3.6, 7.2
+"""Widths in inches. A column is legible on a phone, and two make a page."""
 
 _STYLE = {
     "font.size": 9,
@@ -32,6 +36,13 @@ _STYLE = {
     "lines.markersize": 4,
     "legend.frameon": False,
     "legend.fontsize": 8,
+    "legend.handlelength": 1.6,
+    "legend.handletextpad": 0.5,
+    "legend.columnspacing": 1.1,
+    "legend.labelspacing": 0.25,
+    "xtick.labelsize": 8,
+    "ytick.labelsize": 8,
+    "hatch.linewidth": 0.7,
     "figure.constrained_layout.use": True,
     "text.parse_math": False,
     "svg.fonttype": "none",
@@ -74,9 +85,23 @@ def logarithmic(axes: Any, which: str, ticks: Sequence[float] | None = None) -> 
     axis.set_minor_formatter(NullFormatter())
 
 
+def plain_numbers(axis: Any) -> None:
+    """Ticks with thousands separators, and no common factor or offset in a corner."""
+    axis.set_major_formatter(lambda value, _: f"{value + 0.0:,.10g}".replace("-", "−"))
+
+
+def legend(owner: Any, entries: Sequence[tuple[Any, str]], **placement: Any) -> None:
+    """Of axes or a figure. Matplotlib would leave out a name that starts with an underscore."""
+    if entries:
+        drawn = owner.legend([handle for handle, _ in entries], ["x"] * len(entries), **placement)
+        for text, (_, name) in zip(drawn.get_texts(), entries, strict=True):
+            text.set_text(name)
+
+
 def short(name: str, most: int = 28) -> str:
-    name = " ".join(name.split())
-    return name if len(name) <= most else f"{name[: most - 1]}…"
+    """A name on one line, without characters that XML forbids. Its end is kept, where like units differ."""
+    name = "".join(filter(str.isprintable, " ".join(name.split())))
+    return name if len(name) <= most else f"{name[: most - 5]}…{name[-4:]}"
 
 
 def data_address(figure: Figure) -> str:

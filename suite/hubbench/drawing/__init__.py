@@ -1,0 +1,1 @@
+"""Figures that need only a hub and its schedules, and the look that all figures share."""
