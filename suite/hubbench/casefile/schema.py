@@ -150,7 +150,7 @@ class Converter(Section):
     min_up_hours: Amount = 0.0
     min_down_hours: Amount = 0.0
     ramp: Amount | None = None
-    auxiliary: dict[str, Auxiliary] = {}
+    auxiliary: dict[str, Auxiliary] = Field(default_factory=dict)
     join: Literal["smooth", "straight"] = "smooth"
     availability: Series = 1.0
     variable_cost: Series = 0.0
@@ -168,8 +168,8 @@ class Storage(Section):
     capacity: Amount
     max_charge: Amount
     max_discharge: Amount
-    charge_efficiency: Annotated[Terms, BeforeValidator(_listed)] = [1.0]
-    discharge_efficiency: Annotated[Terms, BeforeValidator(_listed)] = [1.0]
+    charge_efficiency: Annotated[Terms, BeforeValidator(_listed)] = Field([1.0])
+    discharge_efficiency: Annotated[Terms, BeforeValidator(_listed)] = Field([1.0])
     efficiency_basis: Literal["average", "marginal"] = "average"
     loss_per_hour: Series = 0.0
     min_level: Series = 0.0
@@ -195,12 +195,12 @@ class Case(Section):
     source: str = ""
     units: Units = Field(default_factory=Units)
     time: Time = Field(default_factory=Time)
-    references: list[Reference] = []
-    inputs: dict[str, Input] = {}
-    outputs: dict[str, Output] = {}
-    converters: dict[str, Converter] = {}
-    storages: dict[str, Storage] = {}
-    totals: dict[str, Total] = {}
+    references: list[Reference] = Field(default_factory=list)
+    inputs: dict[str, Input] = Field(default_factory=dict)
+    outputs: dict[str, Output] = Field(default_factory=dict)
+    converters: dict[str, Converter] = Field(default_factory=dict)
+    storages: dict[str, Storage] = Field(default_factory=dict)
+    totals: dict[str, Total] = Field(default_factory=dict)
 
 
 def parse(document: dict[str, Any]) -> Case:

@@ -1,29 +1,22 @@
-"""Balances, bounds, curves, operating rules, storage levels and the cost of a schedule."""
-
-from dataclasses import dataclass, field
-from typing import Any
+"""A schedule's sizes, balances, bounds, curves, operating rules and storage levels."""
 
 import numpy as np
 
+from hubbench.check.costs import Bill
 from hubbench.check.laws import Laws
-from hubbench.hub import Array, Converter, Port, Storage
+from hubbench.check.oddities import oddities
+from hubbench.check.timing import States, early_switches, first_steps
+from hubbench.check.verdict import Verdict
+from hubbench.check.yardsticks import Yardsticks
+from hubbench.hub import Array, Converter, Input, Polynomial, Sizing, Storage, Table
 from hubbench.hub.dispatch import Dispatch
+from hubbench.hub.system import ports_of
 from hubbench.text import step_ranges
 
-TOLERANCE = 1e-6
-"""The largest violation allowed, as a share of the quantity's peak or of the hub's typical flow."""
-
-
-@dataclass
-class Verdict:
-    """`cost` is recomputed from the schedule. A schedule with `faults` is rejected."""
-
-    cost: float = 0.0
-    max_violation: float = 0.0
-    faults: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    breakdown: dict[str, float] = field(default_factory=dict)
-    totals: dict[str, float] = field(default_factory=dict)
+_NO_SIZE = 1e-9
+"""A size below this share of the typical flow is a solver's way to write 0."""
+_LEVEL_ROUNDING = 1e-4
+"""A level's change is measured against the flows, or this share of the level: a vast store hides no flow."""
 
 
 def check(dispatch: Dispatch, laws: Laws, claimed_cost: float) -> Verdict:
@@ -33,124 +26,157 @@ def check(dispatch: Dispatch, laws: Laws, claimed_cost: float) -> Verdict:
 class _Audit:
     def __init__(self, dispatch: Dispatch, laws: Laws) -> None:
         self.dispatch, self.hub, self.laws = dispatch, dispatch.hub, laws
-        self.verdict = Verdict()
-        self.payments = [np.zeros(self.hub.steps)]
+        self.verdict, self.yardsticks = Verdict(), Yardsticks(dispatch)
+        self.within, self.equal = self.verdict.within, self.verdict.equal
+        self.built: dict[str, float] = {}
+        self.states: dict[str, States] = {}
 
     def run(self, claimed_cost: float) -> Verdict:
         hub = self.hub
-        self.within("a branch flow's sign", self.dispatch.flows.min(axis=0), 0, np.inf, hub.typical_flow)
-        for source in hub.inputs:
-            bought = self.flow(source.name, source.carrier, gives=True)
-            self.within(f"{source.name}: purchase limits", bought, source.minimum, source.maximum)
-            self.payments.append(bought * source.price * hub.price_factor)
-        for sink in hub.outputs:
-            delivered = self.flow(sink.name, sink.carrier, gives=False)
-            if sink.demand is None:
-                self.within(f"{sink.name}: sale limits", delivered, 0, sink.maximum)
-                self.payments.append(-delivered * sink.price * hub.price_factor)
-            else:
-                self.equal(f"{sink.name}: demand", delivered, sink.demand)
+        for part in hub.sized:
+            assert part.size is not None
+            self.size(part.name, part.size)
+        self.connections()
         for unit in hub.converters:
             self.converter(unit)
         for store in hub.storages:
             self.storage(store)
-        self.verdict.cost = float(np.sum(self.payments))
-        dearest = max(np.abs(end.price).max() for end in (*hub.inputs, *hub.outputs))  # type: ignore[attr-defined]
-        turnover = max(np.abs(self.payments).sum(), 1e-3 * dearest * hub.price_factor * hub.typical_flow) or 1.0
-        miss = abs(self.verdict.cost - claimed_cost) / turnover
-        self.note(miss, f"the cost is {self.verdict.cost:.9g}, not {claimed_cost:.9g}")
+        Bill(self.dispatch, self.laws, self.yardsticks, self.verdict).settle(self.states, self.built, claimed_cost)
+        self.verdict.warnings += oddities(self.dispatch, self.laws, self.yardsticks)
         return self.verdict
 
+    def size(self, name: str, sizing: Sizing) -> None:
+        size = self.dispatch.sizes.get(name, np.nan)
+        yardstick = min(sizing.maximum, self.yardsticks.typical)
+        if sizing.optional and abs(size) <= _NO_SIZE * yardstick:
+            return
+        relaxed = self.laws.method == "lp"
+        if sizing.choices and not relaxed:
+            nearest = min(sizing.choices, key=lambda choice: abs(choice - size))
+        else:
+            nearest = np.clip(size, 0 if relaxed and sizing.optional else sizing.minimum, sizing.maximum)
+        self.verdict.note(abs(size - nearest) / max(size, yardstick), f"{name}: a size of {size:.9g} cannot be built")
+        self.built[name] = max(size, 0.0) if np.isfinite(size) else 0.0
+
+    def scale(self, part: Input | Converter | Storage) -> float:
+        """How many times as large as written the component is."""
+        return 1.0 if part.size is None else self.built.get(part.name, 0.0) / part.reference_size
+
+    def connections(self) -> None:
+        hub, at, yardstick = self.hub, self.dispatch.at, self.yardsticks.by_step
+        for carrier in dict.fromkeys(branch.source.carrier for branch in hub.branches):
+            flows = self.dispatch.flows[[branch.source.carrier == carrier for branch in hub.branches]]
+            self.within(f"the sign of a flow of {carrier}", flows.min(axis=0), 0, np.inf, yardstick(carrier))
+        for source in hub.inputs:
+            k, bought = self.scale(source), at(ports_of(source)[0])
+            limits = k * source.minimum, k * source.maximum
+            self.within(f"{source.name}: purchase limits", bought, *limits, yardstick(source.carrier))
+        for sink in hub.outputs:
+            delivered = at(ports_of(sink)[0])
+            if sink.demand is None:
+                self.within(f"{sink.name}: sale limits", delivered, 0, sink.maximum, yardstick(sink.carrier))
+            else:
+                self.equal(f"{sink.name}: demand", delivered, sink.demand, yardstick(sink.carrier, sink.demand))
+
     def converter(self, unit: Converter) -> None:
-        name, laws = unit.name, self.laws
-        taken = self.flow(name, unit.input, gives=False)
-        given = [self.flow(name, product.carrier, gives=True) for product in unit.outputs]
-        drive = taken if unit.driven_by_input else given[0]
-        relaxed = laws.method == "lp" and unit.switchable
-        on = np.ones(self.hub.steps)
+        name, k, port = unit.name, self.scale(unit), ports_of(unit)[unit.drive]
+        drive, yardstick = self.dispatch.at(port), self.yardsticks.by_step(port.carrier)
+        relaxed = self.laws.method == "lp" and unit.switchable
+        present = unit.size is None or name in self.built
+        on = np.full(self.hub.steps, float(present))
         if unit.switchable and (unit.quadratic is not None or not relaxed):
             on = self.dispatch.on[name]
-            self.within(f"{name}: on/off state", on, 0, 1, 1.0)
+            self.within(f"{name}: on/off state", on, 0, 1 if relaxed else float(present), 1.0)
             if not relaxed:
-                self.within(f"{name}: on/off state", on - np.round(on), 0, 0, 1.0)
+                self.equal(f"{name}: on/off state", on, np.round(on), 1.0)
+                on = np.round(on)  # a state of 1e-7 times a maximum of 1e9 would let an idle unit carry a load
         least = 0 if relaxed and unit.quadratic is None else unit.minimum
-        self.within(f"{name}: load range", drive, least * on, unit.maximum * on)
-        if unit.quadratic is not None:
-            self.region(unit, *given, on=on)
-            share = np.maximum(on, 1e-12)
-            self.equal(f"{name}: fuel curve", taken, on * laws.fuel(unit, given[0] / share, given[1] / share))
-        elif unit.input_function is not None:
-            self.equal(f"{name}: input curve", taken, on * laws.converter(unit, unit.input_function, drive))
-        for product, flow in zip(unit.outputs, given, strict=True):
-            if product.efficiency is not None:
-                self.equal(f"{name}: {product.carrier} efficiency", flow, product.efficiency * taken)
-            elif product.function is not None:
-                self.equal(
-                    f"{name}: {product.carrier} curve",
-                    flow,
-                    on * laws.converter(unit, product.function, drive),
-                )
-        if not relaxed:
-            self.timing(unit, drive, on > 0.5)
+        self.within(f"{name}: load range", drive, k * least * on, k * unit.maximum * on, yardstick)
+        if np.any(unit.availability < 1):
+            self.within(f"{name}: availability", drive, -np.inf, k * unit.maximum * unit.availability, yardstick)
+        self.dependent_flows(unit, on, k)
+        if present and not relaxed:
+            self.timing(unit, drive, States.of(self.hub, unit, on > 0.5), self.yardsticks.overall(port.carrier))
 
-    def region(self, unit: Converter, p: Array, q: Array, *, on: Array) -> None:
+    def dependent_flows(self, unit: Converter, on: Array, k: float) -> None:
+        flows = self.dispatch.at_ports(unit.name)
+        taken, drive = flows[0], flows[unit.drive]
+
+        def curve(function: Polynomial | Table) -> Array:
+            flow = self.laws.converter(unit, function, drive, k)
+            return flow if self.laws.method == "lp" else on * flow
+
+        expected: dict[int, tuple[str, Array]] = {}
+        if unit.quadratic is not None:
+            self.region(unit, flows[1], flows[2], k * on)
+            share = np.maximum(k * on, 1e-12)
+            fuel = k * on * self.laws.fuel(unit, flows[1] / share, flows[2] / share)
+            expected[0] = "fuel curve", unit.input_factor * fuel
+        elif unit.input_function is not None:
+            expected[0] = "input curve", unit.input_factor * curve(unit.input_function)
+        for n, product in enumerate(unit.outputs, 1):
+            if product.efficiency is not None:
+                expected[n] = f"{product.carrier} efficiency", product.efficiency * taken
+            elif product.function is not None:
+                expected[n] = f"{product.carrier} curve", product.factor * curve(product.function)
+        for n, auxiliary in enumerate(unit.auxiliaries, 1 + len(unit.outputs)):
+            used = auxiliary.ratio * drive if auxiliary.function is None else curve(auxiliary.function)
+            expected[n] = f"auxiliary {auxiliary.carrier}", used
+        for n, (what, flow) in expected.items():
+            self.equal(f"{unit.name}: {what}", flows[n], flow, self.yardsticks.by_step(ports_of(unit)[n].carrier))
+
+    def region(self, unit: Converter, p: Array, q: Array, scale: Array) -> None:
         corners = np.array(unit.region)
+        yardsticks = [self.yardsticks.overall(product.carrier) for product in unit.outputs]
         for start, end in zip(corners, np.roll(corners, 1, axis=0), strict=True):
             normal = np.array([start[1] - end[1], end[0] - start[0]]) / np.hypot(*(end - start))
             normal *= np.sign(normal @ (corners.mean(axis=0) - start))  # points inward
-            depth = normal[0] * p + normal[1] * q - on * (normal @ start)
-            self.within(f"{unit.name}: operating region", depth, 0, np.inf)
+            depth = normal[0] * p + normal[1] * q - scale * (normal @ start)
+            self.within(f"{unit.name}: operating region", depth, 0, np.inf, np.abs(normal) @ yardsticks)
 
-    def timing(self, unit: Converter, drive: Array, on: Array) -> None:
-        hours = self.hub.step_hours
-        before = np.r_[unit.initially_on, on[:-1]]
+    def timing(self, unit: Converter, drive: Array, states: States, yardstick: float) -> None:
+        name, k, continuing = unit.name, self.scale(unit), ~first_steps(self.hub)
         if unit.ramp is not None:
-            change = np.r_[0, np.diff(drive) * (on & before)[1:]]
-            self.within(f"{unit.name}: ramp", change, -unit.ramp * hours, unit.ramp * hours)
+            change = (drive - np.roll(drive, 1)) * (states.on & states.before & continuing)
+            most = k * unit.ramp * self.hub.step_hours
+            self.within(f"{name}: ramp", change, -most, most, yardstick)
         if self.laws.method == "lp":
             return
-        self.payments.append(unit.start_cost * (on & ~before))
-        switches = np.flatnonzero(on != before)
-        needed = np.where(on[switches[:-1]], unit.min_up_hours, unit.min_down_hours)
-        if (early := switches[1:][np.diff(switches) * hours < needed - 1e-9 * hours]).size:
-            self.note(1.0, f"{unit.name}: switched before its minimum time in {step_ranges(early + 1)}")
+        self.states[name] = states
+        if unit.start_ramp is not None:
+            self.within(f"{name}: start ramp", drive * states.starts, -np.inf, k * unit.start_ramp, yardstick)
+        if unit.stop_ramp is not None:
+            last = np.roll(states.stops & continuing, -1)
+            self.within(f"{name}: stop ramp", drive * last, -np.inf, k * unit.stop_ramp, yardstick)
+        if (early := early_switches(self.hub, unit, states)).size:
+            self.verdict.note(1.0, f"{name}: switched before its minimum time in {step_ranges(early + 1)}")
 
     def storage(self, store: Storage) -> None:
-        name, hours, levels = store.name, self.hub.step_hours, self.dispatch.levels[store.name]
-        level = np.r_[levels.before[0], levels.after]
-        charge, discharge = (self.flow(name, store.carrier, gives) for gives in (False, True))
-        self.within(f"{name}: charge limit", charge, 0, store.max_charge)
-        self.within(f"{name}: discharge limit", discharge, 0, store.max_discharge)
-        self.within(f"{name}: level limits", level[1:], store.min_level, store.capacity)
-        self.within(f"{name}: initial level", level[:1], store.min_level, store.capacity)
-        gain = hours * (self.laws.stored(store, charge) - self.laws.drawn(store, discharge))
-        self.equal(f"{name}: level", level[1:], level[:-1] * (1 - store.loss_per_hour) ** hours + gain)
-        if store.initial_level is not None:
-            self.equal(f"{name}: initial level", level[:1], store.initial_level)
-        final = level[0] if store.final_level is None else store.final_level
-        self.equal(f"{name}: final level", level[1:], np.r_[level[1:-1], final])
-        both = np.minimum(charge, discharge)
+        name, k, hours = store.name, self.scale(store), self.hub.step_hours
+        yardstick = self.yardsticks.overall(store.carrier)
+        charge, discharge = self.dispatch.at_ports(name)
+        self.within(f"{name}: charge limit", charge, 0, k * store.max_charge * store.availability, yardstick)
+        self.within(f"{name}: discharge limit", discharge, 0, k * store.max_discharge * store.availability, yardstick)
         if store.exclusive and self.laws.method != "lp":
-            self.within(f"{name}: exclusive charging", both, 0, 0)
-        elif (steps := np.flatnonzero(both > 100 * TOLERANCE * self.hub.typical_flow)).size:
-            remedy = "The LP drops `exclusive`." if store.exclusive else "`exclusive = true` forbids that."
-            self.verdict.warnings.append(f"{name} charges and discharges at once in {step_ranges(steps + 1)}. {remedy}")
+            self.equal(f"{name}: exclusive charging", np.minimum(charge, discharge), 0, yardstick)
+        power = k * (self.laws.stored(store, charge / (k or 1)) - self.laws.drawn(store, discharge / (k or 1)))
+        self.levels(store, hours * power, yardstick * max(hours, 1))
 
-    def flow(self, component: str, carrier: str, gives: bool) -> Array:
-        return self.dispatch.at(Port(component, carrier, gives))
-
-    def equal(self, what: str, value: Array, expected: Any) -> None:
-        self.within(what, value, expected, expected)
-
-    def within(self, what: str, value: Array, lower: Any, upper: Any, size: float | None = None) -> None:
-        excess = np.maximum(lower - value, value - upper)
-        excess = np.where(np.isfinite(value) & ~np.isnan(excess), excess, np.inf)
-        size = size or max(float(np.abs(value[np.isfinite(value)]).max(initial=0)), self.hub.typical_flow)
-        step = int(np.argmax(excess))
-        self.note(excess[step] / size, f"{what} off by {excess[step]:.3g} in step {step + 1}")
-
-    def note(self, violation: float, fault: str) -> None:
-        violation = float(violation) if np.isfinite(violation) else np.inf
-        self.verdict.max_violation = max(self.verdict.max_violation, violation)
-        if violation > TOLERANCE:
-            self.verdict.faults.append(fault)
+    def levels(self, store: Storage, gain: Array, yardstick: float) -> None:
+        hub, name, k = self.hub, store.name, self.scale(store)
+        before, after = self.dispatch.levels[name]
+        first = first_steps(hub)
+        last, least, most = np.roll(first, -1), k * store.min_level, k * store.capacity
+        fine = np.fmax(yardstick, _LEVEL_ROUNDING * np.abs(after))
+        self.within(f"{name}: level limits", after, least, most, yardstick)
+        self.equal(f"{name}: level", after - before * (1 - store.loss_per_hour) ** hub.step_hours, gain, fine)
+        self.equal(f"{name}: level carried over", (before - np.roll(after, 1)) * ~first, 0, fine)
+        if store.initial_level is not None:
+            least = most = k * store.initial_level
+        self.within(f"{name}: initial level", before * first, least * first, most * first, yardstick)
+        if store.final_range is not None:
+            least, most = (k * level if level < np.inf else level for level in store.final_range)
+            self.within(f"{name}: final level", after * last, least * last, most, yardstick)
+        else:
+            final = np.roll(before, hub.period_length - 1) if store.final_level is None else k * store.final_level
+            self.equal(f"{name}: final level", (after - final) * last, 0, fine)

@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
-from numpy.polynomial.polynomial import polyint, polyval
+from numpy.polynomial.polynomial import polyint, polyval, polyval2d
 from scipy.integrate import quad_vec
 from scipy.interpolate import PchipInterpolator
 
-from hubbench.hub import Array, Converter, Polynomial, Storage, Table
+from hubbench.hub import Array, Converter, Polynomial, SizePolynomial, Sizing, Storage, Table
 
 Law = Callable[[Array], Array]
 
@@ -24,16 +24,32 @@ class Laws:
     segments: int | None = None
     breakpoints: Mapping[str, Array] = field(default_factory=dict)
 
-    def converter(self, unit: Converter, function: Polynomial | Table, load: Array) -> Array:
+    def converter(self, unit: Converter, function: Polynomial | Table, load: Array, scale: float = 1.0) -> Array:
+        """Of a running unit that is `scale` times as large as written, before any factor."""
+        if self.method == "lp":
+            return load * _value(function, np.array(unit.maximum)) / (unit.maximum or 1)
+        load = load / (scale or 1)
+        if isinstance(function, SizePolynomial) and self.method != "milp":
+            share = np.clip(load, unit.minimum, unit.maximum) / unit.maximum
+            return polyval2d(share, np.full_like(share, scale * unit.maximum), function.terms)
+        name = f"{unit.name}.{'in' if unit.driven_by_input else 'out'}"
+        return scale * self._shaped(name, lambda x: _value(function, x), unit.minimum, unit.maximum, load)
+
+    def investment(self, name: str, sizing: Sizing, size: float) -> float:
+        """Of a component that is built, before it is spread over its years."""
+
         def true(x: Array) -> Array:
-            if isinstance(function, Table):
-                return PchipInterpolator(*np.transpose(function.points))(x)
-            return polyval(x, function.coefficients)
+            listed = sizing.price_list
+            return sizing.fixed_cost + (sizing.price * x**sizing.exponent if listed is None else _value(listed, x))
 
         if self.method == "lp":
-            return load * true(np.array(unit.maximum)) / (unit.maximum or 1)
-        name = f"{unit.name}.{'in' if unit.driven_by_input else 'out'}"
-        return self._shaped(name, true, unit.minimum, unit.maximum, load)
+            ends = np.array([sizing.minimum, sizing.maximum])
+            if sizing.optional:
+                return float(true(ends)[1] * size / sizing.maximum)
+            return float(np.interp(size, ends, true(ends)))
+        if sizing.choices:
+            return float(true(np.array(min(sizing.choices, key=lambda choice: abs(choice - size)))))
+        return float(self._shaped(f"{name}.size", true, sizing.minimum, sizing.maximum, np.array(size)))
 
     def fuel(self, unit: Converter, p: Array, q: Array) -> Array:
         """Of an adjustable-ratio unit that is fully on."""
@@ -96,3 +112,12 @@ class Laws:
 
     def _grid(self, name: str, lower: float, upper: float) -> Array:
         return self.breakpoints.get(name, np.linspace(lower, upper, (self.segments or 1) + 1))
+
+
+def _value(function: Polynomial | Table, x: Array) -> Array:
+    if isinstance(function, Table):
+        known = np.transpose(function.points)
+        return np.interp(x, *known) if function.straight else PchipInterpolator(*known)(x)
+    if isinstance(function, SizePolynomial):
+        return polyval2d(x / function.reference, np.full_like(x, function.reference, dtype=float), function.terms)
+    return polyval(x, function.coefficients)

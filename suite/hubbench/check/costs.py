@@ -1,0 +1,106 @@
+"""What a schedule costs, part by part, and what its totals come to."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from hubbench.check.laws import Laws
+from hubbench.check.timing import States
+from hubbench.check.verdict import Verdict
+from hubbench.check.yardsticks import Yardsticks
+from hubbench.hub import Array, Hub, Sizing
+from hubbench.hub.dispatch import Dispatch
+from hubbench.hub.system import ports_of
+
+PARTS = ("purchases", "sales", "peaks", "operation", "starts_and_stops", "totals", "investment")
+_LEAST_TURNOVER = 1e-3
+"""Where next to nothing is paid, costs are compared against this share of a typical step at the lowest price."""
+
+
+class Bill:
+    """Flows are paid as they are, but never below zero: at a penalty price, even rounding there would earn money."""
+
+    def __init__(self, dispatch: Dispatch, laws: Laws, yardsticks: Yardsticks, verdict: Verdict) -> None:
+        self.dispatch, self.hub, self.laws = dispatch, dispatch.hub, laws
+        self.yardsticks, self.verdict = yardsticks, verdict
+        self.weights = np.broadcast_to(self.hub.weights, self.hub.steps)
+        self.parts = dict.fromkeys(PARTS, 0.0)
+        self.turnover = 0.0
+
+    def settle(self, states: Mapping[str, States], sizes: Mapping[str, float], claimed_cost: float) -> None:
+        """`states` holds the units that pay for theirs, and `sizes` the components that are built."""
+        hub, verdict = self.hub, self.verdict
+        self._trade()
+        self._operation(states)
+        self._totals()
+        self._pay("investment", hub.investment)
+        for part in hub.sized:
+            if part.size is not None and part.name in sizes:
+                whole = self.laws.investment(part.name, part.size, sizes[part.name])
+                self._pay("investment", whole * self._charged_share(part.size))
+        verdict.breakdown, verdict.cost = self.parts, sum(self.parts.values())
+        miss = verdict.cost - claimed_cost
+        if miss < 0 and any(source.peak_price for source in hub.inputs):
+            miss = 0.0  # short of the optimum, a solver may pay for a higher peak than its schedule has
+        turnover = max(self.turnover, _LEAST_TURNOVER * _lowest_price(hub) * self.yardsticks.typical) or 1.0
+        verdict.note(abs(miss) / turnover, f"the cost is {verdict.cost:.9g}, not {claimed_cost:.9g}")
+
+    def _trade(self) -> None:
+        for source in self.hub.inputs:
+            bought = self.dispatch.at(ports_of(source)[0])
+            self._pay_energy("purchases", bought, source.price)
+            if source.peak_price:
+                peaks = np.zeros(self.hub.steps)
+                periods = np.zeros(self.hub.steps) if source.peak_periods is None else source.peak_periods
+                np.fmax.at(peaks, periods.astype(int), bought)
+                self._pay("peaks", source.peak_price * peaks)
+        for sink in self.hub.outputs:
+            if sink.demand is None:
+                self._pay_energy("sales", self.dispatch.at(ports_of(sink)[0]), -sink.price)
+
+    def _operation(self, states: Mapping[str, States]) -> None:
+        for unit in self.hub.converters:
+            self._pay_energy("operation", self.dispatch.at(ports_of(unit)[unit.drive]), unit.variable_cost)
+            if (state := states.get(unit.name)) is not None:
+                self._pay("operation", self.weights * state.on * unit.running_cost * self.hub.step_hours)
+                switching = unit.start_cost * state.starts + unit.stop_cost * state.stops
+                self._pay("starts_and_stops", self.weights * switching)
+        for store in self.hub.storages:
+            self._pay_energy("operation", self.dispatch.at(ports_of(store)[1]), store.variable_cost)
+
+    def _totals(self) -> None:
+        hub = self.hub
+        ports = {end.name: ports_of(end)[0] for ends in (hub.inputs, hub.outputs) for end in ends}
+        for total in hub.totals:
+            rates = np.array([amount * self.weights * hub.step_hours for amount in total.per.values()])
+            amounts = rates * np.maximum([self.dispatch.at(ports[name]) for name in total.per], 0)
+            value = self.verdict.totals[total.name] = float(amounts.sum())
+            self._pay("totals", total.price * amounts)
+            typical = np.abs(rates).max(axis=1) * [self.yardsticks.overall(ports[name].carrier) for name in total.per]
+            size = max(np.abs(amounts).sum(), min(typical[typical > 0], default=1.0))
+            self.verdict.note(
+                np.maximum(total.minimum - value, value - total.maximum) / size,
+                f"{total.name}: the total is {value:.9g}, outside {total.minimum:g} to {total.maximum:g}",
+            )
+
+    def _charged_share(self, sizing: Sizing) -> float:
+        if sizing.years is None:
+            return 1.0
+        with np.errstate(over="ignore"):
+            repaid = -np.expm1(-sizing.years * np.log1p(sizing.interest))
+        annuity = sizing.interest / repaid if sizing.interest else 1 / sizing.years
+        return float((annuity + sizing.upkeep) * self.weights.sum() * self.hub.step_hours / 8760)
+
+    def _pay_energy(self, part: str, flow: Array, price: Array | float) -> None:
+        self._pay(part, np.maximum(flow, 0) * price * self.weights * self.hub.price_factor)
+
+    def _pay(self, part: str, money: Array | float) -> None:
+        self.parts[part] += float(np.sum(money))
+        self.turnover += float(np.abs(money).sum())
+
+
+def _lowest_price(hub: Hub) -> float:
+    """Money for one unit of power over one step, from the input or sale whose price stays lowest."""
+    prices = [np.abs(end.price) for ends in (hub.inputs, hub.outputs) for end in ends]
+    lowest = min((float(price[price > 0].min()) for price in prices if price.any()), default=0.0)
+    return lowest * hub.price_factor * float(np.max(hub.weights))

@@ -1,0 +1,60 @@
+"""Starts, stops and how long a state lasts. Each period begins from the initial state."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hubbench.hub import Array, Converter, Hub
+
+_TYPED = 5e-3
+"""How far a time typed with three decimals lies from the one meant, at most: 0.083 h for five minutes."""
+
+
+class States(NamedTuple):
+    """Whether a unit is on in each step, and whether it was on before that step."""
+
+    on: Array
+    before: Array
+
+    @classmethod
+    def of(cls, hub: Hub, unit: Converter, on: Array) -> "States":
+        return cls(on, np.where(first_steps(hub), unit.initially_on, np.roll(on, 1)))
+
+    @property
+    def starts(self) -> Array:
+        return self.on & ~self.before
+
+    @property
+    def stops(self) -> Array:
+        return ~self.on & self.before
+
+
+def first_steps(hub: Hub) -> Array:
+    """Whether each step is the first of its period."""
+    return np.arange(hub.steps) % hub.period_length == 0
+
+
+def early_switches(hub: Hub, unit: Converter, states: States) -> Array:
+    """The steps, from 0, in which the unit leaves a state before that state's minimum time is over."""
+    step, up, down = (_meant(hours) for hours in (hub.step_hours, unit.min_up_hours, unit.min_down_hours))
+    switches = np.flatnonzero(states.on != states.before)
+    period_start = switches - switches % hub.period_length
+    previous = np.r_[-1, switches][:-1]
+    lasted = np.where(
+        previous >= period_start,
+        (switches - previous) * step,
+        (switches - period_start) * step + _meant(unit.initial_hours),
+    )
+    return switches[lasted < np.where(states.before[switches], up, down) - 1e-9 * step]
+
+
+def _meant(hours: float) -> float:
+    """The whole minutes or seconds that a rounded number such as 0.3333 or 0.167 stands for."""
+    if math.isfinite(hours):
+        for per_hour in (60, 3600):
+            if math.isclose(whole := round(hours * per_hour) / per_hour, hours, rel_tol=_TYPED):
+                last_digit = next((10.0**-n for n in range(15) if round(hours, n) == hours), 1e-14)
+                if abs(whole - hours) < min(last_digit, 0.005) * (1 - 1e-6):
+                    return whole
+    return hours
