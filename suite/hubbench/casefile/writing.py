@@ -11,9 +11,14 @@ from hubbench.hub import Array, Converter, Hub, Input, Polynomial, SizePolynomia
 
 
 def case_text(hub: Hub) -> str:
-    """TOML that loads as the same hub, to the last digit. Timestamps are not kept.
+    """TOML that loads as the same hub, to the last digit. Timestamps are not kept."""
+    return tomli_w.dumps(case_document(hub), indent=0)
 
-    Sweeps know a case by this text. So the keys of `_unless_default` appear only where they are used, and the rest
+
+def case_document(hub: Hub) -> dict[str, Any]:
+    """The keys of `case_text`, as plain dicts, lists and numbers.
+
+    Sweeps know a case by its text. So the keys of `_unless_default` appear only where they are used, and the rest
     keep their order.
     """
     document = {
@@ -33,7 +38,7 @@ def case_text(hub: Hub) -> str:
         "storages": {store.name: _storage(store) for store in hub.storages},
         "totals": {total.name: _total(total) for total in hub.totals} or None,
     }
-    return tomli_w.dumps(_plain(document), indent=0)
+    return _plain(document)
 
 
 def _input(source: Input) -> dict[str, Any]:
