@@ -3,7 +3,7 @@
 import pytest
 
 import hubbench
-from hubbench.backends.inventory import KNOWN
+from hubbench.backends.inventory import backend_named, known_backends
 from hubbench.bench.table2 import MARGINAL, ROWS
 
 GLOBAL_OPTIMA = {"huang2019": 306.42406, "huang2019-average": 307.78326}  # from SCIP 10 on an independent model
@@ -27,7 +27,7 @@ def test_row(benchmark, row):
 
 
 @pytest.mark.parametrize("reduce", [True, False], ids=["reduced", "literal"])
-@pytest.mark.parametrize("backend", [name for name in KNOWN if name != "ipopt"])
+@pytest.mark.parametrize("backend", [name for name in known_backends() if "milp" in backend_named(name).can.methods])
 def test_backend(benchmark, backend, reduce):
     row = next(row for row in ROWS if row.segments == 4)
     benchmark.group = f"backends at s = 4, reductions {'on' if reduce else 'off'}"

@@ -3,7 +3,9 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from importlib import import_module
 from numbers import Integral, Real
+from types import ModuleType
 
 from hubbench import limits
 from hubbench.errors import InputError, suggestion
@@ -16,6 +18,8 @@ DEFAULT_SEGMENTS = 12
 DEFAULT_GAP = 1e-6
 REFERENCE_GAP = 1e-7
 DEFAULT_TIME_LIMIT = 300.0
+NO_TIME_LIMIT = 1e9
+"""From this many seconds, which is 31 years, a time limit means none and is kept as infinity."""
 FINEST_GAP = 1e-9
 """Solvers' tolerances prove no more than this, so a smaller gap is raised to it."""
 
@@ -56,13 +60,12 @@ class Options:
         _count("threads", threads, 1024)
         if not (isinstance(gap, Real) and 0 <= gap < 1):
             raise InputError(f"gap: {gap!r} is not a relative gap from 0 to below 1, such as 1e-6.")
-        if not (isinstance(time_limit, Real) and time_limit > 0 and math.isfinite(time_limit)):
-            raise InputError(f"time limit: {time_limit!r} is not a positive number of seconds.")
+        if not (isinstance(time_limit, Real) and time_limit > 0):
+            raise InputError(f"time limit: {time_limit!r} is not a positive number of seconds, or inf for none.")
         backend = default_backend(method) if backend is None else backend
         if not takes(backend, method):
-            raise InputError(
-                f"backend: {backend!r} cannot solve method {method!r}. Choose from: {', '.join(_BACKENDS[method])}."
-            )
+            able = ", ".join(name for name in _inventory().known_backends() if takes(name, method))
+            raise InputError(f"backend: {backend!r} cannot solve method {method!r}. Choose from: {able}.")
         milp = method == "milp"
         return cls(
             method=method,
@@ -72,30 +75,23 @@ class Options:
             breakpoints=(breakpoints or BREAKPOINTS[0]) if milp else None,
             reduce=bool(reduce) if method in ("milp", "certified") else None,
             gap=float(gap),
-            time_limit=float(time_limit),
+            time_limit=float(time_limit) if time_limit < NO_TIME_LIMIT else math.inf,
             threads=None if threads is None else int(threads),
         )
 
 
-_PYOMO = "pyomo:SOLVER"
-_BACKENDS = {
-    "lp": ("highs", "scip", _PYOMO),
-    "milp": ("highs", "scip", _PYOMO),
-    "nlp": ("ipopt", "scip"),
-    "certified": ("highs",),
-}
-
-
 def default_backend(method: str) -> str:
-    return _BACKENDS[method][0]
+    return str(_inventory().default_backend(method))
 
 
 def takes(backend: str, method: str) -> bool:
-    """Whether this kind of backend solves this method. An unknown backend is an `InputError`."""
-    family, _, solver = backend.partition(":")
-    kind = _PYOMO if family == "pyomo" and solver else backend
-    _choose("backend", kind, ("highs", "scip", "ipopt", _PYOMO))
-    return kind in _BACKENDS[method]
+    """Whether this backend solves this method. An unknown backend is an `InputError`."""
+    return method in _inventory().backend_named(backend).can.methods
+
+
+def _inventory() -> ModuleType:
+    """Loaded on first use: the backends bring numerical libraries, and `--help` reads this module."""
+    return import_module("hubbench.backends.inventory")
 
 
 def _choose(option: str, value: str | None, known: Sequence[str]) -> None:

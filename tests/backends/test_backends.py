@@ -1,25 +1,32 @@
 """One contract for every linear backend, and the same optimum from every encoding."""
 
+import math
 import shutil
 import subprocess
+import sys
+import tempfile
+import threading
 from dataclasses import replace
 
 import highspy
 import numpy as np
+import psutil
 import pytest
 
 import hubbench
-from hubbench.backends import guard
-from hubbench.backends.inventory import KNOWN, version_of
-from hubbench.backends.linear import backend_named, solve_linear
+from hubbench.backends import guard, inventory, ipopt
+from hubbench.backends.inventory import backend_named, known_backends, version_of
+from hubbench.backends.linear import solve_linear
 from hubbench.backends.solution import Settings
+from hubbench.clock import INTERRUPT
 from hubbench.errors import UnavailableError
+from hubbench.formulation.model import curve_model
 from hubbench.formulation.problem import Builder
-from hubbench.options import ENCODINGS
+from hubbench.options import ENCODINGS, Options
 from hubs import boiler_case
 
 
-@pytest.fixture(params=[name for name in KNOWN if name != "ipopt"])
+@pytest.fixture(params=[name for name in known_backends() if "milp" in backend_named(name).can.methods])
 def backend(request):
     try:
         version_of(request.param)
@@ -49,7 +56,7 @@ def test_lp(backend):
 def test_milp(backend, encoding, reduce):
     for case, optimum in (("negative-price", -16.30587), ("extraction-chp", 76586.3964)):
         result = hubbench.solve(case, segments=7, backend=backend, encoding=encoding, reduce=reduce)
-        if encoding == "sos2" and not backend_named(backend).takes_sos2:
+        if encoding == "sos2" and not backend_named(backend).can.sos2:
             assert result.status == "unavailable" and "sos2" in result.message and backend in result.message
         else:
             assert (result.status, result.cost) == ("optimal", pytest.approx(optimum, rel=2e-6))
@@ -74,6 +81,93 @@ def test_gap_is_honoured(backend):
     assert found.status == "optimal" and 0.899 * found.cost <= found.bound <= 1e4 + 10
 
 
+@pytest.mark.parametrize("seconds", [1e8, 1e30, math.inf])
+def test_a_huge_time_limit_means_none(backend, seconds):
+    assert solve_linear(backend, market_split(1e4), Settings(0.5, seconds)).status == "optimal"
+    assert hubbench.solve("negative-price", segments=2, backend=backend, time_limit=seconds).status == "optimal"
+
+
+def test_no_time_limit_on_the_true_curves():
+    assert Options.of(time_limit=1e30).time_limit == math.inf
+    assert hubbench.solve("negative-price", "nlp", time_limit=math.inf).status == "local_optimum"
+    assert hubbench.solve("negative-price", "certified", time_limit=math.inf).status == "optimal"
+
+
+@pytest.fixture
+def interrupt():
+    yield INTERRUPT
+    INTERRUPT.clear()
+
+
+@pytest.mark.parametrize("guarded", [False, True])
+def test_an_interrupt_ends_a_solve_that_has_no_limit(backend, guarded, interrupt, monkeypatch, tmp_path):
+    reports = backend_named(backend).can.incumbents
+    if guarded and not reports:
+        pytest.skip("nothing tells when its process has started")
+    monkeypatch.setattr(guard, "LARGE", 0 if guarded else math.inf)
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    problem, heard, children = market_split(1e6), [], psutil.Process().children()
+
+    def hear(x, bound):
+        heard.append((problem.cost @ x, bound))
+        interrupt.set()
+
+    if not reports:
+        threading.Timer(1, interrupt.set).start()
+    found = solve_linear(backend, problem, Settings(0, math.inf, on_incumbent=hear))
+    assert found.status == "time_limit" or (found.status == "no_solution" and not reports)
+    if reports:
+        assert heard[-1][1] <= 1e6 + 10 and 1e6 <= found.cost <= heard[0][0] + 1e-6 < 1.1e6
+    assert not list(tmp_path.iterdir()) and set(psutil.Process().children()) <= set(children)
+
+
+def test_an_interrupt_stops_ipopt_between_iterations(interrupt, monkeypatch):
+    model, _ = curve_model(hubbench.load_case("huang2019"))
+    start, callback = np.zeros(len(model.problem.cost)), ipopt._interrupt_callback()
+    monkeypatch.setattr(ipopt, "_STOPPABLE_FROM", 0)
+    assert ipopt.solve(model, start, math.inf).status == "local_optimum"
+    monkeypatch.setattr(ipopt, "_interrupt_callback", lambda: interrupt.set() or callback)
+    assert "User_Requested_Stop" in ipopt.solve(model, start, math.inf).message
+
+
+def test_a_new_backend_is_one_file(tmp_path, monkeypatch):
+    (tmp_path / "twin.py").write_text(
+        "from hubbench.backends import highs, interface\n"
+        "class BACKEND(highs.Highs):\n"
+        "    family, can = 'twin', interface.Capabilities(methods=('lp',))\n"
+    )
+    monkeypatch.setattr(hubbench.backends, "__path__", [*hubbench.backends.__path__, str(tmp_path)])
+    monkeypatch.setattr(inventory, "_families", inventory._families.__wrapped__)
+    assert "twin" in known_backends()
+    assert hubbench.solve("huang2019", "lp", backend="twin").cost == pytest.approx(264.440, abs=5e-4)
+    with pytest.raises(hubbench.InputError, match="cannot solve method 'milp'"):
+        Options.of("milp", backend="twin")
+
+
+@pytest.mark.parametrize("name", ["hihgs", "pyomo", "pyomo:", "highs:", "highs:cbc", ""])
+def test_an_unknown_backend_is_bad_input(name):
+    with pytest.raises(hubbench.InputError, match="is unknown"):
+        Options.of(backend=name)
+
+
+def test_the_command_line_loads_no_numerical_library():
+    code = "import sys, hubbench.cli.app; sys.exit(bool({'numpy', 'highspy', 'pandas'} & set(sys.modules)))"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.skipif(not shutil.which("cbc"), reason="needs CBC")
+def test_cbc_takes_sos2_sets_beside_binaries():
+    optimum = hubbench.solve("exclusive-store", segments=3, gap=1e-9).cost
+    result = hubbench.solve("exclusive-store", segments=3, backend="pyomo:cbc", encoding="sos2", reduce=False)
+    assert (result.status, result.cost) == ("optimal", pytest.approx(optimum, rel=2e-6))
+
+
+@pytest.mark.parametrize("case", ["huang2019", "cchp", "extraction-chp", "negative-price"])
+def test_rounding_does_not_lift_a_bound_above_the_optimum(backend, case):
+    optimum, result = hubbench.solve(case, "lp").cost, hubbench.solve(case, "lp", backend=backend)
+    assert result.status == "optimal" and result.lower_bound <= optimum + 1e-11 * abs(optimum)
+
+
 def test_a_missing_solver_is_a_status():
     result = hubbench.solve("cchp", backend="pyomo:no_such_solver")
     assert result.status == "unavailable" and "no_such_solver" in result.message
@@ -90,14 +184,15 @@ def test_encodings_allow_every_segment_and_no_shortcut(segments):
         assert result.cost == pytest.approx(prices @ load), encoding
 
 
-def test_highs_still_works_after_other_code_chose_more_threads():
+@pytest.mark.parametrize("name", ["highs", "pyomo:highs"])
+def test_highs_still_works_after_other_code_chose_more_threads(name):
     highspy.Highs.resetGlobalScheduler(True)
     other = highspy.Highs()
     other.silent()
     other.setOptionValue("threads", 2)
     other.addVar(0, 1)
     other.run()
-    assert hubbench.solve("cchp", "lp").status == "optimal"
+    assert hubbench.solve("cchp", "lp", backend=name).status == "optimal"
 
 
 def test_highs_is_never_given_a_nan():

@@ -1,7 +1,9 @@
 """An outer time limit. On large models solvers overrun their own, so those run in a process that can be killed."""
 
+import contextlib
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -12,44 +14,99 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from hubbench.backends.interface import Capabilities
+from hubbench.backends.processes import family, kill_family
 from hubbench.backends.solution import Settings, Solution
+from hubbench.backends.stopping import GRACE_SECONDS
+from hubbench.clock import INTERRUPT
 from hubbench.errors import HubbenchError
+from hubbench.formulation.problem import Problem
 from hubbench.hub import Array
 
 LARGE = 150_000
 """Matrix entries from which a solve is guarded. Starting the process takes about a second."""
 
+_OVERRUN_SHARE, _OVERRUN_SECONDS = 0.02, 2.0
+"""A solver that stops at its own limit needs about this much longer to hand over its answer."""
+
+_POLL_SECONDS = 0.05
+
+
+def needed(can: Capabilities, problem: Problem) -> bool:
+    return problem.matrix.nnz > LARGE and (problem.discrete or not can.stops_in_lp)
+
 
 def guarded(solve: Callable[[Any, Settings], Solution], problem: Any, settings: Settings) -> Solution:
     """The solve's answer or, if it has to be killed, the last incumbent that it reported."""
     with tempfile.TemporaryDirectory(prefix="hubbench-") as folder:
-        task, answer = Path(folder, "task"), Path(folder, "answer")
-        task.write_bytes(pickle.dumps((solve, problem, settings, time.time() + settings.time_limit)))
-        command = [sys.executable, "-P", "-m", __name__, folder]
-        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.DEVNULL) as child:
+        task = solve, problem, replace(settings, on_incumbent=None), time.time() + settings.time_limit
+        Path(folder, "task").write_bytes(pickle.dumps(task))
+        answer = _Answer(Path(folder, "answer"))
+        # In a session of its own, the process hears of Ctrl-C from us alone. A solver's files land in our folder.
+        with subprocess.Popen(
+            [sys.executable, "-P", "-m", __name__, folder],
+            bufsize=0,
+            stdin=subprocess.PIPE,
+            stdout=subprocess.DEVNULL,
+            env=os.environ | {"TMPDIR": folder},
+            start_new_session=True,
+        ) as child:
             try:
-                code = child.wait(settings.time_limit * 1.02 + 2)
-            except subprocess.TimeoutExpired:
-                code = 0
+                code = _supervise(child, answer, settings)
             finally:
-                child.kill()
+                kill_family(child.pid)
         if code:
             return Solution("error", message=f"The solver's process ended with code {code}.")
-        found = pickle.loads(answer.read_bytes()) if answer.exists() else Solution("no_solution")
-    if isinstance(found, Exception):
-        raise found
-    return found
+        answer.refresh()
+    if isinstance(answer.found, Exception):
+        raise answer.found
+    return answer.found
 
 
-def exit_with_parent() -> None:
-    """End this process when its standard input closes, as it does however the parent dies."""
+class _Answer:
+    """The last thing that the process has reported."""
 
-    def watch() -> None:
-        while os.read(0, 1):
-            pass
-        os._exit(1)
+    def __init__(self, path: Path) -> None:
+        self._path = path
+        self.found: Solution | Exception = Solution("no_solution")
 
-    threading.Thread(target=watch, daemon=True).start()
+    def refresh(self) -> bool:
+        """Whether there was news."""
+        try:
+            taken = self._path.replace(self._path.with_name("taken"))
+        except FileNotFoundError:
+            return False
+        self.found = pickle.loads(taken.read_bytes())
+        return True
+
+
+def _supervise(child: "subprocess.Popen[bytes]", answer: _Answer, settings: Settings) -> int | None:
+    """The process's exit code, or None once it has had its time."""
+    assert child.stdin is not None
+    end, told = time.monotonic() + settings.time_limit * (1 + _OVERRUN_SHARE) + _OVERRUN_SECONDS, False
+    while time.monotonic() < end:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            return child.wait(_POLL_SECONDS)
+        if INTERRUPT.is_set() and not told:
+            end, told = min(end, time.monotonic() + GRACE_SECONDS), True
+            with contextlib.suppress(OSError):
+                child.stdin.write(b"!")
+        if settings.on_incumbent is not None and answer.refresh():
+            found = answer.found
+            if isinstance(found, Solution) and found.x is not None:
+                settings.on_incumbent(found.x, found.bound)
+    return None
+
+
+def _obey_parent(folder: Path) -> None:
+    """A byte on standard input is the interrupt. Standard input closes however the parent dies."""
+    while os.read(0, 1):
+        INTERRUPT.set()
+    for process in family(os.getpid())[:-1]:
+        with contextlib.suppress(Exception):
+            process.kill()
+    shutil.rmtree(folder, ignore_errors=True)
+    os._exit(1)
 
 
 def _serve(folder: Path) -> None:
@@ -60,15 +117,11 @@ def _serve(folder: Path) -> None:
     def on_incumbent(x: Array, bound: float) -> None:
         answer(Solution("time_limit", x, float(problem.cost @ x), bound))
 
-    exit_with_parent()
+    threading.Thread(target=_obey_parent, args=(folder,), daemon=True).start()
     solve, problem, settings, deadline = pickle.loads((folder / "task").read_bytes())
+    settings = replace(settings, time_limit=max(deadline - time.time(), 1e-3), on_incumbent=on_incumbent)
     try:
-        answer(
-            solve(
-                problem,
-                replace(settings, time_limit=max(deadline - time.time(), 1e-3), on_incumbent=on_incumbent),
-            )
-        )
+        answer(solve(problem, settings))
     except (HubbenchError, MemoryError) as error:
         answer(error)
 

@@ -7,7 +7,10 @@ from typing import Any
 import highspy
 import numpy as np
 
+from hubbench.backends.incumbents import Relay
+from hubbench.backends.interface import Backend, Capabilities
 from hubbench.backends.solution import SEED, Settings, Solution
+from hubbench.backends.stopping import on_interrupt
 from hubbench.errors import HubbenchError
 from hubbench.formulation.problem import Problem
 
@@ -29,9 +32,20 @@ _LEAN_SMALL_MIP = {
 _LEAN_LP = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 
 
-class Highs:
-    name = "highs"
-    takes_sos2 = False
+class Highs(Backend):
+    family = "highs"
+    can = Capabilities(
+        methods=("lp", "milp", "certified"),
+        default_for=("lp", "milp", "certified"),
+        absolute_gap=True,
+        threads=True,
+        warm_start=True,
+        presolve_switch=True,
+        incumbents=True,
+        stops_in_lp=True,
+        duals=True,
+        precision=1e-9,
+    )
 
     def version(self) -> str:
         return installed("highspy")
@@ -51,15 +65,30 @@ class Highs:
         if settings.start is not None and problem.discrete:
             columns, values = settings.start
             highs.setSolution(len(columns), columns.astype(np.int32), values.astype(float))
-        if (listener := settings.on_incumbent) is not None:
+        if settings.on_incumbent is not None and problem.discrete:
+            relay = Relay(settings.on_incumbent)
             highs.cbMipImprovingSolution.subscribe(
-                lambda event: listener(np.array(event.data_out.mip_solution), event.data_out.mip_dual_bound)
+                lambda event: relay.solution(np.array(event.data_out.mip_solution), event.data_out.mip_dual_bound)
             )
-        if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus().name == "kNotset":
-            # Other code in this process has started HiGHS with another number of threads.
-            highspy.Highs.resetGlobalScheduler(True)
-            highs.run()
+            highs.cbMipInterrupt.subscribe(lambda event: relay.bound(event.data_out.mip_dual_bound))
+        with on_interrupt(lambda: stop(highs)):
+            run(highs)
         return _read(highs, problem.discrete)
+
+
+BACKEND = Highs
+
+
+def run(highs: Any) -> None:
+    if highs.run() == highspy.HighsStatus.kError and highs.getModelStatus().name == "kNotset":
+        # Other code in this process has started HiGHS with another number of threads.
+        highspy.Highs.resetGlobalScheduler(True)
+        highs.run()
+
+
+def stop(highs: Any) -> None:
+    """From another thread. HiGHS reads its time limit afresh whenever it looks at the clock."""
+    highs.setOptionValue("time_limit", 0.0)
 
 
 def _lean(problem: Problem) -> dict[str, Any]:

@@ -3,12 +3,15 @@
 import threading
 import time
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
+from hubbench.backends.interface import Backend, Capabilities
 from hubbench.backends.solution import Solution
+from hubbench.clock import INTERRUPT
 from hubbench.formulation.model import Model
 from hubbench.formulation.tightening import tighten
 from hubbench.hub import Array
@@ -16,6 +19,11 @@ from hubbench.hub.functions import Drawn, Function, Piecewise, horner
 
 FEASIBLE = 1e-8
 """The largest violation, in typical flows, of a solution that counts as feasible."""
+
+_STOPPABLE_FROM = 300
+"""Free columns from which IPOPT asks after the interrupt at each iteration. Below, all of them take under a second."""
+
+_NO_WALL_TIME = 1e20  # IPOPT's own default
 
 _ONE_AT_A_TIME = threading.Lock()  # neither CasADi's expressions nor MUMPS may be shared between threads
 _OPTIONS = {
@@ -51,12 +59,23 @@ class Squares:
         return float(np.sum((self.matrix @ x - self.target) ** 2))
 
 
-def version() -> str:
-    import casadi
+class Ipopt(Backend):
+    """A local solver needs a start, so it is called through this module's `solve`."""
 
-    with _ONE_AT_A_TIME:
-        casadi.has_nlpsol("ipopt")  # loads the plugin, so that no solve is timed with that
-    return f"CasADi {casadi.__version__}"
+    family = "ipopt"
+    can = Capabilities(
+        methods=("nlp",), default_for=("nlp",), threads=True, warm_start=True, nonlinear="local", precision=FEASIBLE
+    )
+
+    def version(self) -> str:
+        import casadi
+
+        with _ONE_AT_A_TIME:
+            casadi.has_nlpsol("ipopt")  # loads the plugin, so that no solve is timed with that
+        return f"CasADi {casadi.__version__}"
+
+
+BACKEND = Ipopt
 
 
 def solve(
@@ -77,7 +96,7 @@ def solve(
     cost = float(p.cost @ x)
     if status in ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found"):
         return Solution("local_optimum", x, cost)
-    if "Time" in status:
+    if "Time" in status or status == "User_Requested_Stop":
         return Solution("time_limit", x, cost)
     return Solution("local_optimum", x, cost, warnings=(f"IPOPT stopped at a feasible point with {status}.",))
 
@@ -99,6 +118,8 @@ def _run(
 ) -> tuple[Array, str]:
     import casadi
 
+    if INTERRUPT.is_set() and len(start) >= _STOPPABLE_FROM:
+        return start, "User_Requested_Stop"
     p, scaling = model.problem.scaled()
     free = p.lower < p.upper
     fixed = np.where(free, 0, p.lower)
@@ -135,12 +156,34 @@ def _run(
     else:
         everything = flows(np.arange(len(free)))
         objective = 1e5 * casadi.sumsqr(casadi.mtimes(_constant(squares.matrix), everything) - squares.target)
-    settings = _OPTIONS | options | {"max_wall_time": max(deadline - time.perf_counter(), 1e-3)}
-    quiet = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+    settings = _OPTIONS | options | {"max_wall_time": min(max(deadline - time.perf_counter(), 1e-3), _NO_WALL_TIME)}
+    quiet: dict[str, Any] = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
+    if z.shape[0] >= _STOPPABLE_FROM:
+        quiet["iteration_callback"] = _interrupt_callback()
     solver = casadi.nlpsol("nlp", "ipopt", {"x": z, "f": objective, "g": g}, quiet | {"ipopt": settings})
     found = solver(x0=(start / scaling.columns)[free], lbx=lower, ubx=upper, lbg=floor, ubg=ceiling)
     fixed[free] = np.asarray(found["x"]).ravel()
     return fixed * scaling.columns, solver.stats()["return_status"]
+
+
+@cache
+def _interrupt_callback() -> Any:
+    """Tells IPOPT to stop once the interrupt is set. It takes none of the iterate, so one serves every model."""
+    import casadi
+
+    class Interrupted(casadi.Callback):
+        def get_n_in(self) -> int:
+            return int(casadi.nlpsol_n_out())
+
+        def get_sparsity_in(self, index: int) -> Any:
+            return casadi.Sparsity(0, 0)
+
+        def eval(self, iterate: Any) -> list[int]:
+            return [int(INTERRUPT.is_set())]
+
+    callback = Interrupted()
+    callback.construct("interrupted", {})
+    return callback
 
 
 def _constant(matrix: sparse.csr_array) -> Any:

@@ -1,51 +1,31 @@
 """The one door to the linear backends: scaling, the outer time limit and clean binaries."""
 
 from dataclasses import replace
-from functools import cache
-from typing import Protocol
 
 import numpy as np
 
 from hubbench.backends import guard
-from hubbench.backends.highs import Highs
-from hubbench.backends.pyomo_route import PyomoRoute
-from hubbench.backends.scip import Scip
+from hubbench.backends.inventory import backend_named
 from hubbench.backends.solution import Settings, Solution
+from hubbench.clock import INTERRUPT
 from hubbench.errors import UnavailableError
 from hubbench.formulation.problem import Problem
 
 
-class Backend(Protocol):
-    name: str
-    takes_sos2: bool
-
-    def version(self) -> str:
-        """Raises `UnavailableError`, with how to get the solver, if it is missing."""
-
-    def solve(self, problem: Problem, settings: Settings) -> Solution: ...
-
-
-@cache
-def backend_named(name: str) -> Backend:
-    if name.startswith("pyomo:"):
-        return PyomoRoute(name.removeprefix("pyomo:"))
-    return Scip() if name == "scip" else Highs()
-
-
 def require_sos2(name: str) -> None:
-    if not backend_named(name).takes_sos2:
+    if not backend_named(name).can.sos2:
         raise UnavailableError(f"{name} has no SOS2 constraints, so it cannot take the encoding 'sos2'. scip can.")
 
 
 def solve_linear(name: str, problem: Problem, settings: Settings) -> Solution:
     if problem.sos2:
         require_sos2(name)
-    if settings.time_limit <= 0:
+    if settings.time_limit <= 0 or INTERRUPT.is_set():
         return Solution("no_solution")
     backend = backend_named(name)
     scaled, scaling = problem.scaled()
-    settings = replace(settings, absolute_gap=settings.absolute_gap / scaling.objective)
-    if problem.matrix.nnz > guard.LARGE and problem.discrete:
+    settings = settings.for_scaled(scaling)
+    if guard.needed(backend.can, problem):
         found = guard.guarded(backend.solve, scaled, settings)
     else:
         found = backend.solve(scaled, settings)
@@ -55,7 +35,7 @@ def solve_linear(name: str, problem: Problem, settings: Settings) -> Solution:
     if np.abs(x - np.round(x))[problem.integer].max(initial=0) > 1e-9:
         # A binary that is nearly 0 lets a trace of flow through. Fix the binaries and solve the rest again.
         clean = backend.solve(scaled.with_states_of(x), Settings(settings.gap, max(settings.time_limit / 10, 1)))
-        if clean.x is not None:
+        if clean.status == "optimal" and clean.x is not None:
             x, cost = clean.x, clean.cost
     return replace(
         found,

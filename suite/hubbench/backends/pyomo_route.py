@@ -2,14 +2,22 @@
 
 import logging
 import math
+import signal
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
+import highspy
 import numpy as np
+import psutil
 
+from hubbench.backends import highs
+from hubbench.backends.interface import Backend, Capabilities
 from hubbench.backends.solution import SEED, Settings, Solution
+from hubbench.backends.stopping import GRACE_SECONDS, on_interrupt
+from hubbench.clock import INTERRUPT
 from hubbench.errors import UnavailableError
 from hubbench.formulation.problem import Problem
 
@@ -24,6 +32,12 @@ class _Dialect(NamedTuple):
     how_to_get: str
 
 
+_LONGEST_SECONDS = 2**31 - 1
+"""GLPK takes whole seconds that fit an int. A longer time limit is left out."""
+
+_CBC_RESOLUTION = 1e-8
+"""CBC prints its objective to eight decimals. By default it would pass over solutions better by less than 1e-5."""
+
 _DIALECTS = {
     "highs": _Dialect(
         "mip_rel_gap",
@@ -32,22 +46,29 @@ _DIALECTS = {
         False,
         "pip install highspy",
     ),
-    "cbc": _Dialect("ratioGap", "sec", {"timeMode": "elapsed"}, True, "apt install coinor-cbc"),
+    "cbc": _Dialect(
+        "ratioGap", "sec", {"timeMode": "elapsed", "increment": _CBC_RESOLUTION}, True, "apt install coinor-cbc"
+    ),
     "glpk": _Dialect("mipgap", "tmlim", {}, False, "apt install glpk-utils"),
     "gurobi": _Dialect("MIPGap", "TimeLimit", {"Threads": 1, "Seed": SEED}, True, "pip install gurobipy"),
     "scip": _Dialect("limits/gap", "limits/time", {}, True, "pip install pyscipopt, and use pyomo:scip_direct"),
     "cplex": _Dialect("mip_tolerances_mipgap", "timelimit", {"threads": 1}, True, "pip install cplex"),
 }
-TESTED = ("highs", "cbc", "glpk", "gurobi")
 
 
-class PyomoRoute:
+class PyomoRoute(Backend):
+    family = "pyomo"
+    solvers = ("highs", "cbc", "glpk", "gurobi")
+
     def __init__(self, solver: str) -> None:
-        self.name = f"pyomo:{solver}"
         self._solver = solver
         self._family = next((part for part in solver.split("_") if part in _DIALECTS), solver)
         self._dialect = _DIALECTS.get(self._family)
-        self.takes_sos2 = self._dialect is None or self._dialect.sos2
+        self.can = Capabilities(methods=("lp", "milp"), sos2=self._dialect is None or self._dialect.sos2)
+
+    @property
+    def name(self) -> str:
+        return f"{self.family}:{self._solver}"
 
     def version(self) -> str:
         import pyomo.version
@@ -60,32 +81,51 @@ class PyomoRoute:
         began = time.perf_counter()
         with _quiet():
             solver, model = self._open(), _model(problem)
+            if INTERRUPT.is_set():
+                return Solution("no_solution")
             if model is None:
                 return Solution("infeasible")
             seconds = max(settings.time_limit - (time.perf_counter() - began), 1e-3)
-            if self._dialect is not None:
-                seconds = math.ceil(seconds) if self._family == "glpk" else seconds  # whole seconds only
-                limits = {self._dialect.gap: settings.gap, self._dialect.time_limit: seconds}
-                for option, value in (self._dialect.fixed | limits).items():
-                    solver.options[option] = value
+            for option, value in self._options(problem, settings.gap, seconds).items():
+                solver.options[option] = value
+            if self._family == "highs":
+                _claim_highs()
             began = time.perf_counter()
             try:
                 if self._solver.endswith("_persistent") and hasattr(solver, "set_instance"):
                     solver.set_instance(model)
-                results = solver.solve(model, load_solutions=False)
+                with on_interrupt(_stopper(solver)):
+                    results = solver.solve(model, load_solutions=False)
             except MemoryError:
                 raise
             except Exception as error:  # each interface raises its own
+                if INTERRUPT.is_set():
+                    return Solution("no_solution")
                 if "license" in str(error).lower():
                     raise UnavailableError(f"{self.name}: {error}") from None
                 return Solution("error", message=f"{self.name}: {error}")
-            return self._read(problem, model, results, settings.gap, time.perf_counter() - began >= 0.95 * seconds)
+            timed_out = INTERRUPT.is_set() or time.perf_counter() - began >= 0.95 * seconds
+            return self._read(problem, model, results, settings.gap, timed_out)
+
+    def _options(self, problem: Problem, gap: float, seconds: float) -> dict[str, Any]:
+        if self._dialect is None:
+            return {}
+        options = self._dialect.fixed | {self._dialect.gap: gap}
+        if seconds < _LONGEST_SECONDS:
+            options[self._dialect.time_limit] = math.ceil(seconds) if self._family == "glpk" else seconds
+        if self._family == "cbc":
+            options[self._dialect.gap] = gap / (1 + gap)  # CBC's is relative to the larger of cost and bound
+            if problem.sos2:
+                options["preprocess"] = "off"  # it crashes on sets
+        return options
 
     def _open(self) -> Any:
         from pyomo.environ import SolverFactory
 
         try:
-            solver = SolverFactory(self._solver)
+            # Pyomo's `gurobi` runs gurobipy on a file, with the model out of an interrupt's reach.
+            direct = self._solver == "gurobi" and find_spec("gurobipy") is not None
+            solver = SolverFactory("gurobi_direct" if direct else self._solver)
             if solver.available(exception_flag=False):
                 return solver
         except Exception:  # an unknown name fails in many ways, and all mean the same here
@@ -112,24 +152,64 @@ class PyomoRoute:
         bound = min(float(reported), cost) if isinstance(reported, int | float) else -math.inf
         if self._family in ("cbc", "glpk"):  # Pyomo reads their bounds from rounded or stale lines of the log
             bound = -math.inf
+        proven = cost
+        if self._family == "cbc":  # its solution has eight digits, so the cost of that may lie above the optimum
+            proven = min(cost, float(results.problem[0].upper_bound) - 2 * _CBC_RESOLUTION)
         if self._dialect is None:
             warning = f"{self.name} ran with its own defaults: hubbench cannot set its gap or time limit."
             return Solution("local_optimum", x, cost, bound, warnings=(warning,))
         if finished:
-            return Solution("optimal", x, cost, max(bound, cost - gap * abs(cost) * problem.discrete))
+            return Solution("optimal", x, cost, max(bound, proven - gap * abs(proven) * problem.discrete))
         return Solution("time_limit", x, cost, bound)
+
+
+BACKEND = PyomoRoute
+
+
+def _claim_highs() -> None:
+    """HiGHS has one pool of threads a process. Running it once on one thread undoes another choice."""
+    empty = highspy.Highs()
+    empty.silent()
+    empty.setOptionValue("threads", 1)
+    empty.addVar(0, 1)
+    highs.run(empty)
+
+
+def _stopper(solver: Any) -> Callable[[], None]:
+    """Pyomo has no way to stop a solve, so this reaches for the library's model or the program behind it."""
+    asked: dict[int, float] = {}
+
+    def stop() -> None:
+        native = getattr(solver, "_solver_model", None)
+        if hasattr(native, "setOptionValue"):
+            highs.stop(native)
+        for request in ("terminate", "interruptSolve"):  # Gurobi's and SCIP's
+            getattr(native, request, lambda: None)()
+        command = getattr(getattr(solver, "_command", None), "cmd", None) or []
+        for child in psutil.Process().children() if command else ():
+            if child.cmdline()[-len(command) :] != list(command):
+                continue
+            if child.pid not in asked:
+                asked[child.pid] = time.monotonic()
+                child.send_signal(signal.SIGINT)  # CBC then writes its incumbent. GLPK just ends.
+            elif time.monotonic() > asked[child.pid] + GRACE_SECONDS:
+                child.kill()
+
+    return stop
 
 
 @contextmanager
 def _quiet() -> Iterator[None]:
-    """Pyomo logs to standard output what this route reports as a status."""
+    """Pyomo logs to standard output what this route reports as a status, and keeps a failed solve's files."""
     import pyomo.environ  # noqa: F401  (sets its logger's level when first imported)
+    from pyomo.common.tempfiles import TempfileManager
 
     logger = logging.getLogger("pyomo")
     level = logger.level
     logger.setLevel(logging.CRITICAL)
     try:
-        yield
+        with TempfileManager:
+            yield
     finally:
         logger.setLevel(level)
 
@@ -157,6 +237,8 @@ def _model(p: Problem) -> Any:
     model.cost = pyo.Objective(expr=terms(priced, p.cost[priced]))
     model.rows = pyo.ConstraintList()
     for start, end, lower, upper in zip(p.matrix.indptr, p.matrix.indptr[1:], p.row_lower, p.row_upper, strict=False):
+        if INTERRUPT.is_set():
+            break  # the caller does not solve it
         if start == end and not lower <= 0 <= upper:
             return None
         if start < end and (lower > -math.inf or upper < math.inf):

@@ -8,17 +8,22 @@ from typing import Any
 
 import numpy as np
 
+from hubbench.backends.incumbents import Relay
+from hubbench.backends.interface import Backend, Capabilities
 from hubbench.backends.solution import SEED, Settings, Solution
+from hubbench.backends.stopping import on_interrupt
+from hubbench.clock import INTERRUPT
 from hubbench.errors import UnavailableError
 from hubbench.formulation.model import Links, Model
 from hubbench.formulation.problem import Problem
+from hubbench.hub import Array
 from hubbench.hub.functions import Drawn, Piecewise, horner
 from hubbench.matrices.linearisation import breakpoints_of
 
 
-class Scip:
-    name = "scip"
-    takes_sos2 = True
+class Scip(Backend):
+    family = "scip"
+    can = Capabilities(methods=("lp", "milp", "nlp"), absolute_gap=True, incumbents=True, sos2=True, nonlinear="global")
 
     def version(self) -> str:
         scip = _library().Model()
@@ -28,17 +33,19 @@ class Scip:
         began = time.perf_counter()
         return _optimise(*_load(problem), settings, began)
 
+    def solve_globally(self, model: Model, settings: Settings) -> Solution:
+        """By SCIP's own spatial branch and bound."""
+        began = time.perf_counter()
+        problem, scaling = model.problem.scaled()
+        scip, x = _load(problem)
+        for links in model.links:
+            _add_curve(scip, x, links, float(scaling.columns[links.x[0]]))
+        found = _optimise(scip, x, settings.for_scaled(scaling), began)
+        values = None if found.x is None else found.x * scaling.columns
+        return replace(found, x=values, cost=found.cost * scaling.objective, bound=found.bound * scaling.objective)
 
-def solve_globally(model: Model, settings: Settings) -> Solution:
-    """The model on its true curves, by SCIP's own spatial branch and bound."""
-    began = time.perf_counter()
-    problem, scaling = model.problem.scaled()
-    scip, x = _load(problem)
-    for links in model.links:
-        _add_curve(scip, x, links, float(scaling.columns[links.x[0]]))
-    found = _optimise(scip, x, replace(settings, absolute_gap=settings.absolute_gap / scaling.objective), began)
-    values = None if found.x is None else found.x * scaling.columns
-    return replace(found, x=values, cost=found.cost * scaling.objective, bound=found.bound * scaling.objective)
+
+BACKEND = Scip
 
 
 def _library() -> Any:
@@ -61,6 +68,8 @@ def _load(p: Problem) -> tuple[Any, list[Any]]:
     ]
     starts, columns, values = p.matrix.indptr.tolist(), p.matrix.indices.tolist(), p.matrix.data.tolist()
     for row, (lower, upper) in enumerate(zip(p.row_lower.tolist(), p.row_upper.tolist(), strict=True)):
+        if INTERRUPT.is_set():
+            break  # `_optimise` does not start
         if lower > -math.inf or upper < math.inf:
             terms = library.quicksum(values[k] * x[columns[k]] for k in range(starts[row], starts[row + 1]))
             scip.addCons(library.ExprCons(terms, _finite(lower), _finite(upper)))
@@ -79,6 +88,8 @@ def _add_curve(scip: Any, x: list[Any], links: Links, unit: float) -> None:
     grid = breakpoints_of(curve) if isinstance(curve.functions[0], Piecewise) else np.array([0, curve.upper])
     widths = np.diff(grid)
     for n in range(len(links)):
+        if INTERRUPT.is_set():
+            break  # `_optimise` does not start
         on = 1.0 if links.on is None else x[links.on[n]]
         shares = [scip.addVar(lb=0, ub=1) for _ in widths]
         if links.on is not None:
@@ -101,28 +112,53 @@ def _add_curve(scip: Any, x: list[Any], links: Links, unit: float) -> None:
 
 
 def _optimise(scip: Any, x: list[Any], settings: Settings, began: float) -> Solution:
+    if INTERRUPT.is_set():
+        return Solution("no_solution")
+    seconds = max(settings.time_limit - (time.perf_counter() - began), 0)
     scip.setParams(
         {
             "limits/gap": settings.gap,
             "limits/absgap": settings.absolute_gap,
-            "limits/time": max(settings.time_limit - (time.perf_counter() - began), 0),
+            "limits/time": min(seconds, scip.infinity()),
             "lp/threads": 1,
             "randomization/randomseedshift": SEED,
             "misc/catchctrlc": False,
         }
     )
-    scip.optimizeNogil()
+    if settings.on_incumbent is not None:
+        _report_to(Relay(settings.on_incumbent), scip, x)
+    with on_interrupt(scip.interruptSolve):
+        scip.optimizeNogil()
     status = scip.getStatus()
     if status in ("infeasible", "inforunbd", "unbounded"):
         return Solution("unbounded" if status == "unbounded" else "infeasible")
     if status == "memlimit":
         raise MemoryError
-    if status not in ("optimal", "gaplimit", "timelimit"):
+    finished = status in ("optimal", "gaplimit")
+    if not finished and status not in ("timelimit", "userinterrupt"):
         return Solution("error", message=f"SCIP stopped with status {status}.")
-    bound = scip.getDualbound()
-    bound = -math.inf if scip.isInfinity(abs(bound)) else bound
     if not scip.getNSols():
-        return Solution("no_solution", bound=bound)
+        return Solution("no_solution", bound=_dual_bound(scip))
+    return Solution("optimal" if finished else "time_limit", _incumbent(scip, x), scip.getObjVal(), _dual_bound(scip))
+
+
+def _report_to(relay: Relay, scip: Any, x: list[Any]) -> None:
+    events = _library().SCIP_EVENTTYPE
+
+    def hear(model: Any, event: Any) -> None:
+        if event.getType() == events.BESTSOLFOUND:
+            relay.solution(_incumbent(model, x), _dual_bound(model))
+        else:
+            relay.bound(_dual_bound(model))
+
+    scip.attachEventHandlerCallback(hear, [events.BESTSOLFOUND, events.DUALBOUNDIMPROVED])
+
+
+def _incumbent(scip: Any, x: list[Any]) -> Array:
     best = scip.getBestSol()
-    values = np.array([scip.getSolVal(best, variable) for variable in x])
-    return Solution("time_limit" if status == "timelimit" else "optimal", values, scip.getObjVal(), bound)
+    return np.array([scip.getSolVal(best, variable) for variable in x])
+
+
+def _dual_bound(scip: Any) -> float:
+    bound = scip.getDualbound()
+    return -math.inf if scip.isInfinity(abs(bound)) else float(bound)

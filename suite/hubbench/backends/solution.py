@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from hubbench.formulation.problem import Scaling
 from hubbench.hub import Array
 
 SEED = 0
@@ -14,7 +15,8 @@ class Settings:
     """A solve may stop once cost - bound is within `gap` of |cost|, or within `absolute_gap`.
 
     `start` is a list of binaries with their values. `lean` marks one of many small solves, for which the
-    solver's costlier heuristics do not pay. `on_incumbent` hears of each better solution and the bound then.
+    solver's costlier heuristics do not pay. `on_incumbent` hears of each better solution with the dual bound,
+    and of the same solution again as the bound rises. `time_limit` may be infinite.
     """
 
     gap: float
@@ -24,6 +26,13 @@ class Settings:
     lean: bool = False
     presolve: bool = True
     on_incumbent: Callable[[Array, float], None] | None = None
+
+    def for_scaled(self, scaling: Scaling) -> "Settings":
+        """These settings for the scaled problem. The listener still hears in the original's units."""
+        scaled = replace(self, absolute_gap=self.absolute_gap / scaling.objective)
+        if (listener := self.on_incumbent) is None:
+            return scaled
+        return replace(scaled, on_incumbent=lambda x, bound: listener(x * scaling.columns, bound * scaling.objective))
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -14,6 +15,7 @@ from filelock import FileLock, Timeout
 
 from hubbench.bench.plan import Task, digest
 from hubbench.errors import InputError
+from hubbench.options import NO_TIME_LIMIT
 
 FORMAT = 1
 _MANIFEST, _RECORDS, _RENDERED, _LOCK, _PART = "run.json", "records.jsonl", ".rendered.json", ".lock", ".part"
@@ -36,6 +38,9 @@ class Folder:
             raise InputError(f"{manifest}: {cause}.")
         if missing := {"invocations", "cases", "rows"} - set(self.manifest):
             raise InputError(f"{manifest}: damaged: {min(missing)!r} is missing.")
+        for invocation in self.manifest["invocations"]:
+            if isinstance(invocation, dict) and invocation.get("time_limit", 0) is None:
+                invocation["time_limit"] = math.inf
 
     @classmethod
     @contextmanager
@@ -89,9 +94,15 @@ class Folder:
                 "key": key,
                 "shown": shown or manifest["rows"].get(task.slot, {}).get("shown", False),
             }
+        if invocation.get("time_limit", 0) >= NO_TIME_LIMIT:
+            invocation = invocation | {"time_limit": math.inf}
         if invocation not in manifest["invocations"]:
             manifest["invocations"].append(invocation)
-        _replace(self.path, _MANIFEST, _pretty(manifest))
+        # JSON has no infinity, so no time limit is stored as null.
+        invocations = [
+            i | {"time_limit": None} if i.get("time_limit") == math.inf else i for i in manifest["invocations"]
+        ]
+        _replace(self.path, _MANIFEST, _pretty(manifest | {"invocations": invocations}))
         path = self.path / _RECORDS
         if path.exists() and not (stored := path.read_bytes()).endswith(b"\n"):
             os.truncate(path, stored.rfind(b"\n") + 1)

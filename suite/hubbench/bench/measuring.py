@@ -12,8 +12,9 @@ from hubbench.bench.plan import Task
 from hubbench.casefile import build_case, load_case
 from hubbench.errors import InputError
 from hubbench.options import Options
+from hubbench.solving.replaying import with_replay
 from hubbench.solving.result import result_of
-from hubbench.solving.solve import solve_with, with_replay
+from hubbench.solving.solve import solve_with
 from hubbench.text import spreadsheet_text
 
 Outcome = tuple[Record, str | None]

@@ -4,7 +4,6 @@ import contextlib
 import os
 import pickle
 import queue
-import signal
 import subprocess
 import sys
 import threading
@@ -13,6 +12,7 @@ from typing import IO, Any
 
 import psutil
 
+from hubbench.backends.processes import family, kill_family
 from hubbench.bench import environment
 from hubbench.bench.measuring import Outcome, failure, measure
 from hubbench.bench.plan import Task
@@ -80,7 +80,7 @@ class Worker:
     def close(self) -> None:
         child, self._child = self._child, None
         if child is not None:
-            _kill_family(child.pid)
+            kill_family(child.pid)
             child.wait()
             assert child.stdin is not None
             with contextlib.suppress(OSError):
@@ -108,29 +108,12 @@ def _listen(stream: IO[bytes], inbox: "queue.Queue[Any]") -> None:
     inbox.put(("ended", None))
 
 
-def _family(pid: int) -> list[psutil.Process]:
-    try:
-        process = psutil.Process(pid)
-        return [*process.children(recursive=True), process]
-    except psutil.Error:
-        return []
-
-
 def _memory_mb(pid: int) -> float:
     total = 0
-    for process in _family(pid):
+    for process in family(pid):
         with contextlib.suppress(psutil.Error):
             total += process.memory_info().rss
     return total / 2**20
-
-
-def _kill_family(pid: int) -> None:
-    for process in _family(pid):
-        with contextlib.suppress(psutil.Error):
-            process.kill()
-    if hasattr(os, "killpg"):  # solver programs that a crash has orphaned
-        with contextlib.suppress(OSError):
-            os.killpg(pid, signal.SIGKILL)
 
 
 def _serve() -> None:
@@ -141,7 +124,7 @@ def _serve() -> None:
 
     def receive() -> None:
         _listen(os.fdopen(os.dup(0), "rb"), tasks)
-        _kill_family(os.getpid())
+        kill_family(os.getpid())
 
     def send(kind: str, outcome: Outcome | None) -> None:
         answers.write(pickle.dumps((kind, outcome)))

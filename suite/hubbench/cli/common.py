@@ -17,12 +17,12 @@ from hubbench.options import BREAKPOINTS, DEFAULT_SEGMENTS, ENCODINGS
 
 CaseArgument = Annotated[str, Argument(metavar="CASE", help="A case file, or the name of a bundled case.")]
 Segments = Annotated[int | None, Option(help=f"Segments per curve, for milp.  [default: {DEFAULT_SEGMENTS}]")]
-Backend = Annotated[str | None, Option(help="highs, scip, pyomo:SOLVER or ipopt.  [default: highs; ipopt for nlp]")]
+Backend = Annotated[str | None, Option(help="A solver. `hubbench backends` lists them, and the defaults.")]
 Encoding = Annotated[str | None, Option(help=f"{', '.join(ENCODINGS)}.  [default: {ENCODINGS[0]}]")]
 Breakpoints = Annotated[str | None, Option(help=f"{' or '.join(BREAKPOINTS)}.  [default: {BREAKPOINTS[0]}]")]
 Reduce = Annotated[bool, Option("--reduce/--no-reduce", help="With --no-reduce the solver gets the literal model.")]
 Gap = Annotated[float, Option(help="Relative gap to prove.")]
-TimeLimit = Annotated[float, Option(help="Seconds per solve.")]
+TimeLimit = Annotated[float, Option(help="Seconds per solve, or inf.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 

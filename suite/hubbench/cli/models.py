@@ -82,23 +82,22 @@ def export(
 
 def backends() -> None:
     """Show the usable solvers, and how to get the others."""
-    from hubbench.backends.inventory import KNOWN, version_of
-    from hubbench.backends.linear import backend_named
+    from hubbench.backends.inventory import backend_named, known_backends, version_of
     from hubbench.errors import UnavailableError
-    from hubbench.options import METHODS, takes
     from hubbench.report.tables import Table
 
     rows = []
     with c.solving():
-        for name in KNOWN:
+        for name in known_backends():
             try:
                 version = version_of(name)
             except UnavailableError as error:
                 version = f"missing: {error}"
-            sos2 = name != "ipopt" and backend_named(name).takes_sos2
-            rows.append([name, ", ".join(m for m in METHODS if takes(name, m)), "yes" if sos2 else "no", version])
+            can = backend_named(name).can
+            methods = ", ".join(method + "*" * (method in can.default_for) for method in can.methods)
+            rows.append([name, methods, "yes" if can.sos2 else "no", version])
     print(Table("", ["backend", "methods", "sos2", "version"], rows, 4).plain())
-    print("\nAny other solver that Pyomo knows works as pyomo:NAME.")
+    print("\n* The default for this method.\nAny other solver that Pyomo knows works as pyomo:NAME.")
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"backends": backends, "matrices": matrices, "export": export}

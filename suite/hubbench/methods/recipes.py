@@ -5,7 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
 from hubbench import limits
-from hubbench.backends import ipopt, scip
+from hubbench.backends import ipopt
+from hubbench.backends.inventory import backend_named
 from hubbench.backends.linear import solve_linear
 from hubbench.backends.solution import Settings, Solution
 from hubbench.formulation.horizon import Layout
@@ -102,7 +103,7 @@ def _nlp(hub: Hub, options: Options, deadline: float) -> Built:
 
 
 def _global_nlp(model: Model, goal: Goal) -> Solution:
-    found = scip.solve_globally(model, _settings(goal))
+    found = backend_named(goal.backend).solve_globally(model, _settings(goal))
     if found.x is not None and model.violation(found.x) > 5e-7:  # SCIP's tolerance can exceed the checker's
         exact = ipopt.solve(model.with_states_of(found.x), found.x, max(goal.remaining, 1), near=True)
         return found if exact.x is None else replace(found, x=exact.x, cost=exact.cost)
