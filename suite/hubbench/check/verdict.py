@@ -36,7 +36,7 @@ class Verdict:
         self.note(shares[step], f"{what} off by {excess[step]:.3g} in step {step + 1}")
 
     def note(self, violation: float, fault: str) -> None:
-        violation = float(violation) if np.isfinite(violation) else np.inf
+        violation = np.inf if np.isnan(violation) else float(violation)
         self.max_violation = max(self.max_violation, violation)
         if violation > TOLERANCE:
             self.faults.append(fault)
