@@ -1,0 +1,186 @@
+"""Small feasible plants with seeded mixtures of every key, as the dicts that `build_case` takes. All synthetic."""
+
+import numpy as np
+
+
+def random_plant(seed, *, sizing=False, steps=None):
+    """Dear backups and dumps keep every carrier feasible, whatever the units are forced to do."""
+    return _Plant(seed, sizing, steps).case()
+
+
+class _Plant:
+    def __init__(self, seed, sizing, steps):
+        self.random, self.sizing = np.random.default_rng([seed, sizing]), sizing
+        self.steps = steps or self.pick(2, 3, 4, 4)
+        self.period = self.steps // 2 if self.steps % 2 == 0 and self.chance(0.4) else self.steps
+        self.hours = self.pick(0.5, 1, 1, 2)
+        self.weights = self.series(0.5, 4) if self.chance(0.4) else [1] * self.steps
+        self.gas_is_forced = False
+
+    def chance(self, share):
+        return bool(self.random.random() < share)
+
+    def pick(self, *options):
+        return options[self.random.integers(len(options))]
+
+    def number(self, low, high):
+        return float(f"{self.random.uniform(low, high):.3g}")
+
+    def series(self, low, high):
+        return [self.number(low, high) for _ in range(self.steps)]
+
+    def some(self, share, **keys):
+        return {key: value for key, value in keys.items() if self.chance(share)}
+
+    def case(self):
+        converters = {"chp": self.unit("gas", power=0.35, heat=0.45)}
+        if self.chance(0.6):
+            converters["pump"] = self.unit("power", heat=3)
+        if self.chance(0.4):
+            converters["boiler"] = self.unit("gas", heat=0.9)
+        if self.chance(0.25):
+            converters[self.pick(*converters)]["count"] = 2
+        grid = {"carrier": "power", "price": self.series(-20, 280), "max": 400}
+        if self.chance(0.4):
+            grid["peak_price"] = self.number(0.02, 0.3)
+            grid |= self.some(0.6, peak_periods=[self.pick(7, 3) for _ in range(self.steps)])
+        inputs = {
+            "grid": grid,
+            "gas": {"carrier": "gas", "price": 35},
+            "district": {"carrier": "heat", "price": 150},
+            "backup": {"carrier": "power", "price": 500},
+        }
+        if self.chance(0.3):
+            inputs["gas"]["to"] = [name for name, unit in converters.items() if unit["input"] == "gas"]
+        if self.chance(0.4):
+            inputs["solar"] = self.solar()
+        time = {"steps": self.steps, "step_hours": self.hours, "weights": self.weights}
+        return {
+            "time": time | ({"period_steps": self.period} if self.period < self.steps else {}),
+            "inputs": inputs,
+            "outputs": {
+                "load": {"carrier": "power", "demand": self.series(20, 160)},
+                "heating": {"carrier": "heat", "demand": self.series(0, 260)},
+                "export": {"carrier": "power", "price": self.pick(-30, 0, 30)},
+                "dump": {"carrier": "heat", "price": self.pick(-40, -5, 0)},
+            },
+            "converters": converters,
+            "storages": {n: self.store(c) for n, c in (("tank", "heat"), ("battery", "power")) if self.chance(0.4)},
+            "totals": self.totals(),
+        }
+
+    def solar(self):
+        size = self.size(100, 0.8)
+        shape = np.array(self.series(0, 1)) * (1 if size else 100)
+        return {"carrier": "power", "max": shape.tolist()} | self.some(0.3, min=(shape / 2).tolist()) | size
+
+    def totals(self):
+        hours, totals = sum(self.weights) * self.hours, {}
+        if self.chance(0.4):
+            per = {"grid": self.series(0.1, 0.5)} | self.some(0.3, export=-0.05)
+            per |= {} if self.gas_is_forced else {"gas": 0.2}
+            totals["co2"] = {"per": per} | self.some(0.7, max=self.number(10, 60) * hours, price=0.05)
+        if self.chance(0.15):
+            totals["contract"] = {"per": {"district": 1}, "min": self.number(10, 80) * hours}
+        return totals
+
+    def size(self, reference, share):
+        if not (self.sizing and self.chance(share)):
+            return {}
+        least, most = reference * self.pick(0, 0.3, 0.5), reference * self.pick(1, 1.5, 2)
+        keys = {"min": least, "max": most}
+        if self.chance(0.3):
+            keys = {"choices": [0.4 * reference, 0.7 * reference, most]}
+        if self.chance(0.25) and (least or "choices" in keys):
+            keys["optional"] = False
+        worth = self.number(0.2, 4) * sum(self.weights) * self.hours  # what the largest size costs this horizon
+        if self.chance(0.5):
+            keys |= {"years": 10} | self.some(0.6, interest=0.06, upkeep=0.02)
+            worth *= 7 * 8760 / (sum(self.weights) * self.hours)
+        if self.chance(0.3):
+            keys["cost_points"] = [[0, 0.1 * worth], [0.45 * most, self.number(0.3, 0.8) * worth], [most, worth]]
+        else:
+            exponent = self.pick(1, 0.8, 0.6)
+            keys |= {"price": worth / most**exponent, "exponent": exponent}
+        return {"size": keys | self.some(0.4, fixed_cost=0.2 * worth)}
+
+    def curve(self, least, most, gain, prefix="", sized=False):
+        """A flow of about `gain` times the driving flow."""
+        idle = self.number(0, 0.1) * (least > 0)
+        slope, bend = self.number(0.7, 1.1), self.number(-0.25, 0.3)
+        if sized and least and self.chance(0.4):
+            rows = [[0, idle * gain], [0, slope * gain, self.number(-0.1, 0.1) * gain / most], [0, bend * gain]]
+            return {f"{prefix}size_polynomial": rows}
+        if self.chance(0.5):
+            return {f"{prefix}polynomial": [idle * gain * most, slope * gain, bend * gain / most]}
+        loads = [least, (least + most) * self.number(0.45, 0.6), most]
+        return {f"{prefix}points": [[x, x * gain * self.number(0.75, 1.1)] for x in loads]}
+
+    def data_sheet(self, first, gain):
+        return {"efficiency_points": [[share, gain * self.number(0.75, 1.1)] for share in (first, 0.7, 1)]}
+
+    def product(self, least, most, gain, per_input, sized):
+        keys = self.some(0.3, factor=self.series(0.8, 1.2))
+        if self.chance(0.25):
+            return keys | {"efficiency": self.pick(per_input, self.series(0.8 * per_input, per_input))}
+        if gain == per_input and self.chance(0.3):
+            return keys | self.data_sheet(least / most, gain)
+        return keys | self.curve(least, most, gain, sized=sized)
+
+    def unit(self, carrier, **gains):
+        shape = self.pick("input", "output", *["region"] * (len(gains) == 2 and self.chance(0.6)))
+        rated = self.pick(*gains)
+        most = round(self.number(120, 260) / (sum(gains.values()) if shape == "input" else len(gains)))
+        least = most * self.pick(0, 0.25, 0.4)
+        table = {"input": carrier} | self.size(most, 0.6) | self.some(0.3, join="straight")
+        sized = "size" in table
+        if shape == "input":
+            table |= {"min_input": least, "max_input": most}
+            table["outputs"] = {out: self.product(least, most, gain, gain, sized) for out, gain in gains.items()}
+        elif shape == "output":
+            table |= {"min_output": least, "max_output": most, "rated": rated}
+            outputs = {out: self.product(least, most, g / gains[rated], g, sized) for out, g in gains.items()}
+            ways = {"efficiency": self.series(0.8 * gains[rated], gains[rated])}, {}, {}
+            outputs[rated] = self.pick(self.data_sheet(least / most, gains[rated]), *ways)
+            if "efficiency_points" in outputs[rated] and self.chance(0.5):
+                del table["min_output"]
+            if not outputs[rated]:
+                table |= self.curve(least, most, 1 / gains[rated], "input_", sized)
+            table["outputs"] = outputs
+        else:
+            bends = {"a": self.number(1e-3, 3e-3), "b": self.number(-1e-3, 2e-3), "c": self.number(-1e-3, 1e-3)}
+            table["input_quadratic"] = bends | {"d": 2, "e": 0.5, "f": 15 * (least > 0)}
+            table["region"] = [[least, 0], [most, 0], [0.8 * most, 120], [least, 40]]
+            table["outputs"] = {out: {} for out in gains}
+        if shape != "input":
+            table |= self.some(0.3, input_factor=self.series(0.8, 1.2))
+        if carrier == "gas" and self.chance(0.35):
+            table["auxiliary"] = {"power": self.pick({"ratio": self.series(0, 0.05)}, self.curve(least, most, 0.04))}
+        return table | self.operating_rules(carrier, least, most)
+
+    def operating_rules(self, carrier, least, most):
+        keys = self.some(0.3, variable_cost=self.series(0, 15), ramp=0.25 * most, initially_on=True)
+        if self.chance(0.6):
+            keys |= self.some(0.35, start_cost=1.5, stop_cost=1.0, running_cost=0.8)
+            keys |= self.some(0.35, min_up_hours=self.pick(1, 2, 3), min_down_hours=self.pick(1.5, 2, 4))
+            keys |= self.some(0.3, start_ramp=0.5 * most, stop_ramp=0.6 * most, initial_hours=self.pick(0, 0.5, 1))
+        if "initial_hours" not in keys:
+            keys |= self.some(0.12, always_on=True)
+        forced = "always_on" in keys or {"initially_on", "initial_hours"} <= set(keys)
+        self.gas_is_forced |= forced and carrier == "gas"
+        shares = (0.5, 0.8, 1) if forced else (0, 0.2, 0.6, 1, 1)
+        return keys | self.some(0.3, availability=[self.pick(*shares) for _ in range(self.steps)])
+
+    def store(self, carrier):
+        table = {"carrier": carrier, "capacity": 150, "max_charge": 100, "max_discharge": 80}
+        for side in ("charge", "discharge"):
+            table[f"{side}_efficiency"] = self.pick(0.92, [0.97, self.number(-15e-4, -2e-4)])
+        table |= self.some(0.3, efficiency_basis="marginal", exclusive=True, variable_cost=self.series(0, 10))
+        table |= self.some(0.4, loss_per_hour=self.series(0, 0.04), min_level=self.series(0, 25))
+        if self.chance(0.5):
+            final = self.pick("free", 30, {"min": 30}, {"max": 40}, {"min": 28, "max": 50})
+            table |= {"initial_level": self.pick(5, 30, 60), "final_level": final}
+        else:
+            table |= self.some(0.3, initial_level=40, final_level=self.pick("free", 50))
+        away = [self.pick(0, 0.3, 1) if step % self.period else 1 for step in range(self.steps)]
+        return table | self.some(0.3, availability=away) | self.size(150, 0.6)
