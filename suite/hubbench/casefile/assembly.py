@@ -1,13 +1,14 @@
 """A parsed case and its series, put together as a `Hub`."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from hubbench import limits
-from hubbench.casefile import schema
+from hubbench.casefile import cautions, schema
 from hubbench.casefile.columns import SeriesData, Time, billing_periods, columns_in, to_array
 from hubbench.casefile.converters import converter
 from hubbench.casefile.physics import check_storage
@@ -36,7 +37,7 @@ def assemble(name: str, case: schema.Case, data: SeriesData, notes: tuple[str, .
     if price is None:
         raise InputError(f"units.price: {case.units.price!r} is not a currency per kWh or MWh, such as 'EUR/MWh'.")
     period, groups = _period(case.time, data.steps), _groups(case)
-    return Hub(
+    hub = Hub(
         name=name,
         steps=data.steps,
         inputs=tuple(_input(*item, data, groups) for item in case.inputs.items()),
@@ -51,11 +52,22 @@ def assemble(name: str, case: schema.Case, data: SeriesData, notes: tuple[str, .
         source=case.source,
         references=tuple(_reference(n, reference) for n, reference in enumerate(case.references, 1)),
         timestamps=data.timestamps,
-        notes=notes,
         totals=tuple(_total(*item, data) for item in case.totals.items()),
         weights=uniform(to_array("time.weights", case.time.weights, data)),
         period_steps=case.time.period_steps,
     )
+    return replace(hub, notes=(*notes, *_cautions(hub, groups)))
+
+
+def _cautions(hub: Hub, groups: Groups) -> Iterator[str]:
+    """Identical units share theirs, under the name in the case."""
+    written = {unit: name for name, units in groups.items() for unit in units}
+    for name, unit in {written.get(unit.name, unit.name): unit for unit in hub.converters}.items():
+        yield from cautions.about_converter(unit, f"converters.{name}")
+        yield from cautions.about_size(unit.size, f"converters.{name}")
+    for section in ("inputs", "storages"):
+        for part in getattr(hub, section):
+            yield from cautions.about_size(part.size, f"{section}.{part.name}")
 
 
 def _period(time: Time, steps: int) -> int:

@@ -20,6 +20,14 @@ def check_converter(unit: Converter, place: str) -> None:
         if fuel.min() < -_ROUNDING * np.abs(fuel).max():
             p, q = points[fuel.argmin()]
             raise InputError(f"{place}.input_quadratic: gives a negative flow, {fuel.min():g} at P = {p:g}, Q = {q:g}.")
+    if unit.always_on and not unit.initially_on and unit.initial_hours < unit.min_down_hours:
+        raise InputError(
+            f"{place}.initial_hours: after {unit.initial_hours:g} h off, min_down_hours keeps the unit off, which "
+            "always_on forbids. If it has been running, set initially_on = true."
+        )
+    for product, factor in zip(unit.outputs, unit.factors[1:], strict=False):
+        if (most := np.max(factor if product.efficiency is None else product.efficiency)) > limits.MAGNITUDE:
+            raise InputError(f"{place}.outputs.{product.carrier}: reaches {most:g}, beyond {limits.MAGNITUDE:g}.")
     prefixes = [f"{place}.input_", *(f"{place}.outputs.{p.carrier}." for p in unit.outputs)]
     prefixes += [f"{place}.auxiliary.{a.carrier}." for a in unit.auxiliaries]
     for prefix, function in zip(prefixes, unit.functions, strict=True):

@@ -13,35 +13,10 @@ from hubbench.errors import InputError
 def check(case: c.CaseArgument) -> None:
     """Validate a case, and show how it was read."""
     from hubbench.casefile import load_case
-    from hubbench.hub.curves import hub_curves
+    from hubbench.casefile.outline import outline
 
     hub = load_case(case)
-    span = f", from {hub.timestamps[0]} to {hub.timestamps[-1]}" if hub.timestamps else ""
-    print(f"{hub.name} is valid: {hub.steps:,} steps of {hub.step_hours:g} h{span}")
-    for source in hub.inputs:
-        print(
-            f"input      {source.name}: {source.carrier} at {source.price.min():g} to {source.price.max():g} "
-            f"{hub.currency}/{hub.priced_per}"
-        )
-    for sink in hub.outputs:
-        if sink.demand is None:
-            print(
-                f"output     {sink.name}: {sink.carrier} sold at {sink.price.min():g} to {sink.price.max():g} "
-                f"{hub.currency}/{hub.priced_per}"
-            )
-        else:
-            energy = f"{sink.demand.sum() * hub.step_hours:.8g} {hub.energy_unit}"
-            print(
-                f"output     {sink.name}: {sink.carrier} demand of {sink.demand.min():g} to {sink.demand.max():g} "
-                f"{hub.power_unit}, {energy} in all"
-            )
-    bent = {curve.component for curve in hub_curves(hub) if not curve.straight}
-    for unit in hub.converters:
-        traits = ", nonlinear" * (unit.name in bent) + ", switchable" * unit.switchable
-        print(f"converter  {unit.name}: {unit.input} to {' and '.join(p.carrier for p in unit.outputs)}{traits}")
-    for store in hub.storages:
-        traits = ", nonlinear" * (store.name in bent) + ", exclusive" * store.exclusive
-        print(f"store      {store.name}: {store.capacity:g} {hub.energy_unit} of {store.carrier}{traits}")
+    print("\n".join(outline(hub)))
     for note in hub.notes:
         c.say(f"warning: {note}")
 
