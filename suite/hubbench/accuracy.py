@@ -24,14 +24,34 @@ class ErrorRange(NamedTuple):
         """Whether the bounds settle the sign and about two digits."""
         return self.high - self.low <= 0.02 * abs(self.value)
 
+    @property
+    def has_digits(self) -> bool:
+        """Whether the bounds settle the sign and the size: the far end is at most twice the near one."""
+        return self.resolved or (self.low * self.high > 0 and self.worst <= 2 * min(abs(self.low), abs(self.high)))
+
     def __str__(self) -> str:
-        """In per cent: digits where the bounds resolve them, and the interval where they do not."""
+        """In per cent: the digits that the bounds settle, one with its margin, or else the interval."""
         if self.worst < 1e-8:  # below the solvers' feasibility tolerances
             return "0 %"
         if self.resolved:
             digits = 3 if self.high - self.low <= 0.002 * abs(self.value) else 2
             return f"{_percent(self.value, digits, round)} %"
+        if self.has_digits:
+            return f"{self._leading_digits()} %"
         return f"[{_percent(self.low, 2, math.floor)}, {_percent(self.high, 2, math.ceil)}] %"
+
+    def _leading_digits(self) -> str:
+        """Digits to which both ends round, or the middle with a margin that covers both."""
+        for digits in (2, 1):
+            shown = _percent(self.low, digits, round)
+            coarse = shown.strip("+-0.") in ("1", "2") and digits == 1  # a lone 1 would hide up to a third
+            if shown == _percent(self.high, digits, round) and not coarse:
+                return shown
+        low, high = 100 * self.low, 100 * self.high
+        places = -math.floor(math.log10((high - low) / 2))
+        middle = round((low + high) / 2, places)
+        margin = math.ceil(max(high - middle, middle - low) * 10.0**places - 1e-9) / 10.0**places
+        return f"{middle:+.{max(places, 0)}f} ± {margin:.{max(places, 0)}f}"
 
 
 def relative_error(

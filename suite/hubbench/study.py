@@ -6,10 +6,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hubbench.bench.folder import Folder
+from hubbench.bench.request import Request
 from hubbench.bench.results import Results
-from hubbench.bench.sweep import Listener, Request, Sweep
+from hubbench.bench.sweep import Listener, Sweep
 from hubbench.casefile import Case
-from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 from hubbench.report.rendering import render
 
 if TYPE_CHECKING:
@@ -26,18 +26,18 @@ def run(
     encodings: Sequence[str] | None = None,
     breakpoints: Sequence[str] | None = None,
     reduce: bool = True,
-    gap: float = DEFAULT_GAP,
-    time_limit: float = DEFAULT_TIME_LIMIT,
+    gap: float | None = None,
+    time_limit: float | None = None,
     repeats: int | None = None,
-    replay: bool = True,
-    threads: int = 1,
+    replay: bool | None = None,
+    threads: int | None = None,
     jobs: int = 1,
     memory_limit: float | None = None,
     scheduler: str | None = None,
 ) -> "pd.DataFrame":
     """Run or resume a sweep in the folder `out`, write its report, and return the rows of results.csv.
 
-    The options are those of `hubbench run`.
+    The options are those of `hubbench run`. One that is None is chosen from the size of each case.
     """
     methods, segments, backends, encodings, breakpoints = (
         None if axis is None else _listed(axis) for axis in (methods, segments, backends, encodings, breakpoints)

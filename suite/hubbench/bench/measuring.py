@@ -3,16 +3,15 @@
 import statistics
 import tomllib
 from collections.abc import Callable
-from dataclasses import replace
 from functools import cache
 
 from hubbench.bench import environment
 from hubbench.bench.folder import Record
 from hubbench.bench.plan import Task
+from hubbench.bench.sequels import with_sequels
 from hubbench.casefile import build_case, load_case
 from hubbench.errors import InputError
 from hubbench.options import Options
-from hubbench.solving.replaying import with_replay
 from hubbench.solving.result import result_of
 from hubbench.solving.solve import solve_with
 from hubbench.text import spreadsheet_text
@@ -55,11 +54,7 @@ def measure(task: Task, on_stage: Callable[[Outcome | None], None] = lambda outc
     if task.keep_schedule and (frame := first.schedule) is not None:
         frame = frame.rename(columns=spreadsheet_text).round(9) + 0.0
         schedule = frame.to_csv(float_format="%.6g", lineterminator="\n")
-    if task.replay and first.solved:
-        on_stage((record, schedule))
-        replayed = with_replay(hub, replace(first, warnings=tuple(record["warnings"])), options).to_dict()
-        record = record | {name: replayed.get(name) for name in ("imbalance", "repaired_cost", "warnings")}
-    return record, schedule
+    return with_sequels(task, hub, first, record, lambda so_far: on_stage((so_far, schedule))), schedule
 
 
 def failure(task: Task, status: str, message: str) -> Outcome:

@@ -7,12 +7,12 @@ from dataclasses import asdict, dataclass, replace
 from itertools import product
 from typing import Any
 
-from hubbench.options import METHODS, Options, default_backend, takes
+from hubbench.options import Options, default_backend, takes
 
-STUDY_SEGMENTS = (1, 2, 4, 8, 12, 16, 24, 36, 50, 100)
 STUDY_BACKENDS = ("scip", "pyomo:highs")
-"""The whole study also compares those of these that are installed, at `STUDY_BACKEND_SEGMENTS`."""
-STUDY_BACKEND_SEGMENTS = 8
+"""The whole study compares those of these that are installed with the default one."""
+FEWEST_PROBLEMS = 6
+"""A ranking needs this many. On fewer, even a contender that wins them all may have done so by chance (5 %)."""
 
 IDENTITY = ("case", "method", "segments", "backend", "encoding", "breakpoints", "reduce")
 """The fields that tell one row of results from another."""
@@ -22,7 +22,8 @@ IDENTITY = ("case", "method", "segments", "backend", "encoding", "breakpoints", 
 class Task:
     """One row of a sweep. It carries its case as text, so that a worker needs no shared disk.
 
-    With `repeats` None, a solve is timed three times if it is quick, and otherwise once.
+    With `repeats` None, a solve is timed three times if it is quick, and otherwise once. With `causes`, an
+    LP is followed by a solve for each component alone at constant efficiency, under those options.
     """
 
     case: str
@@ -32,6 +33,7 @@ class Task:
     replay: bool = False
     keep_schedule: bool = False
     memory_limit_mb: float | None = None
+    causes: Options | None = None
 
     @property
     def slot(self) -> str:
@@ -50,14 +52,19 @@ class Task:
                 o.backend,
                 o.encoding,
                 o.breakpoints,
+                o.reduce is False and "literal",
             )
             if p
         )
 
     def key(self, versions: dict[str, Any]) -> str:
-        """Changes with the case's content and series, any option, or the version of a solver used."""
+        """Changes with the case's content and series, any option, or the version of a solver used.
+
+        `causes` is no part of it, since it changes neither the solve nor its replay.
+        """
+        content = {name: value for name, value in asdict(self).items() if name != "causes"}
         used = dict.fromkeys(("hubbench", "highs", "ipopt", self.options.backend))
-        return digest(json.dumps([asdict(self), {name: versions.get(name) for name in used}], sort_keys=True))
+        return digest(json.dumps([content, {name: versions.get(name) for name in used}], sort_keys=True))
 
 
 def digest(text: str) -> str:
@@ -65,23 +72,19 @@ def digest(text: str) -> str:
 
 
 def combinations(
-    methods: Sequence[str] | None,
-    segments: Sequence[int] | None,
+    method: str,
+    segments: Sequence[int],
     backends: Sequence[str] | None,
     encodings: Sequence[str] | None,
     breakpoints: Sequence[str] | None,
     **common: Any,
 ) -> list[Options]:
-    """Every combination that differs. A method that none of the backends solves gets its own default."""
-    options = []
+    """Every combination that differs. If none of the backends solves the method, it gets its own default."""
+    Options.of(method)
     default: Sequence[str | None] = [None]
-    for method in methods or METHODS:
-        Options.of(method)
-        able = [backend for backend in backends or () if takes(backend, method)] or [default_backend(method)]
-        axes = product(segments or STUDY_SEGMENTS, able, encodings or default, breakpoints or default)
-        options += [
-            Options.of(method, segments=s, backend=b, encoding=e, breakpoints=p, **common) for s, b, e, p in axes
-        ]
+    able = [backend for backend in backends or () if takes(backend, method)] or [default_backend(method)]
+    axes = product(segments, able, encodings or default, breakpoints or default)
+    options = [Options.of(method, segments=s, backend=b, encoding=e, breakpoints=p, **common) for s, b, e, p in axes]
     return list(dict.fromkeys(options))
 
 

@@ -1,50 +1,69 @@
 """A folder's current records, with errors and regret measured against each case's certified optimum."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from hubbench.accuracy import ErrorRange, relative_error
 from hubbench.bench.folder import Folder, Record
 from hubbench.casefile import load_case
 from hubbench.errors import InputError
 from hubbench.hub import Hub
-from hubbench.solving.result import FIELDS
+from hubbench.hub.dispatch import Dispatch, Levels
 from hubbench.text import spreadsheet_text
 
 if TYPE_CHECKING:
     import pandas as pd
 
 COLUMNS = (
-    *(name for name in FIELDS if name not in ("breakdown", "totals", "sizes")), "reference_cost", "reference_bound", "relative_error", "relative_error_low",
-    "relative_error_high", "peak_memory_mb", "imbalance", "repaired_cost", "regret", "seconds",
-    "seconds_min", "seconds_max", "repeats", "hardware",
+    "case", "method", "segments", "backend", "encoding", "breakpoints", "reduce", "status", "cost", "lower_bound",
+    "gap", "build_seconds", "solve_seconds", "variables", "binaries", "constraints", "max_violation", "warnings",
+    "message", "reference_cost", "reference_bound", "relative_error", "relative_error_low", "relative_error_high",
+    "peak_memory_mb", "imbalance", "repaired_cost", "regret", "seconds", "seconds_min", "seconds_max", "repeats",
+    "hardware",
 )  # fmt: skip
+TABLES = ("breakdown", "totals", "sizes", "built_sizes")
+"""A record's fields that map names to numbers. Each name is a column of its own, such as `sizes.chp`."""
 
+_LEVELS = ("level_before", "level")
 _NEGLIGIBLE = 1e-5
 """An error known to within this is given as a number even where its digits are not settled."""
 
 
 @dataclass(frozen=True, eq=False)
 class Results:
-    """`rows` are the solves that were asked for, in the order planned. `references` are by case."""
+    """`rows` are the solves that were asked for, in the order planned.
+
+    By case, `references` are the certified solves with a cost and a bound, and `failed_references` stand where
+    there is none.
+    """
 
     path: Path
     manifest: dict[str, Any]
     rows: list[Record]
     references: dict[str, Record]
     missing: int
+    failed_references: dict[str, Record]
 
     @classmethod
     def of(cls, folder: Folder) -> "Results":
         stored = folder.records()
         current = [(stored.get(row["key"]), row["shown"]) for row in folder.manifest["rows"].values()]
-        certified = [r for r, _ in current if r and r["method"] == "certified" and r.get("lower_bound") is not None]
-        certified = [r for r in certified if r.get("cost") is not None]
-        references = {r["case"]: r for r in sorted(certified, key=lambda r: r["lower_bound"] - r["cost"])}
+        certified = [r for r, _ in current if r and r["method"] == "certified"]
+        bounded = [r for r in certified if r.get("cost") is not None and r.get("lower_bound") is not None]
+        references = {r["case"]: r for r in sorted(bounded, key=lambda r: r["lower_bound"] - r["cost"])}
+        failed = {r["case"]: r for r in certified if r["case"] not in references}
         rows = [_measured(r, references.get(r["case"])) for r, shown in current if r and shown]
-        return cls(folder.path, folder.manifest, rows, references, sum(r is None for r, _ in current))
+        return cls(folder.path, folder.manifest, rows, references, sum(r is None for r, _ in current), failed)
+
+    @property
+    def cases(self) -> list[str]:
+        """Those with a row."""
+        return [case for case in self.manifest["cases"] if self.of_case(case)]
 
     @cached_property
     def hubs(self) -> dict[str, Hub]:
@@ -53,18 +72,41 @@ class Results:
     def of_case(self, case: str) -> list[Record]:
         return [row for row in self.rows if row["case"] == case]
 
+    def limits(self, record: Record) -> dict[str, Any]:
+        """The gap, time limit and threads that a solve was given. An older record has its command's."""
+        given = {"threads": None} | self.manifest["invocations"][record["invocation"]] | record.get("limits", {})
+        return {"gap": given["gap"], "time_limit": given["time_limit"] or math.inf, "threads": given["threads"]}
+
+    def flat(self) -> tuple[list[str], list[list[Any]]]:
+        """The heading and rows of results.csv."""
+        named = [(table, name) for table in TABLES for row in self.rows for name in row[table] or ()]
+        named = list(dict.fromkeys(named))
+        rows = [[row[c] for c in COLUMNS] + [(row[table] or {}).get(n) for table, n in named] for row in self.rows]
+        return [*COLUMNS, *(f"{table}.{name}" for table, name in named)], rows
+
     def frame(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(self.rows, columns=list(COLUMNS))
+        header, rows = self.flat()
+        return pd.DataFrame(rows, columns=header)
 
-    def schedule(self, record: Record | None) -> "pd.DataFrame | None":
+    def dispatch(self, record: Record | None) -> Dispatch | None:
+        """A stored schedule's flows and levels, to six digits. It has no on/off states."""
         import pandas as pd
 
         if record is None or "schedule" not in record:
             return None
-        frame = pd.read_csv(self._file(record["schedule"]), index_col=0)
-        return frame.rename(columns=lambda name: name[1:] if spreadsheet_text(name[1:]) == name else name)
+        hub, path = self.hubs[record["case"]], self._file(record["schedule"])
+        try:
+            frame = pd.read_csv(path, index_col=0)
+            flows = frame.iloc[:, frame.shape[1] - len(hub.branches) :].to_numpy(float).T
+            columns = {s.name: [spreadsheet_text(f"{s.name}.{c}") for c in _LEVELS] for s in hub.storages}
+            levels = {name: Levels(*frame[pair].to_numpy(float).T) for name, pair in columns.items()}
+        except (KeyError, ValueError) as error:
+            raise InputError(f"{path}: damaged: {error}.") from None
+        if flows.shape != (len(hub.branches), hub.steps) or not np.isfinite(flows).all():
+            raise InputError(f"{path}: damaged: it is not a whole schedule of {hub.name}.")
+        return Dispatch(hub, flows, {}, levels, record.get("sizes") or {})
 
     def _file(self, name: str) -> Path:
         path = self.path / name
@@ -81,13 +123,13 @@ def error_of(row: Record) -> ErrorRange | None:
 
 
 def _measured(record: Record, reference: Record | None) -> Record:
-    row = dict.fromkeys(COLUMNS) | record
+    row = dict.fromkeys((*COLUMNS, *TABLES)) | record
     if reference is None:
         return row
     row |= {"reference_cost": reference["cost"], "reference_bound": reference["lower_bound"]}
     if (error := error_of(row)) is not None:
         row |= {"relative_error_low": error.low, "relative_error_high": error.high}
-        if error.resolved or error.high - error.low <= _NEGLIGIBLE:
+        if error.has_digits or error.high - error.low <= _NEGLIGIBLE:
             row["relative_error"] = error.value
     if row["repaired_cost"] is not None:
         row["regret"] = row["repaired_cost"] - reference["cost"]

@@ -1,12 +1,14 @@
 """The solves behind Table II of Huang et al. (2019), and the figures published there."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from hubbench.bench import environment
 from hubbench.bench.folder import Folder
 from hubbench.bench.measuring import measure
 from hubbench.bench.plan import Task
-from hubbench.bench.sweep import Listener, invocation
+from hubbench.bench.request import Request
+from hubbench.bench.sweep import Listener, entry_of, invocation
 from hubbench.casefile import load_case
 from hubbench.casefile.library import bundled
 from hubbench.casefile.writing import case_text
@@ -15,6 +17,8 @@ from hubbench.options import DEFAULT_TIME_LIMIT, Options
 MARGINAL, AVERAGE = "huang2019", "huang2019-average"
 SCHEDULE_SEGMENTS = 100
 REFERENCE_SEGMENTS = 300
+QUICK_SEGMENTS = 12
+"""Up to here the literal models take about a second together. All of them take over a minute."""
 
 
 class Published(NamedTuple):
@@ -54,19 +58,36 @@ ROWS = (
 )
 
 
-def run_table2(folder: Folder, words: list[str], reduce: bool, gap: float, listener: Listener) -> None:
-    """Solve every row afresh in this process, with the certified optimum of both readings of the store."""
-    texts = {name: case_text(load_case(bundled()[name])) for name in (MARGINAL, AVERAGE)}
-    solves: list[tuple[str, str, int | None, bool]] = [(name, "certified", None, False) for name in texts]
-    solves += [(row.case, row.method, row.segments, True) for row in ROWS]
+def run_table2(
+    folder: Folder,
+    words: list[str],
+    reduce: bool,
+    gap: float,
+    listener: Listener,
+    *,
+    full: bool = False,
+    replay: bool = False,
+) -> None:
+    """Solve every row afresh in this process, with the certified optimum of both readings of the store.
+
+    The quick MILPs, or with `full` all of them, are solved again as the paper's literal model.
+    """
+    hubs = {name: load_case(bundled()[name]) for name in (MARGINAL, AVERAGE)}
+    texts = {name: case_text(hub) for name, hub in hubs.items()}
+    solves: list[tuple[str, str, int | None, bool]] = [(name, "certified", None, True) for name in texts]
+    solves += [(row.case, row.method, row.segments, reduce) for row in ROWS]
+    again = [row for row in ROWS if reduce and row.segments and (full or row.segments <= QUICK_SEGMENTS)]
+    solves += [(row.case, row.method, row.segments, False) for row in again]
     versions, planned = environment.versions(), []
-    for name, method, segments, shown in solves:
-        options = Options.of(method, segments=segments, reduce=reduce or method == "certified", gap=gap, threads=1)
-        drawn = name == MARGINAL and (method in ("lp", "certified") or segments == SCHEDULE_SEGMENTS)
-        task = Task(name, texts[name], options, repeats=1, keep_schedule=drawn)
-        planned.append((task, task.key(versions), shown))
+    for name, method, segments, reduced in solves:
+        options = Options.of(method, segments=segments, reduce=reduced, gap=gap, threads=1)
+        drawn = method in ("lp", "certified") or (segments == SCHEDULE_SEGMENTS and reduced == reduce)
+        task = Task(name, texts[name], options, repeats=1, keep_schedule=drawn and name == MARGINAL)
+        if replay and method == "lp":
+            task = replace(task, replay=True, causes=Request().causes(hubs[name], options))
+        planned.append((task, task.key(versions), method != "certified"))
     number = folder.begin(invocation(words, versions, gap, DEFAULT_TIME_LIMIT, False) | {"table2": True}, planned)
     for done, (task, key, _) in enumerate(planned, 1):
         record, schedule = measure(task)
-        folder.store(record | {"key": key, "invocation": number}, schedule)
+        folder.store(record | entry_of(task, key, number), schedule)
         listener(done, len(planned), task, record)

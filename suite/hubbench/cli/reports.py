@@ -15,6 +15,7 @@ def table2(
     out: Annotated[Path | None, Option(metavar="DIR", help="Also write results, tables and figures here.")] = None,
     reduce: c.Reduce = True,
     gap: c.Gap = REFERENCE_GAP,
+    full: Annotated[bool, Option("--full", help="Time the literal model at every count: a minute or two.")] = False,
 ) -> None:
     """Regenerate the paper's Table II beside the published figures."""
     from hubbench.bench.folder import Folder
@@ -22,14 +23,13 @@ def table2(
     from hubbench.bench.table2 import run_table2
     from hubbench.options import Options
     from hubbench.report import table2 as paper
-    from hubbench.report.rendering import render
 
     Options.of(gap=gap)
     words = ["hubbench", "table2", "--out", str(out)] + ["--no-reduce"] * (not reduce)
-    words += ["--gap", str(gap)] * (gap != REFERENCE_GAP)
+    words += ["--gap", str(gap)] * (gap != REFERENCE_GAP) + ["--full"] * full
     with tempfile.TemporaryDirectory() as scratch, Folder.locked(out or Path(scratch), create=True) as folder:
         with c.solving():
-            run_table2(folder, words, reduce, gap, c.show_progress)
+            run_table2(folder, words, reduce, gap, c.show_progress, full=full, replay=out is not None)
         results = Results.of(folder)
         table = paper.table(results)
         print(f"{table.caption}\n\n{table.plain()}\n")
@@ -37,6 +37,8 @@ def table2(
         print()
         c.paragraph(" ".join(paper.explanation(results)))
         if out is not None:
+            from hubbench.report.rendering import render
+
             c.report_kept(folder.publish(render(results)))
             c.say(f"Wrote the table, the figures and results.csv to {out}.")
     if wrong := paper.mismatches(results):

@@ -8,7 +8,6 @@ from typer import Argument, Exit, Option
 
 from hubbench.cli import common as c
 from hubbench.errors import InputError
-from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT
 
 Listed = Annotated[str | None, Option(metavar="A,B", help="A comma list of the values that `solve` takes.")]
 
@@ -24,11 +23,16 @@ def run(
     encodings: Listed = None,
     breakpoints: Listed = None,
     reduce: c.Reduce = True,
-    gap: c.Gap = DEFAULT_GAP,
-    time_limit: c.TimeLimit = DEFAULT_TIME_LIMIT,
+    gap: Annotated[float | None, Option(help="Relative gap to prove.  [default: 1e-6; 1e-4 if long or sized]")] = None,
+    time_limit: Annotated[
+        float | None, Option(help="Seconds per solve.  [default: 300, or by the case's size]")
+    ] = None,
     repeats: Annotated[int | None, Option(help="Timed runs per solve.  [default: 3 if under 2 s, else 1]")] = None,
-    replay: Annotated[bool, Option(help="Replay and repair lp and milp schedules.")] = True,
-    threads: Annotated[int, Option(help="Windows of a long horizon solved at once.")] = 1,
+    replay: Annotated[
+        bool | None,
+        Option(help="Replay and repair lp and milp schedules, and find the cause of lp's error.  [default: yes]"),
+    ] = None,
+    threads: Annotated[int | None, Option(help="Per solve.  [default: 1; all cores in the study of a year]")] = None,
     jobs: Annotated[int, Option(help="Solves side by side on this machine.")] = 1,
     memory_limit: Annotated[
         float | None, Option(metavar="MB", help="Per solve.  [default: 80 % of memory / jobs]")
@@ -36,7 +40,8 @@ def run(
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask.distributed cluster.")] = None,
 ) -> None:
     """Run or resume a sweep, and write its report."""
-    from hubbench.bench.sweep import Request, Sweep
+    from hubbench.bench.request import Request
+    from hubbench.bench.sweep import Sweep
     from hubbench.report import findings
     from hubbench.study import conduct
 
@@ -53,9 +58,9 @@ def run(
         c.say("\nStopped. What has finished is stored: run the same command to resume.")
         raise Exit(130) from None
     c.report_kept(kept)
-    for case in results.hubs:
+    for case in results.cases:
         print(case, *findings.about_case(results, case), sep="\n  ")
-    print(*findings.about_run(results), *findings.cautions(results), f"Report: {out / 'report.html'}", sep="\n")
+    print(*findings.cautions(results), f"Report: {out / 'report.html'}", sep="\n")
 
 
 def _words(listed: str | None) -> list[str] | None:

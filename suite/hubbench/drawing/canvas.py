@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers. Hatching and markers tell more things apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#999999")
+LINE_COLOURS = tuple(colour for colour in COLOURS if colour != "#F0E442")  # yellow is too faint for a thin line
 TRUE, LINEAR, SEGMENTED, MUTED = "#0072B2", "#D55E00", "#222222", "#666666"
 """The optimum on the true curves, the LP and the MILP have these colours in every figure that compares them."""
 MARKERS = "osD^vP*X"
@@ -104,9 +105,9 @@ def short(name: str, most: int = 28) -> str:
     return name if len(name) <= most else f"{name[: most - 5]}…{name[-4:]}"
 
 
-def data_address(figure: Figure) -> str:
-    """The figure as a compact SVG in a data address. Shown as an image, it can run no script."""
-    svg = content(figure, "svg").decode()
+def data_address(saved: bytes) -> str:
+    """A saved SVG, made compact, in a data address. Shown as an image, it can run no script."""
+    svg = saved.decode()
     svg = re.sub(r"(?s)<metadata>.*?</metadata>", "", svg[svg.index("<svg") :])
     styles: dict[str, int] = {}
 

@@ -149,7 +149,7 @@ def _flows(row: Array, runs: Sequence[Dispatch], carrier: str, bins: Bins, fills
     rest = sorted(names, key=lambda name: -bands[name].sum())[_MOST_BANDS - 1 :] if len(names) > _MOST_BANDS else []
     layers = [(short(name, 16), bands[name], fills[name]) for name in names if name not in rest]
     if rest:
-        layers.append((f"{len(rest)} others", sum(bands[name] for name in rest), {"facecolor": "#dddddd"}))
+        layers.append((f"{len(rest)} others", np.sum([bands[name] for name in rest], axis=0), {"facecolor": "#dddddd"}))
     loads = [o.demand for o in hub.outputs if o.carrier == carrier and o.demand is not None]
     times, handles = _times(hub, bins.edges), {}
     for column, axes in enumerate(row):

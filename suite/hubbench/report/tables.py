@@ -11,7 +11,7 @@ from hubbench.text import spreadsheet_text
 
 _LATEX = {
     "\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", "<": r"\textless{}",
-    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "€": "EUR",
+    ">": r"\textgreater{}", "|": r"\textbar{}", "[": "{[}", "]": "{]}", "*": "{*}", "€": "EUR", "±": r"$\pm$",
     **{mark: f"\\{mark}" for mark in "&%$#_{}"},
 }  # fmt: skip
 
@@ -26,6 +26,11 @@ class Table:
     text_columns: int = 1
     note: str = ""
 
+    @property
+    def prose(self) -> bool:
+        """Whether it is labels beside running text."""
+        return self.text_columns == len(self.header) == 2
+
     def markdown(self) -> str:
         rule = [":--" if n < self.text_columns else "--:" for n in range(len(self.header))]
         lines = [[markdown_text(cell) for cell in row] for row in (self.header, *self.rows)]
@@ -35,6 +40,7 @@ class Table:
     def latex(self) -> str:
         """Needs the packages booktabs and longtable."""
         columns = "l" * self.text_columns + "r" * (len(self.header) - self.text_columns)
+        columns = r"p{0.2\linewidth}p{0.72\linewidth}" if self.prose else columns
         head = " & ".join(r"\shortstack{" + r"\\".join(map(latex_text, _two_lines(cell))) + "}" for cell in self.header)
         lines = [
             r"{\footnotesize\setlength{\tabcolsep}{4pt}",

@@ -1,19 +1,72 @@
 """Numbers and solves as people read them. What does not apply is a dash."""
 
 import math
+import re
+from collections.abc import Sequence
 
+import numpy as np
+
+from hubbench.accuracy import ErrorRange
 from hubbench.bench.folder import Record
 from hubbench.bench.results import error_of
+from hubbench.hub import Series
 from hubbench.options import FINEST_GAP
 from hubbench.replay.record import UNSETTLED_REPAIR
 
 NOTHING = "-"
+NO_REGRET = "about 0"
+ROUTES = {True: "reduced search", False: "literal model"}
+"""How a MILP was solved, by its field `reduce`."""
 
 
 def money(value: float | None) -> str:
     if value is None:
         return NOTHING
     return f"{value + 0.0:,.3f}" if abs(value) >= 1 or value == 0 else f"{value:.4g}"
+
+
+def amount(value: float | None) -> str:
+    """Six significant digits, for a sentence or a wide table."""
+    if value is None or abs(value) < 1000:
+        return money(value)
+    return f"{value:,.{max(5 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def number(value: float) -> str:
+    """As it was typed, to four significant digits or the nearest whole number."""
+    return "unlimited" if math.isinf(value) else f"{value:,.0f}" if abs(value) >= 1000 else f"{value + 0.0:.4g}"
+
+
+def span(values: Series) -> str:
+    """A series' least and greatest value, or its only one."""
+    return " to ".join(dict.fromkeys(number(float(end(values))) for end in (np.min, np.max)))
+
+
+def limits(lower: float, upper: float) -> str:
+    """Empty where there are none."""
+    return ", ".join(f"at {side} {number(v)}" for side, v in (("least", lower), ("most", upper)) if math.isfinite(v))
+
+
+def duration(hours: float) -> str:
+    days = hours / 24
+    return (
+        "the year"
+        if 364 <= days <= 366
+        else f"{number(days)} days"
+        if days > 2 and days % 1 == 0
+        else f"{number(hours)} h"
+    )
+
+
+def listed(names: Sequence[str], most: int = 12) -> str:
+    shown = [*names[:most], *[f"{len(names) - most} more"] * (len(names) > most)]
+    return " and ".join(filter(None, (", ".join(shown[:-1]), shown[-1])))
+
+
+def file_name(name: str) -> str:
+    """Safe on every file system, and in a LaTeX source."""
+    stem = re.sub(r"[^a-z0-9]+", "-", name.lower()).strip("-")[:40] or "unnamed"
+    return f"{stem}-1" if re.fullmatch(r"con|prn|aux|nul|com\d|lpt\d", stem) else stem  # devices on Windows
 
 
 def figure(value: float | None) -> str:
@@ -35,19 +88,38 @@ def error(row: Record) -> str:
     return NOTHING if found is None or row["method"] == "certified" else str(found)
 
 
+def off_by(found: ErrorRange) -> str:
+    """'13.7 % too low', or the range where the bounds settle no digit."""
+    if not found.has_digits or str(found) == "0 %":
+        return f"off by {found}"
+    return f"{str(found).lstrip('+-')} too {'low' if found.high < 0 else 'high'}"
+
+
 def regret(row: Record) -> str:
-    """Digits, or the interval where the optimum's gap hides them."""
+    """Digits, or the range where the optimum's gap hides them."""
     if row["regret"] is None:
-        return "no repair" if row["imbalance"] is not None and row["repaired_cost"] is None else NOTHING
+        failed = row["imbalance"] is not None and row["repaired_cost"] is None
+        return "misses demand" if row.get("shortfall") else "no repair" if failed else NOTHING
+    return _regret(row, 1.0)
+
+
+def regret_share(row: Record) -> str:
+    """As a share of the optimum. Empty where that says nothing."""
+    text = _regret(row, 100 / abs(row["reference_cost"])) if row["reference_cost"] else NO_REGRET
+    return "" if text == NO_REGRET else f"{text.removeprefix('about ')} %"
+
+
+def _regret(row: Record, scale: float) -> str:
     least, most = max(row["regret"], 0), max(row["repaired_cost"] - row["reference_bound"], 0)
-    if most <= 1e-6 * abs(row["reference_cost"]):  # least squares place a repair no more closely
-        return "about 0"
+    if most <= 2e-6 * abs(row["reference_cost"]):  # the default gap, and as much for a least-squares repair
+        return NO_REGRET
     about = "about " * (UNSETTLED_REPAIR in row["warnings"])
-    return about + (figure(least) if most - least <= 0.02 * least else f"[{figure(least)}, {figure(most)}]")
+    ends = (least,) if most - least <= 0.02 * least else (least, most)
+    return about + " to ".join(dict.fromkeys(figure(scale * end) for end in ends))
 
 
 def model(row: Record) -> str:
     """'lp', or 'milp s=12' with whatever is not the default."""
     parts = [row["method"], row["segments"] and f"s={row['segments']}"]
     parts += [row[name] for name in ("encoding", "breakpoints") if row[name] not in ("incremental", "uniform")]
-    return " ".join(part for part in (*parts, "unreduced" * (row["reduce"] is False)) if part)
+    return " ".join(part for part in (*parts, "literal" * (row["reduce"] is False)) if part)

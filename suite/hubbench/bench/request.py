@@ -1,0 +1,123 @@
+"""The options of `hubbench run`, and the tasks that they come to for one case."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+from hubbench.bench import environment, plan
+from hubbench.bench.plan import Task
+from hubbench.bench.scale import Scale, scale_of
+from hubbench.casefile.writing import case_text
+from hubbench.errors import InputError
+from hubbench.hub import Hub
+from hubbench.options import DEFAULT_TIME_LIMIT, Options
+
+_MOST_THREADS = 8
+_CAUSE_GAP_FACTOR, _LOOSEST_CAUSE_GAP = 10, 1e-3
+"""Ranking the components' errors needs a digit less than stating the whole."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """What is None is chosen from the size of each case."""
+
+    methods: Sequence[str] | None = None
+    segments: Sequence[int] | None = None
+    backends: Sequence[str] | None = None
+    encodings: Sequence[str] | None = None
+    breakpoints: Sequence[str] | None = None
+    reduce: bool = True
+    gap: float | None = None
+    time_limit: float | None = None
+    repeats: int | None = None
+    replay: bool | None = None
+    threads: int | None = None
+    jobs: int = 1
+    memory_limit: float | None = None
+    scheduler: str | None = None
+
+    def check(self) -> None:
+        for name, most in (("repeats", 1000), ("jobs", 256)):
+            if (value := getattr(self, name)) is not None and not (isinstance(value, int) and 1 <= value <= most):
+                raise InputError(f"{name}: {value!r} is not a whole number from 1 to {most}.")
+        if self.memory_limit is not None and not self.memory_limit > 0:
+            raise InputError(f"memory limit: {self.memory_limit!r} is not a positive number of megabytes.")
+        self._asked(Scale())
+
+    @property
+    def whole_study(self) -> bool:
+        return not any((self.methods, self.segments, self.backends, self.encodings, self.breakpoints))
+
+    def tasks(self, hub: Hub) -> list[tuple[Task, bool]]:
+        """Each with whether it is a row of the results. The reference is solved even when it is none."""
+        scale = self._scale(hub)
+        asked = self._asked(scale)
+        replayed = scale.replayed if self.replay is None else ("lp", "milp") * self.replay
+        repeats = self.repeats or scale.repeats
+        plain = Task(hub.name, case_text(hub), asked[0], repeats, memory_limit_mb=self.memory_limit)
+        tasks = [
+            replace(plain, options=o, replay=o.method in replayed, keep_schedule=o.method in ("lp", "certified"))
+            for o in asked
+        ]
+        tasks += [replace(plain, options=o) for o in self._literal(scale) if o not in asked]
+        if any(options.method == "certified" for options in asked):
+            return [(task, True) for task in tasks]
+        reference = replace(plain, options=plan.reference_options(asked[0]), repeats=1, keep_schedule=True)
+        return [(reference, False), *((task, True) for task in tasks)]
+
+    def causes(self, hub: Hub, lp: Options) -> Options:
+        """How the components are solved one by one at constant efficiency."""
+        gap = max(lp.gap, min(_CAUSE_GAP_FACTOR * lp.gap, _LOOSEST_CAUSE_GAP))
+        seconds = min(lp.time_limit, scale_of(hub).cause_seconds)
+        return Options.of("lp", gap=gap, time_limit=seconds, threads=lp.threads)
+
+    def _scale(self, hub: Hub) -> Scale:
+        """Whoever names solves or a gap gets them under the usual limit, and not under a study's budget."""
+        scale = scale_of(hub)
+        if not self.whole_study:
+            scale = replace(Scale(), gap=scale.gap, segments=scale.segments, size=scale.size)
+        elif self.gap is not None:
+            longest = max(DEFAULT_TIME_LIMIT, scale.reference_seconds)
+            scale = replace(scale, time_limit=longest, reference_seconds=longest)
+        if (given := self.time_limit) is not None:
+            scale = replace(scale, time_limit=given, reference_seconds=given, literal_seconds=given)
+        return scale if self.gap is None else replace(scale, gap=self.gap)
+
+    def _common(self, scale: Scale) -> dict[str, Any]:
+        cores = (os.cpu_count() or 1) // self.jobs if scale.every_core and not self.scheduler else 1
+        threads = min(max(cores, 1), _MOST_THREADS) if self.threads is None else self.threads
+        return {"reduce": self.reduce, "gap": scale.gap, "time_limit": scale.time_limit, "threads": threads}
+
+    def _asked(self, scale: Scale) -> list[Options]:
+        counts = self.segments or scale.segments
+        options = []
+        for method in self.methods or scale.methods:
+            longer = {"time_limit": scale.reference_seconds} if method == "certified" else {}
+            common = self._common(scale) | longer
+            options += plan.combinations(method, counts, self.backends, self.encodings, self.breakpoints, **common)
+        return list(dict.fromkeys(options))
+
+    def _literal(self, scale: Scale) -> list[Options]:
+        """The whole study also times the literal model, and on other backends where that is enough to rank them."""
+        if not self.whole_study or not (counts := scale.literal(scale.segments)):
+            return []
+        common = self._common(scale) | ({"reduce": False, "time_limit": scale.literal_seconds} if self.reduce else {})
+        options = plan.combinations("milp", counts, None, None, None, **common) if self.reduce else []
+        if len(counts) >= plan.FEWEST_PROBLEMS:
+            present = environment.versions(plan.STUDY_BACKENDS)
+            if rivals := [backend for backend in plan.STUDY_BACKENDS if present[backend]]:
+                options += plan.combinations("milp", counts[: plan.FEWEST_PROBLEMS], rivals, None, None, **common)
+        return options
+
+    def flags(self) -> list[str]:
+        words = []
+        for field in fields(self):
+            value, flag = getattr(self, field.name), field.name.replace("_", "-")
+            if value == field.default:
+                continue
+            if isinstance(value, bool):
+                words.append(f"--{flag}" if value else f"--no-{flag}")
+            else:
+                words += [f"--{flag}", ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)]
+        return words

@@ -1,0 +1,66 @@
+"""What a study can afford, from the size of its case. docs/sweeps.md has the same as a table."""
+
+import math
+from dataclasses import dataclass, replace
+
+from hubbench.hub import Hub
+from hubbench.hub.curves import hub_curves
+from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, METHODS
+
+_SHORT_UP_TO, _MEDIUM_UP_TO = 1_000, 10_000
+"""Steps times bent curves: about ten days, and three months, of hours for a hub with four."""
+_YEAR = 36_000
+"""That hub's year, whose study is to end within ten minutes even if every solve runs into its limit."""
+_LITERAL_BINARIES = 3_600
+"""HiGHS solves literal models up to about this many steps times curves times segments in seconds."""
+_LITERAL_SECONDS = 30.0
+"""A literal model is solved only for its time, and the report marks one that needed longer."""
+_CAUSE_SECONDS = 60.0
+"""For all the solves that find the component behind the LP's error, per `_YEAR` of size."""
+
+
+@dataclass(frozen=True)
+class Scale:
+    """`gap` and `segments` stand in for options that were left out. The rest shape the whole study alone."""
+
+    gap: float = DEFAULT_GAP
+    segments: tuple[int, ...] = (1, 2, 4, 8, 12, 16, 24, 36, 50, 100)
+    methods: tuple[str, ...] = METHODS
+    time_limit: float = DEFAULT_TIME_LIMIT
+    reference_seconds: float = DEFAULT_TIME_LIMIT
+    literal_seconds: float = _LITERAL_SECONDS
+    cause_seconds: float = _CAUSE_SECONDS
+    replayed: tuple[str, ...] = ("lp", "milp")
+    repeats: int | None = None
+    every_core: bool = False
+    size: int = 0
+
+    def literal(self, counts: tuple[int, ...]) -> list[int]:
+        """Those whose literal model is quick. One alone would show no growth."""
+        quick = [count for count in counts if count * self.size <= _LITERAL_BINARIES]
+        return quick if len(quick) > 1 else []
+
+
+# A gap of 1e-4 is reached in seconds where 1e-6 may never be. It leaves a digit of an error down to about
+# 3e-4, so finer counts than these would add time and no figure.
+_MEDIUM = Scale(1e-4, (1, 2, 4, 8, 12, 16, 24), time_limit=60.0, reference_seconds=120.0)
+# Here a local optimum, or the replay of every count, would cost more time than the answer itself.
+_LONG = replace(
+    _MEDIUM, segments=(2, 4, 8, 12), methods=("lp", "milp", "certified"), replayed=("lp",), repeats=1, every_core=True
+)
+
+
+def scale_of(hub: Hub) -> Scale:
+    """A hub with sizes to choose is never short: they tie all its steps together."""
+    size = hub.steps * sum(not curve.straight for curve in hub_curves(hub))
+    if max(size, hub.steps) <= _SHORT_UP_TO and not hub.sized:
+        scale = Scale()
+    elif max(size, hub.steps) <= _MEDIUM_UP_TO:
+        scale = _MEDIUM
+    else:
+        years = math.ceil(max(size, hub.steps) / _YEAR)
+        limits = ("time_limit", "reference_seconds", "cause_seconds")
+        scale = replace(_LONG, **{name: years * getattr(_LONG, name) for name in limits})
+    if not size and not hub.sized:  # every count gives the same model
+        return replace(scale, segments=(1,))
+    return replace(scale, size=max(size, hub.steps))

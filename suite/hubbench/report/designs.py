@@ -1,0 +1,118 @@
+"""Each method's design beside the optimal one."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from hubbench.bench.folder import Record
+from hubbench.bench.results import Results
+from hubbench.drawing import canvas
+from hubbench.drawing.canvas import LINEAR, TRUE, short
+from hubbench.hub import Converter, Hub, Input, Storage
+from hubbench.report import wording
+from hubbench.report.page import Picture
+from hubbench.report.tables import Table
+from hubbench.report.wording import NOTHING, amount, figure
+
+_PER_PANEL, _MOST_PANELS = 4, 6
+_SAME = 0.01
+"""Sizes this close, as a share of the larger, are one design to an engineer."""
+
+
+def unit_of(hub: Hub, component: Input | Converter | Storage) -> str:
+    """An input's size multiplies its series, and has no unit of its own."""
+    return "" if isinstance(component, Input) else hub.energy_unit if isinstance(component, Storage) else hub.power_unit
+
+
+def differences(hub: Hub, chosen: Mapping[str, float], best: Mapping[str, float]) -> list[str]:
+    """Phrases such as 'chp at 900 kW instead of 552 kW', the largest difference for its range first."""
+    apart = []
+    for component in hub.sized:
+        mine, optimal = chosen.get(component.name, 0.0), best.get(component.name, 0.0)
+        assert component.size is not None
+        if (share := abs(mine - optimal) / component.size.maximum) > 1e-6 and abs(mine - optimal) > _SAME * max(
+            mine, optimal
+        ):
+            one, other = (f"{figure(size)} {unit_of(hub, component)}".strip() for size in (mine, optimal))
+            if mine and optimal:
+                phrase = f"{component.name} at {one} instead of {other}"
+            else:
+                phrase = (
+                    f"{component.name} at {one} instead of none" if mine else f"no {component.name} instead of {other}"
+                )
+            apart.append((share, phrase))
+    return [phrase for _, phrase in sorted(apart, reverse=True)]
+
+
+def design_table(results: Results, case: str) -> Table | None:
+    hub, reference = results.hubs[case], results.references.get(case)
+    models: dict[str, Record] = {"optimum": reference} if reference else {}
+    for row in sorted(results.of_case(case), key=lambda row: row["imbalance"] is None):
+        if row["sizes"] and row["method"] != "certified":
+            models.setdefault(wording.model(row | {"reduce": None, "encoding": None}), row)
+    if not hub.sized or not models:
+        return None
+    rows = []
+    for name, row in models.items():
+        true, regret = (
+            row.get("repaired_cost"),
+            wording.regret(row) if "regret" in row and name != "optimum" else NOTHING,
+        )
+        if row["method"] in ("nlp", "certified"):  # these run on the true curves already
+            true = row["cost"]
+            if reference and row is not reference:
+                regret = wording.regret(row | {"repaired_cost": true, "regret": true - reference["cost"]})
+        sizes = [_size_cell(row, component.name) for component in hub.sized]
+        rows.append([name, *sizes, amount(row["cost"]), amount(true), regret])
+    header = ["model", *(f"{c.name} ({unit})" if (unit := unit_of(hub, c)) else c.name for c in hub.sized)]
+    header += [f"{name} ({hub.currency})" for name in ("predicted cost", "true cost", "design regret")]
+    note = (
+        "The true cost is that of building the design and running it as well as it can be run on the true curves. "
+        "The design regret is that cost less the optimum."
+    )
+    if any("built as" in cell for row in rows for cell in row[1:]):
+        note += " A size that is not on offer is built as the next that is."
+    return Table(f"Designs for {case}", header, rows, 1, note)
+
+
+def _size_cell(row: Record, name: str) -> str:
+    chosen = (row["sizes"] or {}).get(name)
+    built = (row.get("built_sizes") or {}).get(name, chosen)
+    return figure(chosen) if figure(built) == figure(chosen) else f"{figure(chosen)}, built as {figure(built)}"
+
+
+def design_picture(hub: Hub, solves: Mapping[str, Record]) -> Picture | None:
+    designs = {name: record["sizes"] for name, record in solves.items() if record.get("sizes")}
+    if not hub.sized or not designs:
+        return None
+    shown = hub.sized[: _PER_PANEL * _MOST_PANELS]
+    each = min(_PER_PANEL, -(-len(shown) // 2)) if len(shown) > 2 else len(shown)
+    panels = {
+        f"design-{n}": _panel(hub, shown[start : start + each], designs)
+        for n, start in enumerate(range(0, len(shown), each), 1)
+    }
+    caption = "The size that each model chooses. Each axis ends at the largest size allowed"
+    caption += ", and the dotted line is the optimal size." if "optimum" in designs else "."
+    caption += f" The first {len(shown)} of {len(hub.sized)} are shown." * (len(shown) < len(hub.sized))
+    return Picture("What each model would build", caption, panels)
+
+
+def _panel(hub: Hub, components: list[Any], designs: Mapping[str, Mapping[str, float]]) -> Figure:
+    drawn = Figure(figsize=(canvas.COLUMN, len(components) * (0.55 + 0.2 * len(designs))))
+    colours = [{"LP": LINEAR, "optimum": TRUE}.get(name, "#999999") for name in designs]
+    for axes, component in zip(drawn.subplots(len(components), squeeze=False)[:, 0], components, strict=True):
+        sizes = [design.get(component.name, 0.0) for design in designs.values()]
+        bars = axes.barh(np.arange(len(sizes)), sizes, 0.75, color=colours)
+        axes.bar_label(bars, [figure(size) if size else "not built" for size in sizes], padding=3, fontsize=7)
+        axes.set_yticks(range(len(designs)), list(designs))
+        if "optimum" in designs:
+            axes.axvline(designs["optimum"].get(component.name, 0.0), color="black", linewidth=0.7, linestyle=":")
+        unit = unit_of(hub, component)
+        axes.set_title(short(component.name, 24) + f" ({unit})" * bool(unit), loc="left")
+        axes.set(xlim=(0, component.size.maximum), ylim=(len(sizes) - 0.4, -0.6))
+        axes.locator_params(axis="x", nbins=4)
+        canvas.plain_numbers(axes.xaxis)
+        axes.grid(axis="y", visible=False)
+    return drawn

@@ -1,0 +1,101 @@
+"""The numbers behind a report's figures and sentences, against closed forms."""
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import hubbench
+from hubbench.accuracy import ErrorRange
+from hubbench.hub.dispatch import Dispatch
+from hubbench.report import costs, designs, plant
+from hubbench.report.efficiencies import characteristics
+from hubbench.report.efficiency_figures import hours_by_load
+from hubs import boiler_case
+
+
+def ratios(segments=2, built=None, **boiler):
+    hub = hubbench.build_case(boiler_case(**boiler))
+    (found,) = characteristics(hub.converters[0], segments, "uniform", built)
+    return found.loads, {ratio.name: ratio for ratio in found.ratios}
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "text"),
+    [
+        (-5.4e-4, -4.6e-4, "-0.05 %"),
+        (-5.9e-4, -4.1e-4, "-0.050 ± 0.009 %"),
+        (1.06e-3, 1.34e-3, "+0.12 ± 0.02 %"),
+        (-6e-4, -2e-4, "[-0.060, -0.020] %"),
+        (-1e-4, 1e-4, "[-0.010, +0.010] %"),
+    ],
+)
+def test_an_error_shows_the_digits_that_are_settled(low, high, text):
+    assert str(ErrorRange((low + high) / 2, low, high)) == text
+
+
+@given(st.floats(1e-7, 10), st.floats(1.03, 2))
+def test_a_margin_covers_the_range_and_keeps_the_sign(low, factor):
+    text = str(ErrorRange(low, low, low * factor))
+    if "±" in text:
+        middle, margin = (float(part) / 100 for part in text.removesuffix("%").split("±"))
+        assert 0 < middle - margin <= low * (1 + 1e-8) and middle + margin >= low * factor * (1 - 1e-8)
+    else:
+        assert float(text.removesuffix("%")) / 100 == pytest.approx(low, rel=0.25)
+
+
+def test_efficiency_true_constant_and_in_segments():
+    loads, found = ratios()
+    assert found["heat"].true == pytest.approx(0.5 + 0.4 * loads)
+    assert found["heat"].linear == pytest.approx(0.9)
+    assert found["heat"].segmented == pytest.approx(np.where(loads <= 0.5, 0.7, 1.1 - 0.2 / loads))
+
+
+def test_efficiency_of_a_unit_rated_by_output_in_changing_weather():
+    outputs = {"heat": {}, "steam": {"efficiency": 0.1}}
+    case = boiler_case(min_output=10, max_output=100, input_polynomial=[10, 1], input_factor=[1, 2], rated="heat")
+    case["converters"]["boiler"]["outputs"] = outputs
+    case["outputs"]["vent"] = {"carrier": "steam", "price": 0}
+    (found,) = characteristics(hubbench.build_case(case).converters[0], 2, "uniform")
+    heat, steam = found.ratios
+    best = found.loads / (0.1 + found.loads)
+    assert np.array(heat.spread) == pytest.approx(np.array([best / 2, best])) and steam.true == pytest.approx(0.1)
+
+
+def test_efficiency_at_the_size_that_was_built():
+    curve = {"heat": {"size_polynomial": [[0, 0, 0], [0, 0.5, 0.001]]}}
+    _, found = ratios(built=300, max_input=100, outputs=curve, size={"max": 400})
+    assert found["heat"].true == pytest.approx(0.8) and found["heat"].linear == pytest.approx(0.6)
+
+
+@pytest.fixture
+def planned():
+    """A boiler of 100 in place of 200, on typical steps that count 10 and 1,000 times."""
+    case = boiler_case([0, 40, 90])
+    case["time"]["weights"] = [5, 10, 1000]
+    case["converters"]["boiler"] |= {"size": {"max": 400, "price": 2, "years": 10}, "stop_cost": 3}
+    case["inputs"]["gas"] |= {"peak_price": 4, "peak_periods": [1, 1, 2]}
+    return Dispatch(hubbench.build_case(case), np.array([[0, 52, 100.0], [0, 40, 90]]), {}, {}, {"boiler": 100})
+
+
+def test_hours_are_weighted_and_loads_are_of_the_size_built(planned):
+    hours = hours_by_load(characteristics(planned.hub.converters[0], 2, "uniform"), planned)
+    assert {n: h for n, h in enumerate(hours) if h} == {10: 10, 19: 1000}
+
+
+def test_costs_and_peaks_from_a_schedule(planned):
+    assert costs.parts_of({"cost": 100_520.3}, planned) == {"buy gas": 100_520, "all else": 0}
+    assert costs.parts_of({"cost": 100_600}, planned)["all else"] == 80
+    record = {"breakdown": {"purchases": 100_520, "peaks": 608, "operation": 1e-9}}
+    assert costs.parts_of(record, planned) == {"buy gas": 100_520, "peaks": 608, "operation": 0}
+    assert costs.billed_peaks(planned.hub.inputs[0], planned).tolist() == [52, 100]
+
+
+def test_the_plant_and_its_design_in_words(planned):
+    hub = planned.hub
+    stated = dict(plant.plant_table(hub).rows)
+    assert "4 EUR/kW on the peak in each of 2 billing periods" in stated["gas"]
+    assert "3 EUR per stop" in stated["boiler"] and "0 to 800 EUR, of which 1.16 % is charged" in stated["boiler"]
+    assert plant.horizon(hub) == "3 steps of 1 h, weighted to stand for 1,015 h."
+    said = [designs.differences(hub, {"boiler": size}, {"boiler": 100}) for size in (0, 100.5, 250)]
+    assert said == [["no boiler instead of 100 kW"], [], ["boiler at 250 kW instead of 100 kW"]]
