@@ -73,6 +73,18 @@ SAME = {
     "date beside clock": stamped("1 Mar 2024;23:00", "2 Mar 2024;00:00", "2 Mar 2024;01:00", heading="date;time"),
     "date beside hour": stamped("2024-03-01;24", "2024-03-02;1", "2024-03-02;2", heading="date;hour"),
     "intervals": stamped("00:00 - 01:00", "01:00 - 02:00", "02:00 - 03:00"),
+    "rules": CLEAN.replace("note\n", "note\n-----,-----,-----\n") + "=================\n",
+    "boxed": "+---+---+\n| time | wärme |\n+---+---+\n"
+    + "".join(f"| 0{n}:00 | {load} |\n+---+---+\n" for n, load in enumerate(LOAD)),
+    "units row": CLEAN.replace("note\n", "note\nUTC,kW,\n"),
+    "legend above": "wärme,heat demand,in kW,metered\n\n" + CLEAN,
+    "legend below": CLEAN + "\nwärme: heat (kW, metered)\nExported 2024-05-01 12:00\n1) estimated\nSynthetic, 2024\n",
+    "legend right below": CLEAN + "T: air (2 m, degrees), 1\n",
+    "legend below one column": "wärme\n1200.5\n3.25\n40\n\nSource: the meter\n",
+    "rows quoted whole": "".join(f'"{line}"\n' for line in EUROPEAN.splitlines()),
+    "some rows quoted whole": 'hour,wärme\n"1,""1200,5"""\n"2,""3,25"""\n3,40\n',
+    "last column starts late": "a,wärme,b\n1,1200.5\n2,3.25,6\n3,40,9\n",
+    "last column stops early": "a,wärme,b\n1,1200.5,3\n2,3.25,6\n3,40\n",
     "clock change": stamped("2024-10-27T02:00+02:00", "2024-10-27T02:00+01:00", "2024-10-27T03:00+01:00"),
 }
 WRONG = {
@@ -82,6 +94,14 @@ WRONG = {
     "negative": (CLEAN.replace("3.25", "-3"), r"outputs.heat.demand: -3 is negative .*row 3"),
     "blank in one column": ("wärme\n1\n\n3\n4\n", "row 3: the cell is blank"),
     "error value in one column": ("wärme\n1\n#N/A\n3\n", "row 3: '#N/A' is not a number"),
+    "blank in the last row": (CLEAN.replace("40,c", ","), "row 4: the cell is blank"),
+    "last row of placeholders": ("hour,wärme\n1,2\n2,3\nn/a,n/a\n", "row 4: 'n/a' is not a number"),
+    "last row without its stamp": (CLEAN.replace("2024-03-01 02:00", "see below"), "row 4: .* is not a timestamp"),
+    "last weekday blank": ("day,wärme\nMon,2\nTue,3\nWed,\n", "row 4: the cell is blank"),
+    "words in one column": ("wärme\n1\n2\nno data\n", "row 4: 'no data' is not a number"),
+    "dashes for a step": ("a,wärme\n1,2\n---,---\n3,4\n", "row 3: '---' is not a number"),
+    "totals apart": ("hour,wärme\n1,2\n2,3\n\nTotal,5\n", "row 5: this looks like a row of totals"),
+    "row ends before the column": ("a,wärme\n1,2\n3\n", "column 'wärme', row 3: the row ends after 1 of 2"),
     "lost cell": ("a,wärme,b\n1,2,3\n4,6\n7,8,9\n", "row 3: the row ends after 2 of 3 cells"),
     "bare decimal comma": ("hour,wärme\n1,2,5\n2,3,5\n", "row 2: 3 cells under 2 headings"),
     "ambiguous point": ("hour;wärme\n1;1.200\n2;950\n", "row 2: '1.200' is ambiguous.*time.decimal"),
@@ -128,6 +148,10 @@ def test_a_window_reads_only_its_rows(read):
     assert read(CLEAN.replace("1200.5", "n/a"), "skip = 1\nsteps = 1") == [3.25]
     with pytest.raises(InputError, match=r"s.dat: .*'wärme'.* 3 data rows \(the last is row 4\).* ask for 4"):
         read(CLEAN, "skip = 1\nsteps = 3")
+
+
+def test_skip_counts_a_row_of_units(read):
+    assert read(SAME["units row"], "skip = 1") == LOAD
 
 
 def test_frames():

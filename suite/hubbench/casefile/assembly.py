@@ -9,7 +9,7 @@ import numpy as np
 
 from hubbench import limits
 from hubbench.casefile import cautions, schema
-from hubbench.casefile.columns import SeriesData, Time, billing_periods, columns_in, to_array
+from hubbench.casefile.columns import SeriesData, Time, billing_periods, to_array
 from hubbench.casefile.converters import converter
 from hubbench.casefile.physics import check_storage
 from hubbench.casefile.sizes import sizing
@@ -19,10 +19,6 @@ from hubbench.hub import Converter, Hub, Input, Output, Reference, Storage, Tota
 
 Groups = dict[str, list[str]]
 """The names of the units that each converter with a `count` stands for."""
-
-
-def columns_used(case: schema.Case) -> list[str]:
-    return list(dict.fromkeys(column.name for _, column in columns_in(case)))
 
 
 def assemble(name: str, case: schema.Case, data: SeriesData, notes: tuple[str, ...]) -> Hub:

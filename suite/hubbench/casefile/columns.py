@@ -1,24 +1,26 @@
 """What a case may write where it takes a series, and how that becomes one value per step."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, NamedTuple
+from typing import Annotated, Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator
 
 from hubbench import limits
+from hubbench.casefile import clocks
 from hubbench.errors import InputError, suggestion
 from hubbench.hub import Array
 
-_KEYS = ("column", "file", "scale", "offset", "min", "max", "energy")
+_KEYS = ("column", "file", "scale", "offset", "min", "max", "energy", "sheet", "decimal")
+_Kind = TypeVar("_Kind")
 
 
 class Column(NamedTuple):
     """A column of `file`, or of `time.series`. A row's value is `scale` x cell + `offset`, held within limits.
 
-    With `energy`, the cell is first divided by the hours of its row.
+    With `energy`, the cell is first divided by the hours of its row. `sheet` and `decimal` describe `file`.
     """
 
     name: str
@@ -28,6 +30,8 @@ class Column(NamedTuple):
     maximum: float = math.inf
     energy: bool = False
     file: str | None = None
+    sheet: str | None = None
+    decimal: str | None = None
 
 
 class Calendar(NamedTuple):
@@ -91,10 +95,18 @@ def _column(table: dict[str, Any]) -> Column:
         raise ValueError(f"energy: {shown(energy)} is not true or false")
     if not isinstance(file := table.get("file"), str | None) or file == "":
         raise ValueError(f'file: {shown(file)} is not a path, such as "prices.csv"')
+    sheet, decimal = table.get("sheet"), table.get("decimal")
+    if not isinstance(sheet, str | None):
+        raise ValueError(f"sheet: {shown(sheet)} is not a name in quotes")
+    if decimal not in (None, ".", ","):
+        raise ValueError(f'decimal: {shown(decimal)} is not "." or ","')
+    if file is None and (sheet or decimal):
+        raise ValueError("sheet and decimal go with file. For time.series, set time.sheet and time.decimal")
     least, most = amount("min", -math.inf), amount("max", math.inf)
     if least > most:
         raise ValueError(f"min {least:g} is above max {most:g}")
-    return Column(table["column"], amount("scale", 1.0), amount("offset", 0.0), least, most, energy, file)
+    scale, offset = amount("scale", 1.0), amount("offset", 0.0)
+    return Column(table["column"], scale, offset, least, most, energy, file, sheet, decimal)
 
 
 def _parse_periods(value: Any) -> float | list[float] | Column | Calendar:
@@ -103,6 +115,11 @@ def _parse_periods(value: Any) -> float | list[float] | Column | Calendar:
     if value != {"calendar": "month"}:
         raise ValueError('write { calendar = "month" }, or a series of numbers for any other billing periods')
     return Calendar("month")
+
+
+def _zone(name: str) -> str:
+    clocks.zone_named(name)
+    return name
 
 
 Series = Annotated[Any, PlainValidator(lambda value: parse_series(value))]
@@ -123,38 +140,48 @@ class Time(Section):
     decimal: Literal[".", ","] | None = None
     check_timestamps: bool = True
     resample: bool = False
+    zone: Annotated[str, AfterValidator(_zone)] | None = None
     weights: Series = 1.0
     period_steps: Annotated[int, Field(ge=1), BeforeValidator(whole)] | None = None
 
 
+class Sampled(NamedTuple):
+    """A column's value in each step, whether that is an average of rows that differ, and where a step's rows are."""
+
+    values: Array
+    mixed: Array
+    origin: Callable[[int], str]
+
+
 @dataclass(frozen=True)
 class SeriesData:
-    """Columns by the names that the case uses, with the place and row numbers that they came from."""
+    """The columns that a case uses. `months` numbers each step's calendar month, if there are dates."""
 
     steps: int
-    columns: dict[str, Array] = field(default_factory=dict)
-    place: str = ""
-    row_numbers: tuple[int, ...] = ()
+    columns: dict[Column, Sampled] = field(default_factory=dict)
     timestamps: tuple[str, ...] | None = None
     notes: tuple[str, ...] = ()
     months: Array | None = None
 
 
-def columns_in(value: Any, place: str = "") -> Iterator[tuple[str, Column]]:
-    """Each column that a parsed case uses, with the key that holds it."""
-    if isinstance(value, Column):
+def values_in(value: Any, kind: type[_Kind], place: str = "") -> Iterator[tuple[str, _Kind]]:
+    """Each value of a kind in a parsed case, with the key that holds it."""
+    if isinstance(value, kind):
         yield place, value
     elif isinstance(value, BaseModel | dict):
         for key, item in dict(value).items():
-            yield from columns_in(item, f"{place}.{key}".removeprefix("."))
+            yield from values_in(item, kind, f"{place}.{key}".removeprefix("."))
 
 
 def to_array(place: str, value: Any, data: SeriesData, signed: bool = False) -> Array:
     """A parsed series as a read-only value per step. It may be negative only if `signed`."""
     if isinstance(value, Column):
-        if value.name not in data.columns:
-            raise InputError(f"{place}: {value.name!r} names a column, but there is no time.series file.")
-        values = np.clip(data.columns[value.name] * value.scale + value.offset, value.minimum, value.maximum)
+        values = data.columns[value].values
+        if np.abs(values).max() > limits.MAGNITUDE:
+            step = int(np.abs(values).argmax())
+            raise InputError(
+                f"{place}: {values[step]:g} is beyond ±{limits.MAGNITUDE:g} ({origin(value, step, data)})."
+            )
     elif isinstance(value, list):
         if len(value) != data.steps:
             raise InputError(f"{place}: the list has {len(value)} values, but the case has {data.steps} steps.")
@@ -171,12 +198,15 @@ def to_array(place: str, value: Any, data: SeriesData, signed: bool = False) -> 
 def origin(value: Any, step: int, data: SeriesData) -> str:
     """Where a parsed series has its value for a step, counted from 0, as an error message should say it."""
     if isinstance(value, Column):
-        return f"{data.place}, column {value.name!r}, row {data.row_numbers[step]}"
+        return data.columns[value].origin(step)
     return f"step {step + 1}"
 
 
 def billing_periods(place: str, value: Any, data: SeriesData) -> Array:
     """Each step's billing period, numbered from 0 without gaps."""
+    if isinstance(value, Column) and (mixed := data.columns[value].mixed).any():
+        step = int(mixed.argmax())
+        raise InputError(f"{place}: a billing period ends inside step {step + 1} ({origin(value, step, data)}).")
     if not isinstance(value, Calendar):
         labels = to_array(place, value, data, signed=True)
     elif data.months is None:

@@ -8,8 +8,9 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hubbench.casefile import decoding, library, schema, sheets
-from hubbench.casefile.assembly import assemble, columns_used
-from hubbench.casefile.series import SeriesData, read_series
+from hubbench.casefile.assembly import assemble
+from hubbench.casefile.columns import SeriesData
+from hubbench.casefile.series import read_case_series
 from hubbench.casefile.validation import validate
 from hubbench.errors import InputError
 from hubbench.hub import Hub
@@ -29,40 +30,25 @@ def load_case(case: Case) -> Hub:
     with _located(str(path)):
         text, guessed = decoding.decode(raw)
         spec = schema.parse(_toml(text, guessed))
-        found = None
-        if spec.time.series is not None:
-            found = sheets.read_file(_series_path(path, spec.time.series), columns_used(spec), spec.time.sheet)
         note = f"{path.name} is not Unicode and was read as Windows-1252. If names look wrong, save it as UTF-8."
-        return _hub(path.stem, spec, found, [note] if guessed else [])
+        return _hub(path.stem, spec, read_case_series(spec, path.parent), [note] if guessed else [])
 
 
 def build_case(definition: Mapping[str, Any], series: "pd.DataFrame | None" = None, *, name: str = "case") -> Hub:
     """Build a hub from the keys of a case file, given as nested dicts.
 
     Column names refer to `series`, which takes the place of `time.series`. A series may also be given in
-    place, as a list, a NumPy array or a pandas Series.
+    place, as a list, a NumPy array or a pandas Series. Paths are relative to the working directory.
     """
     with _located(name):
         if not isinstance(definition, Mapping):
             raise InputError("the definition must be a dict with the keys of a case file.")
         spec = schema.parse({"format": 1, **_plain(definition)})
-        found = None
-        if series is not None:
-            found = sheets.from_frame(series)
-        elif spec.time.series is not None:
-            found = sheets.read_file(Path(spec.time.series), columns_used(spec), spec.time.sheet)
-        return _hub(name, spec, found, [])
+        frame = None if series is None else sheets.from_frame(series)
+        return _hub(name, spec, read_case_series(spec, Path(), frame), [])
 
 
-def _hub(name: str, spec: schema.Case, sheet: sheets.Sheet | None, notes: list[str]) -> Hub:
-    if sheet is not None:
-        data = read_series(sheet, columns_used(spec), spec.time)
-    elif spec.time.steps is None:
-        raise InputError("time.steps: required when there is no time.series file.")
-    elif spec.time.skip:
-        raise InputError("time.skip: skips rows of a series file, and there is no time.series.")
-    else:
-        data = SeriesData(spec.time.steps)
+def _hub(name: str, spec: schema.Case, data: SeriesData, notes: list[str]) -> Hub:
     hub = assemble(name, spec, data, (*notes, *data.notes))
     validate(hub)
     return hub
@@ -88,13 +74,6 @@ def _toml(text: str, guessed: bool) -> dict[str, Any]:
         elif "\\" in text:
             hint = " In a path, write / for \\."
         raise InputError(f"not valid TOML: {error}.{hint}") from None
-
-
-def _series_path(case: Path, written: str) -> Path:
-    if any(ord(character) < 32 for character in written):
-        raise InputError(f"time.series: {written!r} holds a control character. In a path, write / for \\.")
-    path = case.parent / written
-    return path if path.exists() else case.parent / written.replace("\\", "/")
 
 
 def _plain(value: Any) -> Any:

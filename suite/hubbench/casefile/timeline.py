@@ -1,0 +1,216 @@
+"""How a file's rows follow one another in time: their lengths, and each place where they do not join."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from hubbench.casefile import clocks, dates
+from hubbench.casefile.dates import DAY, HOUR
+from hubbench.casefile.timestamps import Stamps
+from hubbench.errors import InputError
+from hubbench.hub import Array
+
+OPT_OUT = "To take the rows as they are, set time.check_timestamps = false."
+RESAMPLE = "To average short rows and repeat long ones, set time.resample = true."
+_STEADY_ROWS = 12
+"""Rows, a day of them at least, that must keep a new length before it counts as one and not as missing rows."""
+_PROBE_SECONDS = 7 * DAY
+"""How often local time is compared with a zone's clock between changes. No summer time is shorter."""
+
+
+class TimestampError(InputError):
+    def __init__(self, message: str, index: int) -> None:
+        super().__init__(message)
+        self.index = index
+
+
+def tolerance(seconds: float) -> float:
+    """Loggers are a second off, and a step of 20 minutes is typed as 0.333 hours."""
+    return max(1.0, min(seconds, DAY) * 1.001e-3)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Times are in seconds. `starts` are on the file's own clock.
+
+    The other arrays describe each row against the one above. `excess` is the time that is missing between them,
+    or negative if they overlap. `shifts` is the part of it that may be a clock change, and `splices` marks where a
+    typical year goes on with a month of another year.
+    """
+
+    stamps: Stamps
+    row_numbers: list[int]
+    starts: Array
+    lengths: Array
+    excess: Array
+    shifts: Array
+    splices: Array
+    step: float
+    rows_are_steps: bool
+
+    @cached_property
+    def edges(self) -> Array:
+        """The time that has passed at the start of each row, and at the end of the last."""
+        return np.r_[0.0, np.cumsum(self.lengths)]
+
+    @cached_property
+    def second_pass(self) -> Array:
+        """The rows in the repeat of an hour."""
+        changes = np.flatnonzero(self.shifts < 0)
+        since = self.edges[:-1] - np.r_[-np.inf, self.edges[changes]][np.cumsum(self.shifts < 0)]
+        return since < HOUR
+
+    @cached_property
+    def holds_a_change(self) -> Array:
+        """The rows during or after which the clocks change, so that local time within them is not known."""
+        return np.r_[self.shifts[1:] != 0, False]
+
+    def check(self, first: int, stop: int) -> list[str]:
+        """Refuse the rows from `first` to `stop` unless each follows the one above. Returns notes."""
+        unreadable = first + np.flatnonzero(np.isnan(self.starts[first:stop]))
+        inner = np.arange(first + 1, unreadable[0] if unreadable.size else stop)
+        changes: list[int] = []
+        for index in inner[self.excess[inner] != 0].tolist():
+            if not (self.shifts[index] and self._follows_a_zone([index - 1, index], index)):
+                raise self._error(index, self._cause(index, first))
+            changes.append(index)
+        if unreadable.size:
+            text = self.stamps.texts[unreadable[0]]
+            raise self._error(unreadable[0], f"{text!r} is not a timestamp." if text else "the timestamp is blank.")
+        return [*self._clock_notes(changes, first, stop), *self._row_notes(first, stop)]
+
+    def _error(self, index: int, cause: str) -> TimestampError:
+        return TimestampError(f"{self.stamps.place}, row {self.row_numbers[index]}: {cause} {OPT_OUT}", index)
+
+    def _follows_a_zone(self, rows: list[int], change: int) -> bool:
+        wall = self.stamps.wall
+        # Hours that are only counted show a change at midnight, and a stamp at the end of a row may show the old time.
+        late = DAY if self.stamps.counted and (wall[change] + HOUR) % DAY <= 2 * HOUR else 1
+        return clocks.some_zone_shows(wall[rows], self.edges[rows], wall[change], late)
+
+    def _clock_notes(self, changes: list[int], first: int, stop: int) -> list[str]:
+        if not changes:
+            return []
+        texts = self.stamps.texts
+        if not self.splices[first + 1 : stop].any():
+            regular = np.searchsorted(self.edges, np.arange(self.edges[first], self.edges[stop - 1], _PROBE_SECONDS))
+            probes = sorted({*regular.tolist(), *changes, *(index - 1 for index in changes), stop - 1})
+            if not self._follows_a_zone(probes, changes[0]):
+                raise self._error(
+                    changes[0],
+                    f"the clocks change at {texts[changes[0]]!r}, but the other rows follow no time zone that does so: "
+                    "a repeated hour is missing, or a skipped one was filled in.",
+                )
+        listed = [f"{'forward' if self.shifts[n] > 0 else 'back'} in row {self.row_numbers[n]}" for n in changes]
+        more = f" and {len(listed) - 4} more times" * (len(listed) > 4)
+        return [f"{self.stamps.place}: read as local time, with a clock change {', '.join(listed[:4])}{more}."]
+
+    def _row_notes(self, first: int, stop: int) -> list[str]:
+        notes = []
+        if self.splices[first + 1 : stop].any():
+            notes.append(f"{self.stamps.place}: read as a typical year, whose months come from different years.")
+        lengths = self.lengths[first:stop]
+        if lengths.min() < DAY - HOUR and (moved := np.flatnonzero(np.diff(lengths))).size:
+            before, after = lengths[moved[0] : moved[0] + 2] / HOUR
+            row = self.row_numbers[first + moved[0] + 1]
+            notes.append(f"{self.stamps.place}, row {row}: rows change from {before:g} h to {after:g} h in length.")
+        return notes
+
+    def _cause(self, index: int, first: int) -> str:
+        texts, length = self.stamps.texts, self.lengths[index - 1]
+        here, before, gap = texts[index], texts[index - 1], self.excess[index] + length
+        following = self.excess[index + 1 : index + 2].tolist() or [self.excess[index]]
+        if self.rows_are_steps and gap > 0 and index == first + 1 and following[0] == self.excess[index]:
+            return f"rows are {gap / HOUR:g} h apart, but time.step_hours is {self.step / HOUR:g}. {RESAMPLE}"
+        if self.stamps.counted and not self.stamps.has_clock:
+            count = texts.count(before)
+            if here != before and abs(count * length - DAY) < 1:
+                return f"{here!r} is not the day after {before!r}."
+            return f"{before!r} has {count} rows of {length / HOUR:g} h, which is {count * length / HOUR:g} h."
+        if gap == 0:
+            cause = f"{here!r} is repeated."
+        elif gap < 0:
+            cause = f"{here!r} comes before {before!r} in the row above: rows must run forward in time."
+        else:
+            kind, unit = "a gap" if gap > length else "a short step", "step" if self.rows_are_steps else "row"
+            cause = f"{kind}: {here!r} is {gap / HOUR:g} h after {before!r}, and a {unit} is {length / HOUR:g} h."
+        if self.shifts[index]:
+            cause += " No time zone changes its clocks then."
+        return cause
+
+
+def trace(stamps: Stamps, row_numbers: list[int], step: float, rows_are_steps: bool) -> Timeline:
+    """Unless `rows_are_steps`, the stamps themselves show how long the rows are."""
+    wall = stamps.wall
+    gaps = np.diff(wall if stamps.offset is None else wall - stamps.offset)
+    if not stamps.dated and np.nanmax(wall) <= DAY:
+        gaps %= DAY
+    elif stamps.dated and not stamps.has_year:
+        year = (366 if np.nanmin(wall) < dates.month_start(np.array(31 * 12)) else 365) * DAY  # 2000, or 2001
+        gaps = np.where(gaps < -year / 2, gaps + year, gaps)
+    lengths = _month_lengths(stamps, step, rows_are_steps)
+    if lengths is None:
+        lengths = np.full(len(wall), step) if rows_are_steps else _row_lengths(stamps, gaps, step)
+    starts = wall - lengths * stamps.ending
+    excess = np.r_[0.0, gaps - (lengths[1:] if stamps.ending else lengths[:-1])]
+    excess[np.abs(excess) <= tolerance(lengths.min())] = 0
+    an_hour = np.abs(np.abs(excess) - HOUR) <= tolerance(lengths.min())
+    if lengths.min() >= DAY - HOUR:  # a day with a clock change
+        if stamps.offset is not None:
+            lengths[:-1] += np.where(an_hour, excess, 0)[1:]
+        excess[an_hour] = 0
+    splices = _splices(starts, lengths, excess) if stamps.has_year else np.zeros(len(wall), dtype=bool)
+    excess[splices] = 0
+    local = stamps.has_year and stamps.offset is None
+    shifts = np.where(an_hour & local & (excess != 0), np.sign(excess) * HOUR, 0)
+    return Timeline(stamps, row_numbers, starts, lengths, excess, shifts, splices, step, rows_are_steps)
+
+
+def _month_lengths(stamps: Stamps, step: float, rows_are_steps: bool) -> Array | None:
+    """For rows that are calendar months, quarters or years."""
+    known = stamps.wall[~np.isnan(stamps.wall)]
+    if not stamps.dated or np.any(dates.month_start(dates.months(known)) != known):
+        return None
+    apart = np.diff(dates.months(known))
+    if not np.any(apart > 0) and len(stamps.texts[0]) != len("2024-01"):
+        return None
+    month = dates.months(stamps.wall)
+    lengths = dates.month_start(month + (apart[apart > 0].min() if np.any(apart > 0) else 1)) - dates.month_start(month)
+    return None if rows_are_steps and np.any(np.abs(lengths - step) > 3 * DAY) else lengths
+
+
+def _row_lengths(stamps: Stamps, gaps: Array, step: float) -> Array:
+    """The commonest gap, except in long stretches of another, as where a market moved to quarter hours."""
+    minutes = np.round(gaps / 60) * 60
+    gaps = np.where((np.abs(gaps - minutes) <= 2) & (minutes > 0), minutes, gaps)
+    values, counts = np.unique(gaps[gaps > 0], return_counts=True)
+    if not values.size:
+        return np.full(len(gaps) + 1, step if stamps.has_clock else float(DAY))
+    commonest = values[counts == counts.max()]
+    usual = step if step in commonest else float(DAY) if DAY in commonest else commonest[0]
+    lengths = np.full(len(gaps), np.nan)
+    for start, stop in pairwise([0, *(np.flatnonzero(np.diff(gaps)) + 1).tolist(), len(gaps)]):
+        if stop - start >= _STEADY_ROWS and (stop - start) * gaps[start] >= DAY:
+            lengths[start:stop] = gaps[start]
+    steady = np.flatnonzero(~np.isnan(lengths))
+    if steady.size:  # the rows in between take the length that went before
+        lengths = lengths[steady[np.maximum(np.searchsorted(steady, np.arange(len(gaps)), "right") - 1, 0)]]
+    else:
+        lengths[:] = usual
+    return np.r_[lengths[0], lengths] if stamps.ending else np.r_[lengths, lengths[-1]]
+
+
+def _splices(starts: Array, lengths: Array, excess: Array) -> Array:
+    """Jumps to another year at the turn of a month, after which the rows go on as if in the same year."""
+    splices = np.zeros(len(starts), dtype=bool)
+    jumps = np.flatnonzero(np.abs(excess) >= DAY / 2)
+    jumps = jumps[starts[jumps] - dates.month_start(dates.months(starts[jumps] + DAY / 2)) <= DAY / 2]
+    joined = np.zeros(len(jumps), dtype=bool)
+    for year in (2000, 2001):  # with 29 February, and without
+        end = dates.in_year(starts[jumps - 1], year) + lengths[jumps - 1]
+        joined |= np.abs(dates.in_year(starts[jumps], year) - end) <= tolerance(lengths.min())
+    if np.any(joined & (np.abs(excess[jumps]) > 2 * DAY)):  # a missing 29 February alone is a gap
+        splices[jumps[joined]] = True
+    return splices
