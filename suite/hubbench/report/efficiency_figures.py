@@ -77,7 +77,7 @@ def _panel(hub: Hub, name: str, alike: Sequence[Characteristic], runs: Mapping[s
         linear = axes.plot(x, ratio.linear, color=LINEAR, linestyle="--", linewidth=1.2)[0]
         segmented = axes.plot(x, ratio.segmented, color=SEGMENTED, linewidth=0.8)[0]
         if len(one.ratios) > 1:  # named at the line, so that colour is not the only clue
-            at = len(x) // 3
+            at = len(x) // 2
             below = ratio.true[at] < ratio.linear[at]  # keep clear of the LP's line
             place = {
                 "xytext": (2, -4 if below else 4),
@@ -87,7 +87,8 @@ def _panel(hub: Hub, name: str, alike: Sequence[Characteristic], runs: Mapping[s
             axes.annotate(short(ratio.name, 24), (x[at], ratio.true[at]), fontsize=7.5, **place)
         entries = entries or [(true, "true"), (linear, "LP"), (segmented, milp)]
     axes.margins(y=0.15)
-    axes.set(title=f"{short(name, 26)} {one.side}".strip(), ylabel="efficiency", xlim=(0, 101))
+    quantity = "efficiency" + ", both outputs" * bool(getattr(one.component, "quadratic", None))
+    axes.set(title=f"{short(name, 26)} {one.side}".strip(), ylabel=quantity, xlim=(0, 101))
     canvas.plain_numbers(axes.yaxis)
     canvas.legend(figure, entries, loc="outside lower center", ncols=3)
     if runs:

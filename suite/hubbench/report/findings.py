@@ -199,7 +199,7 @@ def _cause(lp: Record | None) -> Iterator[str]:
     elif name := main_cause(errors):
         alone = f"simplifying it alone makes the cost {wording.off_by(known[name])}"
         rivals = [(n, e) for n, e in known.items() if n != name and abs(e.value) > _RIVAL * abs(known[name].value)]
-        following = f" Next is {rivals[0][0]}, at {rivals[0][1]}." if rivals else ""
+        following = f" Next is {rivals[0][0]} ({wording.off_by(rivals[0][1])})." if rivals else ""
         yield f"{among} largest error comes from {name}: {alone}.{following}"
     elif len(proven := [name for name, error in known.items() if error.has_digits and error.worst > _EXACT]) > 1:
         yield f"{among} largest errors come from {proven[0]} and {proven[1]}, which are too close to rank."
