@@ -11,6 +11,8 @@ from urllib.parse import quote
 import matplotlib.style
 from cycler import cycler
 from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.textpath import text_to_path
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers. Hatching and markers tell more things apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#999999")
@@ -93,7 +95,7 @@ def logarithmic(axes: Any, which: str, ticks: Sequence[float] | None = None) -> 
 
 def plain_numbers(axis: Any) -> None:
     """Ticks with thousands separators, and no common factor or offset in a corner."""
-    axis.set_major_formatter(lambda value, _: f"{value + 0.0:,.10g}".replace("-", "−"))
+    axis.set_major_formatter(lambda value, _: f"{value + 0.0:,.12g}".replace("-", "−"))
 
 
 def legend(owner: Any, entries: Sequence[tuple[Any, str]], **placement: Any) -> None:
@@ -108,6 +110,15 @@ def short(name: str, most: int = 28) -> str:
     """A name on one line, without characters that XML forbids. Its end is kept, where like units differ."""
     name = "".join(filter(str.isprintable, " ".join(name.split())))
     return name if len(name) <= most else f"{name[: most - 5]}…{name[-4:]}"
+
+
+def fitted(name: str, inches: float, points: float) -> str:
+    """A name made short enough for that width at that font size."""
+    font = FontProperties(size=points)
+    for most in range(min(len(name), 60), 5, -1):
+        if text_to_path.get_text_width_height_descent(text := short(name, most), font, False)[0] <= 72 * inches:
+            return text
+    return short(name, 6)
 
 
 def data_address(saved: bytes) -> str:

@@ -52,7 +52,7 @@ def _compared(results: Results, case: str) -> dict[str, Record]:
     rows = [row for row in results.of_case(case) if row["cost"] is not None]
     milps = sorted((row for row in rows if row["method"] == "milp"), key=lambda row: row["status"] != "optimal")
     chosen = [min(milps, key=lambda row: abs(row["segments"] - count)) for count in (2, DEFAULT_SEGMENTS) if milps]
-    named = {"LP": findings.lp_row(rows)} | {f"MILP, s = {row['segments']}": row for row in chosen}
+    named = {"LP": findings.lp_row(rows)} | {f"MILP s={row['segments']}": row for row in chosen}
     named |= {"NLP": next((row for row in rows if row["method"] == "nlp"), None)}
     return {name: row for name, row in (named | {"optimum": results.references.get(case)}).items() if row}
 

@@ -15,7 +15,7 @@ from hubbench.hub.system import ports_of
 from hubbench.report import wording
 from hubbench.report.page import Picture
 from hubbench.report.tables import Table
-from hubbench.report.wording import NOTHING, amount, figure
+from hubbench.report.wording import NOTHING, amount
 
 _MOST_TRADES = 6
 """Of the purchases, and of the sales, the largest few are drawn one by one."""
@@ -59,7 +59,7 @@ def cost_picture(hub: Hub, solves: Mapping[str, Record], runs: Mapping[str, Disp
         if len(small := trades[_MOST_TRADES - 1 :]) > 1:
             merged = {f"{verb}{len(small)} others": np.sum([rows[label] for label in small], axis=0)}
             rows = {label: values for label, values in rows.items() if label not in small} | merged
-    bars = [(short(label, 20), values) for label, values in rows.items()]
+    bars = [(canvas.fitted(label, 1.2, 8), values) for label, values in rows.items()]
     bars.append(("whole cost", np.array([solves[name]["cost"] for name in runs])))
     drawn = Figure(figsize=(canvas.COLUMN, 0.9 + 0.19 * len(runs) * len(bars)))
     axes, entries = drawn.subplots(), []
@@ -72,7 +72,7 @@ def cost_picture(hub: Hub, solves: Mapping[str, Record], runs: Mapping[str, Disp
         entries.append((axes.barh(places, values, height, linewidth=0, **look), name))
         for y, value in zip(places, values, strict=True):
             offset: dict[str, Any] = {"xytext": (3, 0), "textcoords": "offset points", "va": "center", "fontsize": 7}
-            axes.annotate(figure(value).replace("-", "−"), (max(value, 0), y), **offset)
+            axes.annotate(_label(value), (max(value, 0), y), **offset)
     axes.set_yticks(range(len(bars)), [label for label, _ in bars])
     axes.set(xlabel=f"cost ({short(hub.currency, 12)})", ylim=(len(bars) - 0.5, -0.5), xticks=[])
     axes.axvline(0, color="black", linewidth=0.6)
@@ -82,6 +82,11 @@ def cost_picture(hub: Hub, solves: Mapping[str, Record], runs: Mapping[str, Disp
     canvas.legend(drawn, entries, loc="outside upper center", ncols=2)
     caption = "The LP's figures are what it predicts, not what its schedule would cost. Income is negative."
     return Picture("Where the money goes", caption if "LP" in runs else "Income is negative.", {"costs": drawn})
+
+
+def _label(value: float) -> str:
+    """Four digits, which a stored schedule's six can bear."""
+    return wording.number(float(f"{value:.4g}")).replace("-", "−")
 
 
 def breakdown_table(hub: Hub, solves: Mapping[str, Record]) -> Table | None:

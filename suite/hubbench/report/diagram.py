@@ -45,13 +45,13 @@ def diagram(hub: Hub) -> Picture:
     colours = {carrier: LINE_COLOURS[n % len(LINE_COLOURS)] for n, carrier in enumerate(carriers)}
     for carrier, x in buses.items():
         axes.plot([x, x], [-0.03, bottom], color=colours[carrier], linewidth=3.5, alpha=0.5)
-        axes.text(x, -0.07, short(carrier, 14), rotation=50, rotation_mode="anchor", fontsize=8)
+        axes.text(x, -0.07, canvas.fitted(carrier, 0.85, 8), rotation=50, rotation_mode="anchor", fontsize=8)
     for n, (alike, kind, fill) in enumerate(rows):
         y, component = _ROW * (n + 0.5), alike[0]
         edge = {"linestyle": "--", "linewidth": 1, "edgecolor": "black"} if _is_sized(component) else {}
         box: dict[str, Any] = {"facecolor": fill, "edgecolor": "#999999", "linewidth": 0.6} | edge
         axes.add_patch(Rectangle((0, y - 0.42 * _ROW), _BOX, 0.84 * _ROW, **box))
-        axes.text(0.05, y, short(name_of(alike), 18), va="center", fontsize=8)
+        axes.text(0.05, y, canvas.fitted(name_of(alike), _BOX - 0.5, 8), va="center", fontsize=8)
         axes.text(_BOX - 0.04, y, kind, va="center", ha="right", fontsize=6.5, color=MUTED)
         ports = ports_of(component)
         main = len(ports) - len(component.auxiliaries) if isinstance(component, Converter) else len(ports)

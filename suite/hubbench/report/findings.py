@@ -118,7 +118,7 @@ def _no_reference(failed: Record | None, hub: Hub) -> str:
             "so there are no error figures."
         )
     if failed["status"] in ("infeasible", "unbounded"):
-        return f"On its true curves the hub is {failed['status']}, so there are no error figures. {failed['message']}"
+        return f"The hub is {failed['status']}, so there are no error figures. {failed['message']}"
     said = f"The reference solve failed ({failed['status']}), so there are no error figures."
     return f"{said} {failed['message'] or ''}".strip()
 
@@ -174,15 +174,18 @@ def _enough(rows: list[Record]) -> Iterator[str]:
         coarse, fine = (segments_needed(errors, bound) for bound in BOUNDS)
         wide, tight = (f"{100 * bound:g} %" for bound in BOUNDS)
         lead = f"With {placement} breakpoints, " * (len(tried) > 1 or placement != "uniform")
+        last = errors[max(errors)]
         if coarse is None:
-            last = errors[max(errors)]
             text = f"{max(errors)} segment{'s' * (max(errors) > 1)}, the most tried, "
             text += f"left the cost {wording.off_by(last)}" if last else "gave no solution"
         else:
-            verb = f" {'do' if coarse > 1 else 'does'} so" if n else f"{_PER_CURVE[coarse > 1]} the cost"
+            verb = f"{(' keeps', ' keep')[coarse > 1]} it" if n else f"{_PER_CURVE[coarse > 1]} the cost"
             text = f"{coarse}{verb} within {tight if fine == coarse else wide}"
-            if fine != coarse:
-                text += f", and {fine} within {tight}" if fine else f"; {tight} is not proven at up to {max(errors)}"
+            if fine is None:
+                missed = last is not None and max(last.low, -last.high) > BOUNDS[1]
+                text += f"; {tight} {'takes more than' if missed else 'is not proven at'} {max(errors)}, the most tried"
+            elif fine != coarse:
+                text += f", and {fine} within {tight}"
         yield f"{lead}{text}."
 
 
