@@ -1,13 +1,27 @@
+import signal
 import subprocess
 import sys
 
 import pytest
 from hypothesis import HealthCheck, settings
 
+from hubbench.clock import INTERRUPT
+
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+# A shell starts a background job with SIGINT ignored, and the commands that tests interrupt would inherit that.
+if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+@pytest.fixture(autouse=True)
+def interrupt():
+    """The event that Ctrl-C sets. No test inherits it from another."""
+    yield INTERRUPT
+    INTERRUPT.clear()
 
 
 @pytest.fixture

@@ -18,7 +18,6 @@ from hubbench.backends import guard, inventory, ipopt
 from hubbench.backends.inventory import backend_named, known_backends, version_of
 from hubbench.backends.linear import solve_linear
 from hubbench.backends.solution import Settings
-from hubbench.clock import INTERRUPT
 from hubbench.errors import UnavailableError
 from hubbench.formulation.model import curve_model
 from hubbench.formulation.problem import Builder
@@ -91,12 +90,6 @@ def test_no_time_limit_on_the_true_curves():
     assert Options.of(time_limit=1e30).time_limit == math.inf
     assert hubbench.solve("negative-price", "nlp", time_limit=math.inf).status == "local_optimum"
     assert hubbench.solve("negative-price", "certified", time_limit=math.inf).status == "optimal"
-
-
-@pytest.fixture
-def interrupt():
-    yield INTERRUPT
-    INTERRUPT.clear()
 
 
 @pytest.mark.parametrize("guarded", [False, True])

@@ -15,7 +15,7 @@ import psutil
 import pytest
 
 import hubbench
-from hubbench.bench import worker
+from hubbench.bench import environment, worker
 from hubbench.bench.folder import Folder
 from hubbench.bench.plan import Task
 from hubbench.casefile.writing import case_text
@@ -126,6 +126,7 @@ def test_a_hang_or_crash_is_a_row(tmp_path, monkeypatch, script, status):
     )
     assert frame["status"].tolist() == [status, "optimal"]
     assert ("Killed" if status == "no_solution" else "ended with code -11") in frame["message"][0]
+    assert [record.get("cut_short") for record in Folder(tmp_path / "r").records().values()] == [None, True, None]
 
 
 def test_the_memory_cap_is_a_row(tmp_path):
@@ -156,6 +157,79 @@ def test_a_cluster_that_loses_a_worker(tmp_path):
                 node.wait()
     assert_table_ii(tmp_path / "r")
     assert all("cores" in row["hardware"] for row in rows(tmp_path / "r"))
+
+
+@posix
+def test_a_scheduler_that_dies_says_how_to_resume(tmp_path):
+    pytest.importorskip("distributed")
+    common = ["--no-dashboard", "--host", "127.0.0.1", "--scheduler-file", tmp_path / "scheduler.json"]
+    flags = {
+        "scheduler": ["--port", "0", "--dashboard-address", "127.0.0.1:0"],
+        "worker": ["--nthreads", "1", "--no-nanny"],
+    }
+    nodes = [
+        subprocess.Popen(
+            [sys.executable, "-m", f"distributed.cli.dask_{kind}", *common, *more], stderr=subprocess.DEVNULL
+        )
+        for kind, more in flags.items()
+    ]
+    try:
+        wait_until(lambda: common[-1].exists() and common[-1].read_text().rstrip().endswith("}"))
+        with start(tmp_path, "--scheduler", json.loads(common[-1].read_text())["address"]) as sweep:
+            wait_until(lambda: stored(tmp_path / "r") or sweep.poll() is not None)
+            nodes[0].kill()
+            errors = sweep.communicate(timeout=100)[1]
+    finally:
+        for node in nodes:
+            node.kill()
+            node.wait()
+    assert sweep.returncode == 3 and "run the same command to resume" in errors and "Traceback" not in errors, errors
+    assert {json.loads(line)["status"] for line in stored(tmp_path / "r")} == {"optimal"}
+
+
+@pytest.mark.parametrize(
+    ("groups", "files"),
+    [
+        ("0::/", {"memory.max": 2**28}),
+        ("0::/job/step", {"job/memory.max": 2**28, "job/step/memory.max": "max"}),
+        ("5:cpu:/\n4:memory:/docker/abc", {"memory/memory.limit_in_bytes": 2**28}),
+    ],
+)
+def test_usable_memory_is_the_containers(tmp_path, groups, files):
+    assert environment.usable_memory_mb(tmp_path) == psutil.virtual_memory().total / 2**20
+    for name, text in ({"proc/self/cgroup": groups} | {f"sys/fs/cgroup/{k}": v for k, v in files.items()}).items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(f"{text}\n")
+    assert environment.usable_memory_mb(tmp_path) == 256
+
+
+def test_workers_share_the_default_memory_cap(monkeypatch):
+    monkeypatch.setattr(environment, "usable_memory_mb", lambda: 100)
+    task = Task("c", case_text(hubbench.build_case(boiler_case())), Options.of("lp"))
+    record, _ = worker.Worker(among=4).run(task)
+    assert record["status"] == "out_of_memory" and "cap of 20 MB" in record["message"] and record["cut_short"]
+
+
+def test_no_time_limit_is_stored_as_json(tmp_path):
+    with Folder.locked(tmp_path, create=True) as folder:
+        assert [folder.begin({"time_limit": limit}, []) for limit in (1e30, float("inf"), 5)] == [0, 0, 1]
+    assert json.loads((tmp_path / "run.json").read_text())["invocations"] == [{"time_limit": None}, {"time_limit": 5}]
+    assert Folder(tmp_path).manifest["invocations"][0]["time_limit"] == float("inf")
+
+
+def test_a_rendering_removes_only_its_own_stale_files(tmp_path):
+    with Folder.locked(tmp_path, create=True) as folder:
+        folder.publish({"figures/a/stale.svg": b"1", "figures/a/edited.svg": b"2"})
+        (tmp_path / "figures/a/edited.svg").write_text("mine")
+        folder.publish({"report.md": b"3"})
+    assert [path.read_text() for path in (tmp_path / "figures/a").iterdir()] == ["mine"]
+
+
+def test_an_interrupted_solve_is_not_stored(tmp_path, interrupt):
+    interrupt.set()
+    with Folder.locked(tmp_path, create=True) as folder, pytest.raises(KeyboardInterrupt):
+        folder.store({"key": "k", "status": "time_limit"}, None)
+    assert not stored(tmp_path)
 
 
 def test_a_scheduler_that_is_not_there(cli):

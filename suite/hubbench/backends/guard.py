@@ -3,10 +3,8 @@
 import contextlib
 import os
 import pickle
-import shutil
 import subprocess
 import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable
@@ -15,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from hubbench.backends.interface import Capabilities
-from hubbench.backends.processes import family, kill_family
+from hubbench.backends.processes import kill_family, leave_nothing, scratch_folder
 from hubbench.backends.solution import Settings, Solution
 from hubbench.backends.stopping import GRACE_SECONDS
 from hubbench.clock import INTERRUPT
@@ -38,7 +36,7 @@ def needed(can: Capabilities, problem: Problem) -> bool:
 
 def guarded(solve: Callable[[Any, Settings], Solution], problem: Any, settings: Settings) -> Solution:
     """The solve's answer or, if it has to be killed, the last incumbent that it reported."""
-    with tempfile.TemporaryDirectory(prefix="hubbench-") as folder:
+    with scratch_folder() as folder:
         task = solve, problem, replace(settings, on_incumbent=None), time.time() + settings.time_limit
         Path(folder, "task").write_bytes(pickle.dumps(task))
         answer = _Answer(Path(folder, "answer"))
@@ -102,10 +100,7 @@ def _obey_parent(folder: Path) -> None:
     """A byte on standard input is the interrupt. Standard input closes however the parent dies."""
     while os.read(0, 1):
         INTERRUPT.set()
-    for process in family(os.getpid())[:-1]:
-        with contextlib.suppress(Exception):
-            process.kill()
-    shutil.rmtree(folder, ignore_errors=True)
+    leave_nothing(str(folder))
     os._exit(1)
 
 

@@ -1,10 +1,35 @@
-"""A solver's process together with those that it has started."""
+"""The processes and temporary folders of solvers, and how to leave none behind."""
 
 import contextlib
 import os
+import shutil
 import signal
+import tempfile
+from collections.abc import Iterator
 
 import psutil
+
+_folders: set[str] = set()
+
+
+@contextlib.contextmanager
+def scratch_folder() -> Iterator[str]:
+    """A temporary folder that `leave_nothing` knows of."""
+    _folders.add(folder := tempfile.mkdtemp(prefix="hubbench-"))
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+        _folders.discard(folder)
+
+
+def leave_nothing(*folders: str) -> None:
+    """For a process that is about to end without unwinding: kill its descendants, and remove its folders and these."""
+    for process in family(os.getpid())[:-1]:
+        with contextlib.suppress(psutil.Error):
+            process.kill()
+    for folder in (*_folders, *folders):
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def family(pid: int) -> list[psutil.Process]:

@@ -15,6 +15,7 @@ import psutil
 
 from hubbench.backends import highs
 from hubbench.backends.interface import Backend, Capabilities
+from hubbench.backends.processes import scratch_folder
 from hubbench.backends.solution import SEED, Settings, Solution
 from hubbench.backends.stopping import GRACE_SECONDS, on_interrupt
 from hubbench.clock import INTERRUPT
@@ -205,13 +206,14 @@ def _quiet() -> Iterator[None]:
     from pyomo.common.tempfiles import TempfileManager
 
     logger = logging.getLogger("pyomo")
-    level = logger.level
+    level, tempdir = logger.level, TempfileManager.tempdir
     logger.setLevel(logging.CRITICAL)
     try:
-        with TempfileManager:
+        with scratch_folder() as TempfileManager.tempdir, TempfileManager:
             yield
     finally:
         logger.setLevel(level)
+        TempfileManager.tempdir = tempdir
 
 
 def _model(p: Problem) -> Any:

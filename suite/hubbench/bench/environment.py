@@ -1,5 +1,6 @@
 """The versions and hardware that a figure was measured with."""
 
+import contextlib
 import os
 import platform
 import re
@@ -38,6 +39,24 @@ def hardware() -> dict[str, Any]:
         "memory_gb": round(psutil.virtual_memory().total / 2**30),
         "system": f"{platform.system()} {platform.machine()}",
     }
+
+
+def usable_memory_mb(root: Path = Path("/")) -> float:
+    """The machine's memory, or the limit of the container or batch job (its control group) if that is less."""
+    limits = [psutil.virtual_memory().total]
+    try:
+        groups = (root / "proc/self/cgroup").read_text().splitlines()
+    except OSError:
+        groups = []
+    for _, controllers, group in (line.split(":", 2) for line in groups):
+        if controllers and "memory" not in controllers.split(","):
+            continue
+        mount, name = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")  # version 1 or 2
+        own = Path(group.lstrip("/"))
+        for folder in (own, *own.parents):  # a container sees its own group at the top
+            with contextlib.suppress(OSError, ValueError):  # no such file, or "max"
+                limits.append(int((root / "sys/fs/cgroup" / mount / folder / name).read_text()))
+    return float(min(limits) / 2**20)
 
 
 def describe(machine: dict[str, Any]) -> str:

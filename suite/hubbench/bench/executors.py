@@ -1,10 +1,12 @@
 """Where a sweep's tasks run: on this machine, or on a dask.distributed cluster."""
 
+import logging
 import queue
 import threading
 import time
 from collections.abc import Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
+from contextlib import contextmanager, suppress
 from typing import Any, Protocol
 
 from hubbench.bench import environment
@@ -14,6 +16,13 @@ from hubbench.bench.worker import Worker
 from hubbench.errors import HubbenchError, InputError
 
 _WAIT_FOR_WORKERS = 60.0
+
+
+class _SchedulerLost(HubbenchError):
+    def __init__(self) -> None:
+        super().__init__(
+            "The scheduler is gone. What has finished is stored: start it again, and run the same command to resume."
+        )
 
 
 class Executor(Protocol):
@@ -28,7 +37,7 @@ class Executor(Protocol):
 
 class Local:
     def __init__(self, jobs: int) -> None:
-        self._workers = [Worker() for _ in range(jobs)]
+        self._workers = [Worker(among=jobs) for _ in range(jobs)]
         self._pool = ThreadPoolExecutor(jobs)
 
     def versions(self, backends: Sequence[str]) -> dict[str, str | None]:
@@ -68,44 +77,73 @@ class Cluster:
             self._client = Client(address, timeout=10, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"--scheduler: cannot reach {address}: {error}") from None
+        self._log = logging.getLogger("distributed.client")  # it logs a lost connection as tracebacks
+        self._log_level = self._log.level
+        self._log.setLevel(logging.CRITICAL)
 
     def versions(self, backends: Sequence[str]) -> dict[str, str | None]:
-        future = self._client.submit(environment.versions, list(backends), pure=False)
+        with self._connected():
+            future = self._client.submit(environment.versions, list(backends), pure=False)
         try:
-            return dict(next(self._finished([future])).result())
+            return dict(self._result(next(self._finished([future]))))
         except HubbenchError:
             raise
         except Exception as error:
             raise InputError(f"--scheduler: the cluster cannot run hubbench. Is it installed there? {error}") from None
 
     def outcomes(self, tasks: Sequence[Task]) -> Iterator[tuple[Task, Outcome]]:
-        futures = {self._client.submit(_on_cluster, task, pure=False): task for task in tasks}
+        with self._connected():
+            futures = {self._client.submit(_on_cluster, task, pure=False): task for task in tasks}
         for future in self._finished(list(futures)):
             task = futures.pop(future)
             try:
-                outcome = future.result()
+                outcome = self._result(future)
+            except _SchedulerLost:
+                raise
             except Exception as error:  # the task took worker after worker down with it
                 record, _ = failure(task, "error", f"The cluster gave up on this solve: {error}")
-                outcome = record | {"hardware": None}, None
+                outcome = record | {"hardware": None, "cut_short": True}, None
             yield task, outcome
 
     def _finished(self, futures: list[Any]) -> Iterator[Any]:
         last_seen = time.monotonic()
         while futures:
             if self._client.status != "running" or any(future.cancelled() for future in futures):
-                raise HubbenchError("The scheduler is gone. Run the same command again to resume.")
+                raise _SchedulerLost
             if done := next((future for future in futures if future.done()), None):
                 futures.remove(done)
                 yield done
                 continue
-            if self._client.nthreads():
+            with self._connected():
+                workers = self._client.nthreads()
+            if workers:
                 last_seen = time.monotonic()
             elif time.monotonic() - last_seen > _WAIT_FOR_WORKERS:
                 raise HubbenchError("The cluster has no workers. Start some, and run the same command to resume.")
             time.sleep(0.1)
 
+    def _result(self, future: Any) -> Any:
+        """Raises what the task raised. Any other failure to fetch its result is the connection's."""
+        if future.status == "error":
+            with self._connected():
+                error = future.exception()
+            raise error
+        with self._connected():
+            return future.result()
+
+    @contextmanager
+    def _connected(self) -> Iterator[None]:
+        try:
+            yield
+        except Exception as error:  # dask has many: a closed stream, a time-out, a cancelled future, a closed client
+            if isinstance(error, OSError | CancelledError) or self._client.status != "running":
+                raise _SchedulerLost from error
+            raise
+
     def close(self) -> None:
-        self._client.close()
+        with suppress(OSError, CancelledError):  # saying goodbye to a scheduler that is gone
+            self._client.close()
+        self._log.setLevel(self._log_level)
 
 
 _on_this_thread = threading.local()
@@ -115,6 +153,6 @@ def _on_cluster(task: Task) -> Outcome:
     from distributed import get_worker
 
     if not hasattr(_on_this_thread, "worker"):
-        _on_this_thread.worker = Worker()
+        _on_this_thread.worker = Worker(among=get_worker().state.nthreads)
     record, schedule = _on_this_thread.worker.run(task)
     return record | {"worker": str(get_worker().name)}, schedule

@@ -14,6 +14,7 @@ from typing import Any
 from filelock import FileLock, Timeout
 
 from hubbench.bench.plan import Task, digest
+from hubbench.clock import INTERRUPT
 from hubbench.errors import InputError
 from hubbench.options import NO_TIME_LIMIT
 
@@ -109,6 +110,8 @@ class Folder:
         return int(manifest["invocations"].index(invocation))
 
     def store(self, record: Record, schedule: str | None) -> None:
+        if INTERRUPT.is_set():  # a solve that Ctrl-C cut off is no measurement
+            raise KeyboardInterrupt
         if schedule is not None:
             record = record | {"schedule": f"schedules/{record['key']}.csv"}
             _replace(self.path, record["schedule"], schedule.encode())
@@ -118,7 +121,10 @@ class Folder:
             os.fsync(file.fileno())
 
     def publish(self, files: dict[str, bytes]) -> list[str]:
-        """Write rendered files. One that the user has put there or edited is renamed first; returns those."""
+        """Write rendered files. One that the user has put there or edited is renamed first; returns those.
+
+        A file of an earlier rendering that is not among them is deleted, unless the user has edited it.
+        """
         ledger = self.path / _RENDERED
         ours = _parse(ledger.read_bytes(), str(ledger)) if ledger.exists() else {}
         kept = []
@@ -129,6 +135,11 @@ class Folder:
                 kept.append(path.rename(next(p for p in names if not p.exists())).name)
             _replace(self.path, name, content)
             ours[name] = _checksum(content)
+        for name in set(ours) - set(files):
+            path, checksum = self.path / name, ours.pop(name)
+            inside = path.resolve().is_relative_to(self.path.resolve())  # a folder may come from anyone
+            if inside and path.is_file() and _checksum(path.read_bytes()) == checksum:
+                path.unlink()
         _replace(self.path, _RENDERED, _pretty(ours))
         return kept
 

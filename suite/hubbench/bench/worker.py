@@ -12,13 +12,16 @@ from typing import IO, Any
 
 import psutil
 
-from hubbench.backends.processes import family, kill_family
+from hubbench.backends.processes import family, kill_family, leave_nothing, scratch_folder
 from hubbench.bench import environment
 from hubbench.bench.measuring import Outcome, failure, measure
 from hubbench.bench.plan import Task
 
 GRACE_SECONDS = 10.0
 """A solve is killed this long after 110 % of its time limit."""
+
+_MEMORY_SHARE = 0.8
+"""The default caps of all the workers together leave the rest to the sweep itself and to the system."""
 
 _STARTING_SECONDS = 120.0
 _REUSE_BELOW_MB = 300
@@ -33,19 +36,22 @@ _ONE_THREAD = {
 class Worker:
     """The process is started when needed, and replaced after a failure or once it has grown."""
 
-    def __init__(self) -> None:
+    def __init__(self, among: int = 1) -> None:
+        """`among` workers share this machine's memory."""
+        self._default_cap_mb = _MEMORY_SHARE * environment.usable_memory_mb() / among
+        self._scratch = contextlib.ExitStack()
         self._child: subprocess.Popen[bytes] | None = None
         self._answers: queue.Queue[Any] = queue.Queue()
 
     def run(self, task: Task) -> Outcome:
-        """A crash, a hang or too much memory gives a record with that status."""
+        """A crash, a hang or too much memory gives a record with that status, marked `cut_short`."""
         child = self._child if self._child and self._child.poll() is None else self._start()
         assert child.stdin is not None
         with contextlib.suppress(OSError):  # a process that has died is noticed below
             child.stdin.write(pickle.dumps(task))
             child.stdin.flush()
         deadline, peak = time.monotonic() + _STARTING_SECONDS, 0.0
-        cap = task.memory_limit_mb or 0.8 * psutil.virtual_memory().total / 2**20
+        cap = task.memory_limit_mb or self._default_cap_mb
         so_far: Outcome | None = None
         while True:
             try:
@@ -74,8 +80,8 @@ class Worker:
             self.close()
             record, schedule = so_far or failure(task, *fault)
             if so_far:
-                record["warnings"].append(f"The replay did not finish. {fault[1]}")
-            return record | {"peak_memory_mb": round(peak, 1) or None}, schedule
+                record["warnings"].append(f"A step after the solve did not finish. {fault[1]}")
+            return record | {"peak_memory_mb": round(peak, 1) or None, "cut_short": True}, schedule
 
     def close(self) -> None:
         child, self._child = self._child, None
@@ -85,15 +91,17 @@ class Worker:
             assert child.stdin is not None
             with contextlib.suppress(OSError):
                 child.stdin.close()
+            self._scratch.close()
 
     def _start(self) -> "subprocess.Popen[bytes]":
         # In a session of its own, Ctrl-C does not reach the worker, and so is never recorded as a crash.
+        folder = self._scratch.enter_context(scratch_folder())  # for the files of a solver that is killed
         self._child = subprocess.Popen(
-            [sys.executable, "-P", "-m", __name__],
+            [sys.executable, "-P", "-m", __name__, folder],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=subprocess.DEVNULL,
-            env=os.environ | _ONE_THREAD,
+            env=os.environ | _ONE_THREAD | {"TMPDIR": folder},
             start_new_session=True,
         )
         self._answers = queue.Queue()
@@ -116,7 +124,7 @@ def _memory_mb(pid: int) -> float:
     return total / 2**20
 
 
-def _serve() -> None:
+def _serve(folder: str) -> None:
     """Tasks arrive on standard input. When that closes, the parent is gone, and so are we."""
     answers = os.fdopen(os.dup(1), "wb")
     os.dup2(2, 1)  # solvers print where they like
@@ -124,6 +132,7 @@ def _serve() -> None:
 
     def receive() -> None:
         _listen(os.fdopen(os.dup(0), "rb"), tasks)
+        leave_nothing(folder)
         kill_family(os.getpid())
 
     def send(kind: str, outcome: Outcome | None) -> None:
@@ -136,9 +145,15 @@ def _serve() -> None:
             record, schedule = measure(task, lambda outcome: send("stage", outcome))
         except Exception as error:  # whatever it is, it is this row's status and the sweep goes on
             record, schedule = failure(task, "error", f"{type(error).__name__}: {error}")
+            record["cut_short"] = True
+        if record["status"] == "out_of_memory":
+            record["cut_short"] = True
         solver = environment.versions([task.options.backend])[task.options.backend]
         send("done", (record | {"backend_version": solver}, schedule))
 
 
 if __name__ == "__main__":
-    _serve()
+    try:
+        _serve(sys.argv[1])
+    finally:
+        leave_nothing(sys.argv[1])

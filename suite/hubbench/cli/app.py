@@ -7,6 +7,8 @@ from importlib import import_module
 import typer
 
 from hubbench import cli
+from hubbench.cli.terminal import INTERRUPTED
+from hubbench.clock import INTERRUPT
 from hubbench.errors import HubbenchError, InputError
 
 app = typer.Typer(
@@ -47,9 +49,13 @@ def main() -> None:
             stream.reconfigure(errors="backslashreplace")
     try:
         app(prog_name="hubbench")
+    except SystemExit:
+        if INTERRUPT.is_set():
+            sys.exit(INTERRUPTED)
+        raise
     except HubbenchError as error:
         print(f"error: {error}", file=sys.stderr)
-        sys.exit(2 if isinstance(error, InputError) else 3)
+        sys.exit(INTERRUPTED if INTERRUPT.is_set() else 2 if isinstance(error, InputError) else 3)
     except OSError as error:
         place = f"{error.filename}: " if error.filename else ""
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)

@@ -2,7 +2,6 @@
 
 import os
 import re
-import signal
 import sys
 import textwrap
 from collections.abc import Iterator
@@ -12,6 +11,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
+from hubbench.cli import terminal
+from hubbench.clock import INTERRUPT
 from hubbench.errors import InputError
 from hubbench.options import BREAKPOINTS, DEFAULT_SEGMENTS, ENCODINGS
 
@@ -28,7 +29,8 @@ Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 def say(text: str) -> None:
     """Progress and logs."""
-    print(text, file=sys.stderr, flush=True)
+    with terminal.line_erased():
+        print(text, file=sys.stderr, flush=True)
 
 
 def paragraph(text: str) -> None:
@@ -37,17 +39,22 @@ def paragraph(text: str) -> None:
 
 @contextmanager
 def solving() -> Iterator[None]:
-    """While a solver's own code runs, Ctrl-C ends the process at once and nothing reaches standard output."""
+    """While solvers run: progress on a terminal, nothing on standard output, and Ctrl-C as `clock.INTERRUPT`.
+
+    The interrupt stays set. The command reports what it has, starts no further solve, and exits with 130.
+    """
+    if INTERRUPT.is_set():
+        raise KeyboardInterrupt
     sys.stdout.flush()
-    saved, handler = os.dup(1), signal.signal(signal.SIGINT, signal.SIG_DFL)
+    saved = os.dup(1)
     os.dup2(2, 1)
     try:
-        yield
+        with terminal.catching_ctrl_c(), terminal.showing_progress():
+            yield
     finally:
         sys.stdout.flush()
         os.dup2(saved, 1)
         os.close(saved)
-        signal.signal(signal.SIGINT, handler)
 
 
 def show_progress(done: int, total: int, task: Any, record: Any) -> None:
