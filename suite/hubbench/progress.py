@@ -22,3 +22,7 @@ def announce(cost: float, dual_bound: float) -> None:
     """For the problem that the user asked for. A subproblem announces nothing."""
     for listener in _listeners:
         listener(cost, dual_bound)
+
+
+def heard() -> bool:
+    return bool(_listeners)

@@ -92,7 +92,7 @@ def test_no_local_optimum_is_below_the_bound(seed):
     random, found = np.random.default_rng(seed), []
     for segments in (1, 2, 5):
         rough = hubbench.solve(hub, segments=segments)._dispatch
-        states = layout.point(model.links, rough, len(model.problem.cost))
+        states = layout.point(rough, len(model.problem.cost))
         found += [ipopt.solve(model.with_states_of(states), random.uniform(0, 200, len(states)), 5) for _ in range(2)]
     assert proven.lower_bound <= min(solution.cost for solution in found) + 1e-5 < np.inf
 
@@ -124,7 +124,7 @@ def test_enclosures_contain_their_curves(seed):
         true = np.array([x := np.linspace(cells.left, cells.right, 50).T, *curve(x)])
         directions = random.normal(size=(200, len(true))) * [1, *(5 for _ in true[1:])]
         directions[:100, 0] = -directions[:100, 1:] @ [f.slope((least + most) / 2) for f in curve.functions]
-        reach = np.einsum("df,fcp->dcp", directions, cells.points).max(axis=2)
+        reach = np.einsum("df,fcp->dcp", directions, cells.points[..., 0]).max(axis=2)
         assert np.all(np.einsum("df,fcp->dcp", directions, true).max(axis=2) <= reach + 1e-9)
 
 

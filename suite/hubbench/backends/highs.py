@@ -13,6 +13,7 @@ from hubbench.backends.solution import SEED, Settings, Solution
 from hubbench.backends.stopping import on_interrupt
 from hubbench.errors import HubbenchError
 from hubbench.formulation.problem import Problem
+from hubbench.tolerances import ZERO_PRICE
 
 _FEW_BINARIES = 400
 _LEAN_MIP = {
@@ -29,6 +30,7 @@ _LEAN_SMALL_MIP = {
     "mip_pscost_minreliable": 0,
     "presolve_rule_off": 1 << 15,  # probing
 }
+_STRICT = {"mip_feasibility_tolerance": 1e-10, "presolve": "off"}
 _LEAN_LP = {"presolve": "off", "simplex_scale_strategy": 0, "simplex_dual_edge_weight_strategy": 1}
 
 
@@ -44,6 +46,7 @@ class Highs(Backend):
         incumbents=True,
         stops_in_lp=True,
         duals=True,
+        warm_lp=True,
         precision=1e-9,
     )
 
@@ -56,11 +59,14 @@ class Highs(Backend):
             "threads": 1,
             "random_seed": SEED,
             "time_limit": settings.time_limit,
+            "dual_feasibility_tolerance": ZERO_PRICE,
             "mip_rel_gap": settings.gap,
             "mip_abs_gap": settings.absolute_gap,
             "presolve": "choose" if settings.presolve else "off",
         }
-        for option, value in (options | (_lean(problem) if settings.lean else {})).items():
+        for option, value in (
+            options | (_lean(problem) if settings.lean else {}) | (_STRICT if settings.strict else {})
+        ).items():
             require(highs.setOptionValue(option, value), f"the option {option}")
         if settings.start is not None and problem.discrete:
             columns, values = settings.start

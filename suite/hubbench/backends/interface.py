@@ -34,6 +34,8 @@ class Capabilities:
     """It takes `Problem.sos2`."""
     duals: bool = False
     """An optimal LP comes with `Solution.duals`."""
+    warm_lp: bool = False
+    """It is the solver behind `WarmLP`, so the search may branch on its LPs in place of handing it MILPs."""
     nonlinear: Literal["local", "global"] | None = None
     """The kind of optimum that it finds on the true curves. A global solver implements `solve_globally`."""
     precision: float = 2e-7

@@ -14,11 +14,9 @@ from hubbench.backends.solution import Solution
 from hubbench.clock import INTERRUPT
 from hubbench.formulation.model import Model
 from hubbench.formulation.tightening import tighten
-from hubbench.hub import Array
-from hubbench.hub.functions import Drawn, Function, Piecewise, horner
-
-FEASIBLE = 1e-8
-"""The largest violation, in typical flows, of a solution that counts as feasible."""
+from hubbench.hub import Array, SizePolynomial
+from hubbench.hub.functions import Drawn, Function, Piecewise, Power, horner
+from hubbench.tolerances import FEASIBLE, RESIDUE
 
 _STOPPABLE_FROM = 300
 """Free columns from which IPOPT asks after the interrupt at each iteration. Below, all of them take under a second."""
@@ -139,13 +137,26 @@ def _run(
         picked = casadi.vec(z[np.maximum(position[columns], 0).tolist()])
         return (picked * free[columns].astype(float) + fixed[columns]) * scaling.columns[columns]
 
-    curves = []
+    curves, least = [], RESIDUE * model.problem.typical_flow
     for links in model.links:
         unit = float(scaling.columns[links.x[0]])
         for function, y in zip(links.curve.functions, links.y, strict=True):
             live = (free[links.x] | free[y]) & (links.state(p.upper) > 0.5)
-            if live.any():
-                curves.append((flows(y[live]) - _expression(function, flows(links.x[live]))) / unit)
+            if links.size is not None:
+                live = (live | free[links.size]) & (links.state(p.upper) > 0.5) & (p.upper[links.size] > 0)
+            if not live.any():
+                continue
+            if links.size is None:
+                value = _expression(function, flows(links.x[live]), least)
+            else:
+                size = casadi.fmax(flows(links.size[live]), least)
+                share = flows(links.x[live]) / size
+                if isinstance(function, SizePolynomial):
+                    value = function.formula(share, size)
+                else:
+                    reference = links.curve.reference
+                    value = size / reference * _expression(function, share * reference, least)
+            curves.append((flows(y[live]) - value) / unit)
     g = casadi.vertcat(casadi.mtimes(_constant(matrix[rows]), z), *curves)
     zeros = np.zeros(g.shape[0] - rows.sum())
     floor, ceiling = np.r_[row_lower[rows], zeros], np.r_[row_upper[rows], zeros]
@@ -194,9 +205,12 @@ def _constant(matrix: sparse.csr_array) -> Any:
     return casadi.DM(casadi.Sparsity(*m.shape, m.indptr.tolist(), m.indices.tolist()), m.data.tolist())
 
 
-def _expression(function: Function, x: Any) -> Any:
+def _expression(function: Function, x: Any, least: float) -> Any:
+    """`least` stands in for zero where a slope would be infinite."""
     import casadi
 
+    if isinstance(function, Power):
+        return function.factor * casadi.fmax(x, least) ** function.exponent
     if isinstance(function, Drawn):
         return function.formula(x, casadi.log1p)
     assert isinstance(function, Piecewise)

@@ -1,15 +1,24 @@
-"""The one door to the linear backends: scaling, the outer time limit and clean binaries."""
+"""The one door to the linear backends: scaling, the outer time limit, clean binaries and checked bounds."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from hubbench.backends import guard
-from hubbench.backends.inventory import backend_named
+from hubbench.backends.interface import Backend
+from hubbench.backends.inventory import backend_named, default_backend
 from hubbench.backends.solution import Settings, Solution
-from hubbench.clock import INTERRUPT
+from hubbench.clock import INTERRUPT, Deadline
 from hubbench.errors import UnavailableError
+from hubbench.formulation.duality import Duality
 from hubbench.formulation.problem import Problem
+from hubbench.formulation.tightening import implied_bounds
+from hubbench.hub import Array
+from hubbench.tolerances import CONTRADICTION, FAR, FEASIBLE, INTEGRAL
+
+_CHECK_SHARE, _CHECK_SECONDS = 0.1, 1.0
+"""The LPs that clean and test a MILP's answer get this share of its time limit on top, and at least this long."""
 
 
 def require_sos2(name: str) -> None:
@@ -22,25 +31,74 @@ def solve_linear(name: str, problem: Problem, settings: Settings) -> Solution:
         require_sos2(name)
     if settings.time_limit <= 0 or INTERRUPT.is_set():
         return Solution("no_solution")
-    backend = backend_named(name)
-    scaled, scaling = problem.scaled()
-    settings = settings.for_scaled(scaling)
-    if guard.needed(backend.can, problem):
-        found = guard.guarded(backend.solve, scaled, settings)
-    else:
-        found = backend.solve(scaled, settings)
+    backend, (scaled, scaling) = backend_named(name), problem.scaled()
+    settings, deadline = settings.for_scaled(scaling), Deadline.after(settings.time_limit)
+    # Without its far limits the problem is a relaxation, whose answer stands if it keeps to them anyway.
+    near = scaled.without_limits_beyond(FAR * scaled.typical_flow)
+    found = _checked(backend, near, settings)
+    if near is not scaled and (
+        found.status != "optimal" if found.x is None else scaled.violation(found.x) > 100 * FEASIBLE
+    ):
+        found = _checked(backend, scaled, replace(settings, time_limit=max(deadline.remaining, 1e-3)))
     if found.x is None:
         return replace(found, bound=found.bound * scaling.objective)
-    x, cost = found.x, found.cost
-    if np.abs(x - np.round(x))[problem.integer].max(initial=0) > 1e-9:
-        # A binary that is nearly 0 lets a trace of flow through. Fix the binaries and solve the rest again.
-        clean = backend.solve(scaled.with_states_of(x), Settings(settings.gap, max(settings.time_limit / 10, 1)))
-        if clean.status == "optimal" and clean.x is not None:
-            x, cost = clean.x, clean.cost
     return replace(
         found,
-        x=np.where(problem.integer, np.round(x), x * scaling.columns),
-        cost=cost * scaling.objective,
+        x=np.where(problem.integer, np.round(found.x), found.x * scaling.columns),
+        cost=found.cost * scaling.objective,
         bound=found.bound * scaling.objective,
         duals=None if found.duals is None else found.duals * scaling.objective / scaling.rows,
     )
+
+
+def _checked(backend: Backend, problem: Problem, settings: Settings) -> Solution:
+    """An LP's bound is recomputed from its duals. A MILP's stands unless a cheaper solution turns up."""
+    began = Deadline.after(settings.time_limit)
+    found = _answer(backend, problem, settings)
+    if found.x is None:
+        return found
+    if not problem.discrete:
+        return found if found.duals is None else replace(found, bound=_safe_bound(problem, found))
+    deadline = Deadline.after(max(_CHECK_SHARE * settings.time_limit, _CHECK_SECONDS))
+    held = _with_states_of(problem, found.x, deadline)
+    leaks = problem.fractionality(found.x) > INTEGRAL
+    if held.x is not None and (leaks or held.cost < found.cost):
+        found = replace(found, x=held.x, cost=held.cost)
+    tolerance = max(settings.absolute_gap, settings.gap * abs(found.cost)) + FEASIBLE * abs(found.cost)
+    if leaks and not settings.strict and (held.x is None or found.cost - found.bound > tolerance):
+        return _checked(backend, problem, replace(settings, strict=True, time_limit=max(began.remaining, 1e-3)))
+    if settings.lean:  # the search tests such a bound against its own incumbents
+        return found
+    relaxed = _answer(backend_named(default_backend("lp")), problem.relaxed(), Settings(0, deadline.remaining))
+    if relaxed.x is None or relaxed.duals is None:
+        return found
+    rounded_up = _with_states_of(problem, np.ceil(relaxed.x - INTEGRAL), deadline) if not problem.sos2 else held
+    if rounded_up.x is not None and rounded_up.cost < found.cost:
+        found = replace(found, x=rounded_up.x, cost=rounded_up.cost)
+    if found.bound - found.cost <= CONTRADICTION * max(abs(found.cost), problem.typical_cost):
+        return found
+    if not settings.strict:
+        return _checked(backend, problem, replace(settings, strict=True, time_limit=max(began.remaining, 1e-3)))
+    warning = f"{backend.name}'s bound was above the cost of a feasible schedule. The bound is the LP relaxation's."
+    return replace(found, status="local_optimum", bound=_safe_bound(problem, relaxed), warnings=(warning,))
+
+
+def _answer(backend: Backend, problem: Problem, settings: Settings) -> Solution:
+    if guard.needed(backend.can, problem):
+        return guard.guarded(backend.solve, problem, settings)
+    return backend.solve(problem, settings)
+
+
+def _with_states_of(problem: Problem, x: Array, deadline: Deadline) -> Solution:
+    """The best solution with x's binaries. One that is nearly 0 would otherwise let a trace of flow through."""
+    found = backend_named(default_backend("lp")).solve(problem.with_states_of(x), Settings(0, deadline.remaining))
+    return found if found.status == "optimal" else Solution("no_solution")
+
+
+def _safe_bound(problem: Problem, found: Solution) -> float:
+    assert found.duals is not None
+    duality = Duality(problem)
+    bound = duality.bound(found.duals, problem.lower, problem.upper)
+    if not math.isclose(bound, found.cost, rel_tol=INTEGRAL, abs_tol=INTEGRAL):
+        bound = duality.bound(found.duals, *implied_bounds(problem))
+    return bound

@@ -14,10 +14,11 @@ from hubbench.backends.solution import SEED, Settings, Solution
 from hubbench.backends.stopping import on_interrupt
 from hubbench.clock import INTERRUPT
 from hubbench.errors import UnavailableError
-from hubbench.formulation.model import Links, Model
+from hubbench.formulation.links import Links
+from hubbench.formulation.model import Model
 from hubbench.formulation.problem import Problem
-from hubbench.hub import Array
-from hubbench.hub.functions import Drawn, Piecewise, horner
+from hubbench.hub import Array, SizePolynomial
+from hubbench.hub.functions import Drawn, Piecewise, Power, horner
 from hubbench.matrices.linearisation import breakpoints_of
 
 
@@ -85,7 +86,7 @@ def _finite(bound: float) -> float | None:
 def _add_curve(scip: Any, x: list[Any], links: Links, unit: float) -> None:
     """Curves are written in the share of the range that is used, since SCIP drops tiny coefficients."""
     library, curve = _library(), links.curve
-    grid = breakpoints_of(curve) if isinstance(curve.functions[0], Piecewise) else np.array([0, curve.upper])
+    grid = breakpoints_of(curve) if isinstance(curve.functions[0], Piecewise) else np.array([curve.lower, curve.upper])
     widths = np.diff(grid)
     for n in range(len(links)):
         if INTERRUPT.is_set():
@@ -98,16 +99,23 @@ def _add_curve(scip: Any, x: list[Any], links: Links, unit: float) -> None:
             full = scip.addVar(vtype="B")
             scip.addCons(full <= before)
             scip.addCons(after <= full)
-        load = library.quicksum(float(w) * share for w, share in zip(widths, shares, strict=True))
-        scip.addCons(x[links.x[n]] == (load + curve.lower * on) / unit)
+        above_least = library.quicksum(float(w) * share for w, share in zip(widths, shares, strict=True))
+        # A sized unit's flows are the reference unit's times `scale`, which is 0 while it is off.
+        scale, running = (1.0, on) if links.size is None else (x[links.size[n]] * (unit / curve.reference), 1.0)
+        load = above_least + curve.lower * running
+        scip.addCons(x[links.x[n]] == scale * load / unit)
         for function, y in zip(curve.functions, links.y[:, n], strict=True):
-            if isinstance(function, Drawn):
-                value = function.formula(load, lambda z: library.log(1 + z))
+            if isinstance(function, SizePolynomial):
+                value = on * function.formula(load / curve.reference, scale * curve.reference)
+            elif isinstance(function, Drawn):
+                value = scale * function.formula(load, lambda z: library.log(1 + z))
+            elif isinstance(function, Power):
+                value = function.factor * load**function.exponent
             else:
                 assert isinstance(function, Piecewise)
                 terms = function.taylor(grid[:-1], widths, max(function.degree, 1))[:, 1:]
                 rises = (share * horner(row, share) for row, share in zip(terms, shares, strict=True))
-                value = library.quicksum(rises) + float(function(curve.lower)) * on
+                value = scale * (library.quicksum(rises) + float(function(curve.lower)) * running)
             scip.addCons(x[y] == value / unit)
 
 

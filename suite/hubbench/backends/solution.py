@@ -16,7 +16,8 @@ class Settings:
 
     `start` is a list of binaries with their values. `lean` marks one of many small solves, for which the
     solver's costlier heuristics do not pay. `on_incumbent` hears of each better solution with the dual bound,
-    and of the same solution again as the bound rises. `time_limit` may be infinite.
+    and of the same solution again as the bound rises. `time_limit` may be infinite. `strict` asks for the
+    finest tolerance on binaries and no presolve, after an answer that did not stand up.
     """
 
     gap: float
@@ -26,6 +27,7 @@ class Settings:
     lean: bool = False
     presolve: bool = True
     on_incumbent: Callable[[Array, float], None] | None = None
+    strict: bool = False
 
     def for_scaled(self, scaling: Scaling) -> "Settings":
         """These settings for the scaled problem. The listener still hears in the original's units."""

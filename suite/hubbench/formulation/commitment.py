@@ -1,62 +1,141 @@
-"""A converter's operating rules: its range or region, starts, minimum times and ramps."""
+"""A converter's operating rules: its range or region, ramps, starts and minimum times, with their costs."""
 
-import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from hubbench import limits
+from hubbench.formulation.affine import Affine
+from hubbench.formulation.periods import Periods
 from hubbench.formulation.problem import Builder
 from hubbench.hub import Array, Converter, Hub
 
 
-def add_operating_rules(builder: Builder, hub: Hub, unit: Converter, ports: list[Array], on: Array | None) -> None:
-    """`ports` holds each port's branch columns, a row per branch. `on` is None for a unit with no state."""
-    steps, name = np.arange(hub.steps), unit.name
-    drive = ports[0] if unit.driven_by_input else ports[1]
-    if on is None:
-        builder.rows(f"{name}.max", steps, -np.inf, unit.maximum, (1, drive))
-    elif unit.quadratic is not None:
+@dataclass(frozen=True, eq=False)
+class Operation:
+    """A converter's quantities in every step.
+
+    `present` is 1 if it is built, and `on` equals that for a unit that cannot be switched. `scale` is how many
+    reference units are running: `on` itself, unless the unit is sized. `most` is the reach of the driving flow.
+    """
+
+    unit: Converter
+    ports: list[Affine]
+    present: Affine
+    on: Affine
+    scale: Affine
+    most: Array
+    starts: Array | None = None
+
+    @property
+    def drive(self) -> Affine:
+        return self.ports[self.unit.drive]
+
+    @property
+    def initially_on(self) -> Affine:
+        return self.present * float(self.unit.initially_on)
+
+    def limit(self, reference: float, most: Array) -> tuple[Affine, Array]:
+        """A limit on the reference unit's driving flow, scaled, and what must be added to lift it to `most`."""
+        if self.unit.size is not None:
+            return reference * self.scale, most
+        return np.minimum(reference, most) * self.on, np.maximum(most - reference, 0)
+
+
+def add_load_range(builder: Builder, hub: Hub, periods: Periods, run: Operation) -> None:
+    unit, name = run.unit, run.unit.name
+    if unit.quadratic is not None:
         for (p, q), offset in zip(*unit.region_sides(), strict=True):
-            builder.rows(f"{name}.region", steps, -np.inf, 0, (p, ports[1]), (q, ports[2]), (-offset, on))
-    else:
-        builder.rows(f"{name}.max", steps, -np.inf, 0, (1, drive), (-unit.maximum, on))
-        builder.rows(f"{name}.min", steps, 0, np.inf, (1, drive), (-unit.minimum, on))
+            builder.require(f"{name}.region", p * run.ports[1] + q * run.ports[2] <= offset * run.scale)
+    available = unit.maximum * unit.availability * run.scale
+    builder.require(f"{name}.max", run.drive <= (available if unit.size else run.most * run.on))
+    if unit.minimum and unit.quadratic is None:
+        builder.require(f"{name}.min", run.drive >= unit.minimum * run.scale)
+    builder.charge(run.drive * (unit.variable_cost * hub.price_factor * hub.weights))
+    builder.charge(run.on * np.broadcast_to(unit.running_cost * hub.step_hours * hub.weights, periods.steps))
 
-    ramp = np.inf if unit.ramp is None else unit.ramp * hub.step_hours
-    ramped = ramp < unit.maximum - unit.minimum
-    change = (1, drive[:, 1:]), (-1, drive[:, :-1])
-    if on is None or not unit.switchable:
-        if ramped:
-            builder.rows(f"{name}.ramp", steps[1:], -ramp, ramp, *change)
-        if unit.start_cost and not unit.initially_on:
-            builder.columns(f"{name}.start", steps[:1], 1, 1, cost=unit.start_cost)
+
+def add_starts(builder: Builder, hub: Hub, periods: Periods, run: Operation) -> Operation:
+    """A start is 1 exactly when the unit comes on. A unit gets them only if a cost or a rule needs them."""
+    unit, name = run.unit, run.unit.name
+    if not unit.switchable:
+        builder.charge(_first_start(periods, run) * (unit.start_cost * hub.weights))
+        return run
+    timed = max(hub.whole_steps(unit.min_up_hours), hub.whole_steps(unit.min_down_hours)) > 1
+    if not (unit.start_cost or unit.stop_cost or timed or is_ramped(hub, unit)):
+        return run
+    run = replace(run, starts=builder.columns(f"{name}.start", periods.all))
+    start, was_on = _starts(periods, run), periods.earlier(run.on, run.initially_on)
+    builder.require(f"{name}.starts", start >= run.on - was_on)
+    builder.charge((unit.start_cost * start + unit.stop_cost * _stops(periods, run)) * hub.weights)
+    return run
+
+
+def add_minimum_times(builder: Builder, hub: Hub, periods: Periods, group: Sequence[Operation]) -> None:
+    """For one unit, or for identical units that are counted together (Rajan and Takriti 2005; Knueven et al. 2018).
+
+    The units that started within the minimum up time are still on. A unit that was on a minimum down time ago
+    has not started since.
+    """
+    unit, name = group[0].unit, group[0].unit.name
+    if not unit.switchable:
         return
-    up, down = (_whole_steps(hub, hours) for hours in (unit.min_up_hours, unit.min_down_hours))
-    if not (unit.start_cost or up > 1 or down > 1 or ramped):
+    on, present = sum((run.on for run in group), Affine()), sum((run.present for run in group), Affine())
+    if owed := hub.whole_steps(unit.min_up_hours if unit.initially_on else unit.min_down_hours, unit.initial_hours):
+        held = np.flatnonzero(periods.position < owed)
+        builder.require(f"{name}.initial_hours", on.equals(present * float(unit.initially_on)), held)
+    columns = [run.starts for run in group if run.starts is not None]
+    if not columns:
         return
-    start = _add_starts(builder, unit, on, up, down)
-    if ramped:  # a start or a stop lifts the limit
-        jump = unit.maximum - ramp
-        builder.rows(f"{name}.ramp_up", steps[1:], -np.inf, 0, *change, (-ramp, on[1:]), (-jump, start[1:]))
-        stop = (jump, start[1:]), (jump, on[:-1]), (-jump, on[1:])
-        builder.rows(f"{name}.ramp_down", steps[1:], 0, np.inf, *change, (ramp, on[:-1]), *stop)
+    up, down = (min(max(hub.whole_steps(h), 1), periods.length) for h in (unit.min_up_hours, unit.min_down_hours))
+    limits.refuse_above(periods.steps * (up + down), limits.STEP_FLOWS, f"{name}: steps times minimum times in steps")
+    started_within = {n: sum((periods.trailing_sum(c, n) for c in columns), Affine()) for n in (up, down)}
+    was_on = periods.earlier(on, present * float(unit.initially_on), down)
+    builder.require(f"{name}.min_up", started_within[up] <= on)
+    builder.require(f"{name}.min_down", started_within[down] <= present - was_on)
+    for run in group if len(group) > 1 else ():  # the rows above pin only the sum of the starts
+        start = _starts(periods, run)
+        builder.require(f"{run.unit.name}.start_on", start <= run.on)
+        builder.require(f"{run.unit.name}.start_off", start <= run.present - periods.earlier(run.on, run.initially_on))
 
 
-def _whole_steps(hub: Hub, hours: float) -> int:
-    return min(max(math.ceil(hours / hub.step_hours - 1e-9), 1), hub.steps)
+def add_ramps(builder: Builder, hub: Hub, periods: Periods, run: Operation) -> None:
+    """A start or a stop lifts the ramp's limit, and has one of its own."""
+    unit, name, later = run.unit, run.unit.name, periods.later
+    if not is_ramped(hub, unit):
+        return
+    start, stop, previous = _starts(periods, run), _stops(periods, run), periods.earlier(run.drive)
+    most = np.broadcast_to(run.most, periods.steps)
+    if unit.ramp is not None:
+        ramp, jump = run.limit(unit.ramp * hub.step_hours, most)
+        builder.require(f"{name}.ramp_up", run.drive - previous <= ramp + jump * start, later)
+        fall = periods.earlier(ramp) + np.roll(jump, 1) * stop
+        builder.require(f"{name}.ramp_down", previous - run.drive <= fall, later)
+    if unit.start_ramp is not None:
+        ramp, jump = run.limit(unit.start_ramp, most)
+        builder.require(f"{name}.start_ramp", run.drive <= ramp + jump * (run.on - start))
+    if unit.stop_ramp is not None and unit.switchable:
+        ramp, jump = run.limit(unit.stop_ramp, most)
+        stays = periods.earlier(run.on) - stop
+        builder.require(f"{name}.stop_ramp", previous <= periods.earlier(ramp) + np.roll(jump, 1) * stays, later)
 
 
-def _add_starts(builder: Builder, unit: Converter, on: Array, up: int, down: int) -> Array:
-    """A start is 1 exactly when the unit comes on. Minimum times bound the starts in a trailing window."""
-    steps, name = np.arange(len(on)), unit.name
-    limits.refuse_above(len(on) * (up + down), limits.STEP_FLOWS, f"{name}: steps times minimum times in steps")
-    start = builder.columns(f"{name}.start", steps, cost=unit.start_cost)
-    rows = builder.rows(f"{name}.starts", steps, -1.0 * unit.initially_on * (steps == 0), np.inf, (1, start), (-1, on))
-    builder.add(rows[1:], on[:-1], 1)
-    stays_on = builder.rows(f"{name}.min_up", steps, -np.inf, 0, (-1, on))
-    stays_off = builder.rows(f"{name}.min_down", steps, -np.inf, 1.0 - unit.initially_on * (steps < down))
-    builder.add(stays_off[down:], on[:-down], 1)
-    for rows, length in ((stays_on, up), (stays_off, down)):
-        earlier = steps[:, None] - np.arange(length)
-        builder.add(rows[np.nonzero(earlier >= 0)[0]], start[earlier[earlier >= 0]], 1)
-    return start
+def is_ramped(hub: Hub, unit: Converter) -> bool:
+    """Whether a limit on the driving flow depends on the step before or after."""
+    ramp = unit.ramp is not None and unit.ramp * hub.step_hours < unit.maximum - unit.minimum
+    return ramp or any(limit is not None and limit < unit.maximum for limit in (unit.start_ramp, unit.stop_ramp))
+
+
+def _first_start(periods: Periods, run: Operation) -> Affine:
+    return (run.present - run.initially_on) * (periods.position == 0)
+
+
+def _starts(periods: Periods, run: Operation) -> Affine:
+    return _first_start(periods, run) if run.starts is None else Affine.of(run.starts)
+
+
+def _stops(periods: Periods, run: Operation) -> Affine:
+    if run.starts is None:
+        return Affine()
+    return _starts(periods, run) + periods.earlier(run.on, run.initially_on) - run.on

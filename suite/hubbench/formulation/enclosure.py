@@ -1,41 +1,97 @@
 """Polytopes that contain a curve. They are derived from its formula, never sampled."""
 
-from math import comb
+from functools import cache
+from math import comb, factorial
 
 import numpy as np
+from numpy.polynomial.polynomial import polyder
 
-from hubbench.hub import Array
+from hubbench.hub import Array, Polynomial, SizePolynomial
 from hubbench.hub.curves import Curve
 from hubbench.hub.functions import Function, Piecewise
 
+_STRAIGHT = 1e-12
+"""End tangents whose slopes differ by less than this share are one line, and have no crossing to compute."""
 
-def enclose(curve: Curve, left: Array, right: Array) -> Array:
+
+def enclose(curve: Curve, left: Array, right: Array, sizes: tuple[float, float] | None = None) -> Array:
     """Points whose convex hull contains the curve from `left` to `right`, for cells with no cut inside.
 
-    The shape is (flow, cell, point), the driving flow first. A cell's first and last points are its ends.
+    The shape is (coordinate, cell, point along the load, point along the size), with the coordinates of
+    `Links.columns`. A cell's first and last points along the load are its ends.
     """
     polynomials = [f for f in curve.functions if isinstance(f, Piecewise)]
     if len(polynomials) < len(curve.functions):
         (function,) = curve.functions
-        return _triangles(function, left, right)
-    degree = max(1, *(f.degree for f in polynomials))
-    x = left[:, None] + (right - left)[:, None] * np.linspace(0, 1, degree + 1)
-    x[:, -1] = right
-    return np.stack([x, *(_bezier(f, left, right, degree) for f in polynomials)])
+        points = _triangles(function, left, right)
+    else:
+        shares = [len(f.terms) - 1 for f in polynomials if isinstance(f, SizePolynomial)]
+        degree = max(1, *(f.degree for f in polynomials), *shares)
+        x = left[:, None] + (right - left)[:, None] * np.linspace(0, 1, degree + 1)
+        x[:, -1] = right
+        points = np.stack([x, *(_bezier(f, left, right, degree) for f in polynomials)])
+    return points[..., None] if sizes is None else _over_sizes(curve, points, left, right, sizes)
+
+
+def flow_ranges(curve: Curve, sizes: tuple[float, float] | None) -> tuple[Array, Array]:
+    """Bounds on the driving flow and on each dependent flow of a unit that is on."""
+    values = [np.array([curve.lower, curve.upper]), *(f.extremes(curve.lower, curve.upper)[1] for f in curve.functions)]
+    if sizes is not None:
+        assert curve.reference is not None
+        values = [np.outer(value, sizes) / curve.reference for value in values]
+        for n, function in enumerate(curve.functions, 1):
+            if isinstance(function, SizePolynomial):
+                ends = np.array([curve.lower]), np.array([curve.upper])
+                values[n] = _net(function, *ends, sizes, *(n - 1 for n in function.terms.shape))
+    return np.array([value.min() for value in values]), np.array([value.max() for value in values])
 
 
 def _bezier(function: Piecewise, left: Array, right: Array, degree: int) -> Array:
     """Bernstein coefficients. The Bernstein basis is non-negative and sums to 1, hence the enclosure."""
+    return function.taylor(left, right - left, degree) @ _to_bernstein(degree)
+
+
+@cache
+def _to_bernstein(degree: int) -> Array:
     orders = range(degree + 1)
-    taylor = function.taylor(left, right - left, degree)
-    return taylor @ np.array([[comb(j, k) / comb(degree, k) for j in orders] for k in orders])
+    return np.array([[comb(j, k) / comb(degree, k) for j in orders] for k in orders])
 
 
 def _triangles(function: Function, left: Array, right: Array) -> Array:
-    """A function that bends one way lies between its chord and its two end tangents."""
+    """A function that bends one way lies between its chord and its two end tangents. The first may be vertical."""
     width, start, end = right - left, function(left), function(right)
     first, last = function.slope(left), function.slope(right)
-    bends = np.abs(first - last) > 1e-12 * np.abs(first)
+    vertical = np.isinf(first)
+    first, last = np.where(vertical, 0, first), np.where(np.isinf(last), 0, last)
+    bends = np.abs(first - last) > _STRAIGHT * np.abs(first)
     along = np.where(bends, (end - start - last * width) / np.where(bends, first - last, 1), width / 2)
-    along = np.clip(along, 0, width)
-    return np.array([[left, left + along, right], [start, start + first * along, end]]).transpose(0, 2, 1)
+    along = np.clip(along, 0, width) * ~vertical
+    apex = np.where(vertical, end - last * width, start + first * along)
+    return np.array([[left, left + along, right], [start, apex, end]]).transpose(0, 2, 1)
+
+
+def _over_sizes(curve: Curve, points: Array, left: Array, right: Array, sizes: tuple[float, float]) -> Array:
+    """k f(x / k) is linear in k at each load, so the reference unit's points at both end sizes enclose it.
+
+    A size polynomial is enclosed by its tensor-product Bernstein coefficients.
+    """
+    assert curve.reference is not None
+    surfaces = {n: f for n, f in enumerate(curve.functions, 1) if isinstance(f, SizePolynomial)}
+    degree = max([1, *(f.terms.shape[1] - 1 for f in surfaces.values())])
+    grid = np.linspace(*sizes, degree + 1)
+    scaled = points[..., None] * grid / curve.reference
+    for n, function in surfaces.items():
+        scaled[n] = _net(function, left, right, sizes, points.shape[2] - 1, degree)
+    return np.concatenate([scaled, np.broadcast_to(grid, scaled[:1].shape)])
+
+
+def _net(function: SizePolynomial, left: Array, right: Array, sizes: tuple[float, float], *degrees: int) -> Array:
+    """(cell, point along the load, point along the size)."""
+    (least, most), (along_load, along_size) = sizes, degrees
+    shares = left / function.reference, right / function.reference
+    taylor = []
+    for k in range(along_size + 1):
+        terms = polyder(function.terms, k, axis=1)
+        by_share = terms @ least ** np.arange(terms.shape[1]) * (most - least) ** k / factorial(k)
+        taylor.append(_bezier(Polynomial(by_share), *shares, along_load))
+    return np.stack(taylor, axis=-1) @ _to_bernstein(along_size)

@@ -1,157 +1,186 @@
 """The paper's matrices repeated over time, with what links the steps (its section IV-B)."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hubbench.formulation.commitment import add_operating_rules
+from hubbench.formulation import commitment, stores, tariffs, twins
+from hubbench.formulation.affine import ONE, Affine
+from hubbench.formulation.enclosure import flow_ranges
+from hubbench.formulation.layout import Layout
+from hubbench.formulation.links import Links
+from hubbench.formulation.periods import Periods
 from hubbench.formulation.problem import Builder
-from hubbench.hub import Array, Hub, Storage
-from hubbench.hub.dispatch import Dispatch, Levels
+from hubbench.formulation.reach import Reach
+from hubbench.formulation.sizes import SizeColumns, add_size, tie_running_size
+from hubbench.hub import Array, Converter, Hub, Input, Output, Port, Storage
+from hubbench.hub.curves import INVESTMENT, Curve
 from hubbench.hub.system import ports_of
 from hubbench.matrices.linearisation import breakpoints_of
-from hubbench.matrices.system import HubMatrices
-
-if TYPE_CHECKING:
-    from hubbench.formulation.model import Links
+from hubbench.matrices.system import build_matrices
 
 
-@dataclass(frozen=True, eq=False)
-class Layout:
-    """Where a hub's quantities sit in a problem: `columns[c, t]` is column c of the matrices in step t."""
+def over_time(
+    hub: Hub, curves: Sequence[Curve], reach: Reach, *, segmented: bool, order_twins: bool = False
+) -> tuple[Builder, Layout]:
+    """Everything but the order of segments or, unless `segmented`, the curves that bend."""
+    groups = twins.twins_of(hub, curves) if order_twins else []
+    horizon = _Horizon(hub, [reach.clip(c, ports_of(hub.component(c.component))) for c in curves], reach, segmented)
+    builder, periods = horizon.builder, horizon.periods
+    horizon.add_flow_equations()
+    sizes = horizon.add_sizes()
 
-    hub: Hub
-    matrices: HubMatrices
-    columns: Array
-    levels: dict[str, Array]
-    charging: dict[str, Array]
+    runs = {}
+    for unit in hub.converters:
+        run = horizon.operation(unit, sizes.get(unit.name))
+        commitment.add_load_range(builder, hub, periods, run)
+        runs[unit.name] = run = commitment.add_starts(builder, hub, periods, run)
+        commitment.add_ramps(builder, hub, periods, run)
+    pools = [group.names for group in groups if group.pooled]
+    for names in [*pools, *((name,) for name in runs if not any(name in pool for pool in pools))]:
+        commitment.add_minimum_times(builder, hub, periods, [runs[name] for name in names])
+    for group in groups:
+        twins.add_order(builder, hub, periods, group, runs, sizes)
 
-    def dispatch(self, x: Array) -> Dispatch:
-        hub, on = self.hub, self.matrices.on
-        states = np.round(x, 9) + 0.0  # without the solver's rounding residue
-        x = np.where(np.abs(x) < 1e-11 * hub.typical_flow, 0.0, x)
-        return Dispatch(
-            hub,
-            x[self.columns[: len(hub.branches)]],
-            {u.name: states[self.columns[on[u.name]]] for u in hub.converters if u.switchable},
-            {name: Levels(x[columns[:-1]], x[columns[1:]]) for name, columns in self.levels.items()},
+    levels, charging = {}, {}
+    for store in hub.storages:
+        flows = horizon.store_flows(store, sizes.get(store.name))
+        levels[store.name] = stores.add_levels(builder, hub, periods, store, flows, reach)
+        if (states := stores.add_power_limits(builder, hub, store, flows, reach)) is not None:
+            charging[store.name] = states
+
+    peaks = [tariffs.add_peaks(builder, hub, source, horizon.columns) for source in hub.inputs if source.peak_price]
+    ends: list[Input | Output] = [*hub.inputs, *hub.outputs]
+    for total in hub.totals:
+        tariffs.add_total(builder, hub, total, {end.name: horizon.at(ports_of(end)[0]) for end in ends})
+    builder.charge(ONE * hub.investment)
+    links = (*horizon.open_links(), *(design.investment for design in sizes.values() if design.investment))
+    return builder, Layout(hub, reach, horizon.matrices, horizon.columns, links, levels, charging, sizes, peaks, groups)
+
+
+class _Horizon:
+    """The matrices' columns in every step, and the expressions that they make."""
+
+    def __init__(self, hub: Hub, curves: Sequence[Curve], reach: Reach, segmented: bool) -> None:
+        self.hub, self.curves, self.reach = hub, curves, reach
+        self.periods = Periods(hub.steps, hub.period_length)
+        self.matrices = build_matrices(hub, curves, segmented=segmented)
+        self.builder = Builder(reach.typical_flow or hub.typical_flow)
+        self.columns = self._add_columns()
+
+    def at(self, port: Port) -> Affine:
+        return Affine.of(self.columns[self.hub.branches_at(port)])
+
+    def column(self, index: int) -> Affine:
+        return Affine.of(self.columns[index])
+
+    def running_sizes(self, component: Converter | Storage) -> tuple[float, float] | None:
+        """The range of a sized component's size while it is on. A store is never off, so an absent one counts."""
+        if component.size is None:
+            return None
+        span = self.reach.size(component)
+        return 0.0 if isinstance(component, Storage) and span.optional else span.least, span.most
+
+    def _add_columns(self) -> Array:
+        hub, matrices = self.hub, self.matrices
+        count = len(matrices.columns)
+        lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
+        lower[: len(hub.branches)] = 0
+        flow = np.ones(count, dtype=bool)
+        for unit in hub.converters:
+            if (on := matrices.on.get(unit.name)) is not None:
+                may_be_absent = unit.size is not None and unit.jumps_when_built and self.reach.size(unit).optional
+                lower[on], upper[on], flow[on] = not (unit.switchable or may_be_absent), 1, False
+        for component in (*hub.converters, *hub.storages):
+            if component.size is not None:
+                size = matrices.running_size[component.name]
+                lower[size], upper[size] = 0, self.reach.size(component).most
+        for held in matrices.curves:
+            component = hub.component(held.curve.component)
+            assert not isinstance(component, Input)
+            if held.dependents:
+                least, most = flow_ranges(held.curve, self.running_sizes(component))
+                flows = held.drive + held.dependents
+                lower[flows], upper[flows] = np.minimum(least, 0), np.maximum(most, 0)
+            else:
+                widths = np.diff(breakpoints_of(held.curve))
+                lower[held.drive], upper[held.drive] = 0, widths * self.reach.largest_scale(component)
+        prices = np.array([i.price for i in hub.inputs]).reshape(-1, hub.steps)
+        revenues = np.array([o.price for o in hub.outputs]).reshape(-1, hub.steps)
+        cost = matrices.input_incidence.values.T @ prices - matrices.output_incidence.values.T @ revenues
+        return self.builder.columns(
+            (matrices.columns, np.arange(count)[:, None]),
+            np.tile(self.periods.all, (count, 1)),
+            lower[:, None],
+            upper[:, None],
+            cost=cost * hub.price_factor * hub.weights,
+            integer=(~flow & (lower < upper))[:, None],
+            flow=flow[:, None],
         )
 
-    def point(self, links: Sequence["Links"], dispatch: Dispatch, width: int) -> Array:
-        """A dispatch as a starting point, with each open curve's columns on the curve."""
-        hub, matrices, x = self.hub, self.matrices, np.zeros(width)
-        x[self.columns[: len(hub.branches)]] = dispatch.flows
-        for name, column in matrices.on.items():
-            x[self.columns[column]] = np.round(dispatch.on.get(name, 1))
-        for store in hub.storages:
-            x[self.levels[store.name]] = level = np.r_[
-                dispatch.levels[store.name].before[0], dispatch.levels[store.name].after
-            ]
-            change = level[1:] - store.kept(hub.step_hours) * level[:-1]
-            x[self.columns[matrices.energy_change[store.name]]] = change / hub.step_hours
-        for name, columns in self.charging.items():
-            charge, discharge = dispatch.at_ports(name)
-            x[columns] = charge > discharge
-        for each in links:
-            x[each.x] = np.array(each.curve.weights) @ dispatch.at_ports(each.curve.component)
-            x[each.y] = each.state(x) * each.curve(each.load(x))
-        return x
+    def add_flow_equations(self) -> None:
+        """Eq. 43 in every step. The limits of V_in and V_out are the bounds of the rows of X and Y."""
+        hub, builder, equations = self.hub, self.builder, self.matrices.flow_equations
+        count = len(equations.rows)
+        lower, upper = np.zeros((count, hub.steps)), np.zeros((count, hub.steps))
+        for row, source in enumerate(hub.inputs):
+            lower[row], upper[row] = (source.minimum, source.maximum) if source.size is None else (0, np.inf)
+        for row, sink in enumerate(hub.outputs, len(hub.inputs)):
+            lower[row], upper[row] = (0, sink.maximum) if sink.demand is None else (sink.demand, sink.demand)
+        label = [f"{name}.balance" for name in equations.rows], np.arange(count)[:, None]
+        rows = builder.rows(label, np.tile(self.periods.all, (count, 1)), lower, upper)
+        block = equations.values.tocoo()
+        values = np.repeat(block.data[:, None], hub.steps, axis=1)
+        for row, column, series in self.matrices.varying:
+            entry = (block.row == row) & (block.col == column)
+            values[entry] = 0
+            builder.add(rows[row], self.columns[column], series)
+        builder.add(rows[block.row], self.columns[block.col], values)
 
+    def add_sizes(self) -> dict[str, SizeColumns]:
+        investments = {curve.component: curve for curve in self.curves if curve.drive == INVESTMENT}
+        sizes = {
+            c.name: add_size(self.builder, self.hub, c, self.reach.size(c), investments.get(c.name))
+            for c in self.hub.sized
+        }
+        for source in self.hub.inputs:
+            if source.size is not None:
+                bought, size, limited = self.at(ports_of(source)[0]), sizes[source.name].amount, source.maximum < np.inf
+                most = np.where(limited, source.maximum, 0)
+                self.builder.require(f"{source.name}.max", bought <= most * size, np.flatnonzero(limited))
+                least = source.minimum
+                self.builder.require(f"{source.name}.min", bought >= least * size, np.flatnonzero(least))
+        return sizes
 
-def over_time(hub: Hub, matrices: HubMatrices) -> tuple[Builder, Layout]:
-    """Everything but the order of segments or, where the matrices leave curves open, the curves."""
-    builder = Builder(hub.typical_flow)
-    columns = _add_branches(builder, hub, matrices)
-    _add_flow_equations(builder, hub, matrices, columns)
-    for unit in hub.converters:
-        on = columns[matrices.on[unit.name]] if unit.name in matrices.on else None
-        add_operating_rules(builder, hub, unit, [columns[hub.branches_at(p)] for p in ports_of(unit)], on)
-    levels = {
-        store.name: _add_levels(builder, hub, store, columns[matrices.energy_change[store.name]])
-        for store in hub.storages
-    }
-    charging = {store.name: _add_power_limits(builder, hub, store, columns) for store in hub.storages}
-    return builder, Layout(hub, matrices, columns, levels, {n: c for n, c in charging.items() if c is not None})
+    def operation(self, unit: Converter, design: SizeColumns | None) -> commitment.Operation:
+        ports, name = ports_of(unit), unit.name
+        present = ONE if design is None else design.present
+        on = scale = self.column(self.matrices.on[name]) if unit.switchable else present
+        if design is not None:
+            running = self.column(self.matrices.running_size[name])
+            tie_running_size(self.builder, name, design, running, on if unit.switchable else None)
+            if not unit.switchable and design.built is not None:
+                self.builder.require(f"{name}.if_built", self.column(self.matrices.on[name]).equals(present))
+            scale = running * (1 / unit.reference_size)
+        most = self.reach.flow(ports[unit.drive], unit.maximum * unit.availability * self.reach.largest_scale(unit))
+        return commitment.Operation(unit, [self.at(port) for port in ports], present, on, scale, most)
 
+    def store_flows(self, store: Storage, design: SizeColumns | None) -> stores.Flows:
+        charge, discharge = map(self.at, ports_of(store))
+        scale = ONE
+        if design is not None:
+            running = self.column(self.matrices.running_size[store.name])
+            tie_running_size(self.builder, store.name, design, running, None)
+            scale = running * (1 / store.reference_size)
+        return stores.Flows(charge, discharge, self.column(self.matrices.energy_change[store.name]), scale)
 
-def _add_branches(builder: Builder, hub: Hub, matrices: HubMatrices) -> Array:
-    count = len(matrices.columns)
-    lower, upper = np.full(count, -np.inf), np.full(count, np.inf)
-    lower[: len(hub.branches)] = 0
-    flow = np.ones(count, dtype=bool)
-    for unit in hub.converters:
-        if (on := matrices.on.get(unit.name)) is not None:
-            lower[on], upper[on], flow[on] = not unit.switchable, 1, False
-    for held in matrices.curves:
-        curve = held.curve
-        if not held.dependents:
-            lower[held.drive], upper[held.drive] = 0, np.diff(breakpoints_of(curve))
-            continue
-        reach = [np.array([curve.lower, curve.upper])]
-        reach += [function.extremes(curve.lower, curve.upper)[1] for function in curve.functions]
-        for column, values in zip(held.drive + held.dependents, reach, strict=True):
-            lower[column], upper[column] = min(values.min(), 0), max(values.max(), 0)
-    prices = np.array([i.price for i in hub.inputs]).reshape(-1, hub.steps)
-    revenues = np.array([o.price for o in hub.outputs]).reshape(-1, hub.steps)
-    cost = matrices.input_incidence.values.T @ prices - matrices.output_incidence.values.T @ revenues
-    return builder.columns(
-        (matrices.columns, np.arange(count)[:, None]),
-        np.tile(np.arange(hub.steps), (count, 1)),
-        lower[:, None],
-        upper[:, None],
-        cost=cost * hub.price_factor,
-        integer=(~flow & (lower < upper))[:, None],
-        flow=flow[:, None],
-    )
-
-
-def _add_flow_equations(builder: Builder, hub: Hub, matrices: HubMatrices, columns: Array) -> None:
-    """Eq. 43 in every step. The limits of V_in and V_out are the bounds of the rows of X and Y."""
-    equations = matrices.flow_equations
-    count = len(equations.rows)
-    lower, upper = np.zeros((count, hub.steps)), np.zeros((count, hub.steps))
-    for row, source in enumerate(hub.inputs):
-        lower[row], upper[row] = source.minimum, source.maximum
-    for row, sink in enumerate(hub.outputs, len(hub.inputs)):
-        lower[row], upper[row] = (0, sink.maximum) if sink.demand is None else (sink.demand, sink.demand)
-    steps = np.tile(np.arange(hub.steps), (count, 1))
-    rows = builder.rows(([f"{n}.balance" for n in equations.rows], np.arange(count)[:, None]), steps, lower, upper)
-    block = equations.values.tocoo()
-    builder.add(rows[block.row], columns[block.col], block.data[:, None])
-    for row, branches, efficiency in matrices.varying:
-        builder.add(rows[len(hub.inputs) + len(hub.outputs) + row], columns[branches], efficiency - efficiency[0])
-
-
-def _add_levels(builder: Builder, hub: Hub, store: Storage, change: Array) -> Array:
-    """Returns the columns of the level before the first step and after every step."""
-    steps, name = np.arange(hub.steps), store.name
-    lower, upper = np.full(hub.steps + 1, store.min_level), np.full(hub.steps + 1, store.capacity)
-    final = store.initial_level if store.final_level is None else store.final_level
-    for end, level in ((0, store.initial_level), (-1, final)):
-        if level is not None:
-            lower[end] = upper[end] = level
-    label = [f"{name}.initial_level", f"{name}.level"], np.arange(hub.steps + 1) > 0
-    levels = builder.columns(label, np.r_[0, steps], lower, upper, flow=True)
-    kept = store.kept(hub.step_hours)
-    builder.rows(f"{name}.carry", steps, 0, 0, (1, levels[1:]), (-kept, levels[:-1]), (-hub.step_hours, change))
-    if final is None:
-        builder.rows(f"{name}.cycle", steps[:1], 0, 0, (1, levels[0]), (-1, levels[-1]))
-    return levels
-
-
-def _add_power_limits(builder: Builder, hub: Hub, store: Storage, columns: Array) -> Array | None:
-    """Returns the binaries that say whether an exclusive store is charging."""
-    steps, name = np.arange(hub.steps), store.name
-    charge, discharge = (columns[hub.branches_at(port)] for port in ports_of(store))
-    most_charge = builder.rows(
-        f"{name}.max_charge", steps, -np.inf, store.max_charge * (not store.exclusive), (1, charge)
-    )
-    most_discharge = builder.rows(f"{name}.max_discharge", steps, -np.inf, store.max_discharge, (1, discharge))
-    if not store.exclusive:
-        return None
-    charging = builder.columns(f"{name}.charging", steps, integer=True)
-    builder.add(most_charge, charging, -store.max_charge)
-    builder.add(most_discharge, charging, store.max_discharge)
-    return charging
+    def open_links(self) -> list[Links]:
+        links = []
+        for held in self.matrices.curves:
+            component = self.hub.component(held.curve.component)
+            assert not isinstance(component, Input)
+            if held.dependents:
+                on, size = (None if index is None else self.columns[index] for index in (held.on, held.size))
+                x, y = self.columns[held.drive[0]], self.columns[held.dependents]
+                links.append(Links(held.curve, x, y, on, size, self.running_sizes(component)))
+        return links

@@ -8,7 +8,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import sparse
 
+from hubbench.formulation.affine import Affine, Relation, pick
 from hubbench.hub import Array
+
+SHARED = -1
+"""The step of a column or row that belongs to the whole horizon, such as a size, a peak or a total."""
+
+SCALED_FLOW, SCALED_COST = 256, 1024
+"""What a solver sees of a typical flow and of its cost: its absolute tolerances are then a billionth of them."""
 
 Label = tuple[Sequence[str], Any]
 """Names for a block: its distinct names, and for each member an index into them."""
@@ -32,8 +39,9 @@ class Scaling(NamedTuple):
 class Problem:
     """Minimise cost x subject to row_lower <= matrix x <= row_upper and lower <= x <= upper.
 
-    Every column and row belongs to a step. Columns marked `flow` are power or energy, of about the size
-    `typical_flow`; the others are states and weights. Integer columns are binary.
+    Every column and row belongs to a step, or is `SHARED`. Columns marked `flow` are power or energy, of about
+    the size `typical_flow`; the others are states and weights. Integer columns are binary. `typical_cost` is
+    what a typical flow costs in one step.
     """
 
     cost: Array
@@ -47,6 +55,7 @@ class Problem:
     row_upper: Array
     row_step: Array
     typical_flow: float
+    typical_cost: float
     sos2: tuple[Array, ...] = ()
 
     @property
@@ -58,12 +67,24 @@ class Problem:
         return bool(self.size.binaries or self.sos2)
 
     @property
-    def typical_cost(self) -> float:
-        """What a typical flow costs in one step."""
-        prices = np.abs(self.cost[self.flow & (self.cost != 0)])
-        if prices.size:
-            return float(np.median(prices)) * self.typical_flow
-        return float(np.abs(self.cost).max(initial=0)) or 1.0
+    def steps(self) -> int:
+        return int(self.column_step.max(initial=0)) + 1
+
+    def row_breaches(self, x: Array) -> Array:
+        """How far each row is from holding, against the typical flow or the row's own terms if those are larger."""
+        activity, terms = self.matrix @ x, abs(self.matrix) @ np.abs(x)
+        breach = np.maximum(self.row_lower - activity, activity - self.row_upper)
+        return breach / np.maximum(np.where(self.flow_rows, self.typical_flow, SCALED_FLOW), terms)
+
+    def violation(self, x: Array) -> float:
+        """The largest relative breach of a row, a bound or a binary."""
+        size = np.maximum(np.where(self.flow, self.typical_flow, SCALED_FLOW), np.abs(x))
+        outside = np.maximum(self.lower - x, x - self.upper) / size
+        return float(max(self.row_breaches(x).max(initial=0), outside.max(initial=0), self.fractionality(x)))
+
+    def fractionality(self, x: Array) -> float:
+        states = x[: len(self.cost)][self.integer]
+        return float(np.abs(states - np.round(states)).max(initial=0))
 
     @property
     def flow_rows(self) -> Array:
@@ -74,17 +95,32 @@ class Problem:
         return replace(self, integer=np.zeros_like(self.integer), sos2=())
 
     def with_states_of(self, x: Array) -> "Problem":
-        """The problem with its binaries fixed as they are in x."""
+        """The LP with the binaries fixed, and the same pair of each SOS2 set free, as in x."""
         states = np.round(x[: len(self.cost)])
         lower, upper = np.where(self.integer, states, self.lower), np.where(self.integer, states, self.upper)
-        return replace(self, lower=lower, upper=upper)
+        for members in self.sos2:
+            first = np.argmax(x[members][:-1] + x[members][1:])
+            upper[np.delete(members, [first, first + 1])] = 0
+        return replace(self, lower=lower, upper=upper, sos2=())
+
+    def without_limits_beyond(self, far: float) -> "Problem":
+        """A relaxation without the upper limits that large. It is this very problem if there are none."""
+        columns, rows = (
+            (far < upper) & (upper < np.inf) & (lower < far)
+            for lower, upper in ((self.lower, self.upper), (self.row_lower, self.row_upper))
+        )
+        if not (columns.any() or rows.any()):
+            return self
+        return replace(
+            self, upper=np.where(columns, np.inf, self.upper), row_upper=np.where(rows, np.inf, self.row_upper)
+        )
 
     def part(self, columns: Array, rows: Array) -> "Problem":
         """Some columns and rows. What the other columns add to those rows is the caller's to account for."""
         return Problem(
             self.cost[columns], self.lower[columns], self.upper[columns], self.integer[columns], self.flow[columns],
             self.column_step[columns], self.matrix[rows][:, columns], self.row_lower[rows], self.row_upper[rows],
-            self.row_step[rows], self.typical_flow,
+            self.row_step[rows], self.typical_flow, self.typical_cost,
         )  # fmt: skip
 
     def scaled(self) -> tuple["Problem", Scaling]:
@@ -92,8 +128,8 @@ class Problem:
 
         Solvers' tolerances are absolute. Factors are powers of two, so scaling rounds nothing.
         """
-        unit = 2.0 ** round(math.log2(self.typical_flow / 256))
-        objective = 2.0 ** round(math.log2(self.typical_cost / 1024))
+        unit = 2.0 ** round(math.log2(self.typical_flow / SCALED_FLOW))
+        objective = 2.0 ** round(math.log2(self.typical_cost / SCALED_COST))
         columns = np.where(self.flow, unit, 1.0)
         matrix = self.matrix
         entry_row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
@@ -108,6 +144,7 @@ class Problem:
             row_lower=self.row_lower / rows,
             row_upper=self.row_upper / rows,
             typical_flow=self.typical_flow / unit,
+            typical_cost=self.typical_cost / objective,
         )
         return scaled, Scaling(columns, rows, objective)
 
@@ -115,8 +152,9 @@ class Problem:
 class Builder:
     """Each block has the shape of its `steps`. Bounds and values broadcast against that."""
 
-    def __init__(self, typical_flow: float) -> None:
-        self._typical_flow = typical_flow
+    def __init__(self, typical_flow: float, typical_cost: float | None = None) -> None:
+        self._typical_flow, self._typical_cost = typical_flow, typical_cost
+        self._charges: list[tuple[Array, Array]] = []
         self._columns: list[tuple[Array, ...]] = []
         self._rows: list[tuple[Array, ...]] = []
         self._entries: list[tuple[Array, ...]] = []
@@ -127,7 +165,7 @@ class Builder:
 
     @classmethod
     def extending(cls, p: Problem) -> "Builder":
-        builder = cls(p.typical_flow)
+        builder = cls(p.typical_flow, p.typical_cost)
         builder._columns.append((p.cost, p.lower, p.upper, p.integer, p.flow, p.column_step))
         builder._rows.append((p.row_lower, p.row_upper, p.row_step))
         entry_row = np.repeat(np.arange(p.matrix.shape[0]), np.diff(p.matrix.indptr))
@@ -162,6 +200,30 @@ class Builder:
             self.add(rows, columns, coefficient)
         return rows
 
+    def require(self, label: str, relation: Relation, which: Array | None = None, owners: Array | None = None) -> None:
+        """A row for each member of a relation, or for `which` members. Member t is step t's, unless `owners` differs."""
+        terms, lower, upper = relation
+        if which is None:
+            which = np.arange(max(columns.shape[-1] for _, columns in terms) if owners is None else len(owners))
+        picked = ((pick(coefficient, which), pick(columns, which)) for coefficient, columns in terms)
+        self.rows(label, which if owners is None else owners[which], pick(lower, which), pick(upper, which), *picked)
+
+    def share(self, label: str, relation: Relation) -> None:
+        """One row that belongs to no step."""
+        self.require(label, relation, owners=np.array([SHARED]))
+
+    def charge(self, money: Affine) -> None:
+        """Add the sum of an expression's members to the cost. A constant is charged on a fixed column."""
+        for coefficient, columns in money.terms:
+            if np.any(coefficient):
+                values, columns = np.broadcast_arrays(coefficient, columns)
+                self._charges.append((columns.ravel(), values.ravel()))
+        if constant := float(np.sum(money.constant)):
+            self.columns("constant", np.zeros(1, dtype=int), 1, 1, cost=constant)
+
+    def step_of(self, columns: Array) -> Array:
+        return np.concatenate([block[-1] for block in self._columns])[columns]
+
     def add(self, rows: Any, columns: Any, values: Any) -> None:
         shape = np.broadcast(rows, columns, values).shape
         self._entries.append((_spread(rows, shape, int), _spread(columns, shape, int), _spread(values, shape, float)))
@@ -172,13 +234,16 @@ class Builder:
         matrix.eliminate_zeros()
         cost, lower, upper, integer, flow, steps = map(np.concatenate, zip(*self._columns, strict=True))
         row_lower, row_upper, row_steps = map(np.concatenate, zip(*self._rows, strict=True))
+        for charged, money in self._charges:
+            np.add.at(cost, charged, money)
+        typical_cost = self._typical_cost or _median_cost(cost, flow, self._typical_flow)
         return Problem(
             cost, lower, upper, integer, flow, steps, matrix, row_lower, row_upper, row_steps,
-            self._typical_flow, tuple(self.sos2),
+            self._typical_flow, typical_cost, tuple(self.sos2),
         )  # fmt: skip
 
     def names(self) -> tuple[list[str], list[str]]:
-        """Column and row names such as 'chp.on@3', with steps counted from 1. They may repeat."""
+        """Column and row names such as 'chp.on@3', with steps counted from 1 and 0 for none. They may repeat."""
 
         def spell(blocks: list[tuple[Label, Array]]) -> list[str]:
             return [
@@ -188,6 +253,11 @@ class Builder:
             ]
 
         return spell(self._column_labels), spell(self._row_labels)
+
+
+def _median_cost(cost: Array, flow: Array, typical_flow: float) -> float:
+    prices = np.abs(cost[flow & (cost != 0)])
+    return float(np.median(prices)) * typical_flow if prices.size else float(np.abs(cost).max(initial=0)) or 1.0
 
 
 def _spread(value: Any, shape: tuple[int, ...], kind: type) -> Array:

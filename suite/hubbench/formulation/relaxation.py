@@ -7,7 +7,8 @@ import numpy as np
 
 from hubbench.formulation.cells import Cells
 from hubbench.formulation.encodings import Weights, encode
-from hubbench.formulation.model import Links, Model
+from hubbench.formulation.links import Links
+from hubbench.formulation.model import Model
 from hubbench.formulation.problem import Builder, Problem
 from hubbench.formulation.ragged import firsts
 from hubbench.hub import Array
@@ -22,19 +23,16 @@ class Hull:
     weights: Array
     points: Array  # (flow, weight)
     cell: Array  # of each weight
-    flow_rows: Array  # (flow, link)
-    origin: Array  # (flow, link): the point that the flow rows measure from
-    piece_rows: Array
+    load: Array  # of each weight
     beyond: Array  # a binary for each cell that opens a piece: 1 from that piece on
 
-    def reduced_costs(self, duals: Array, cells: Cells) -> Array:
-        """At least what it adds to the relaxation's optimum to run in each cell.
-
-        The duals are those of this hull as an LP, with one piece per link. `cells` may be finer than its own.
-        """
-        offsets = cells.points - self.origin[:, cells.link, None]
-        at_points = (duals[self.flow_rows][:, cells.link, None] * offsets).sum(axis=0)
-        return at_points.min(axis=1) - duals[self.piece_rows][cells.link]
+    def excess(self, which: Array) -> Array:
+        """(dependent flow, weight): how far these weights' points lie off the curve."""
+        links, points = self.links, self.points[:, which]
+        true = (
+            links.curve(self.load[which]) if links.size is None else links.curve.at_size(self.load[which], points[-1])
+        )
+        return points[1 : 1 + len(links.y)] - true
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,16 +74,18 @@ def _hull(builder: Builder, links: Links, cells: Cells, steps: Array, encoding: 
     opens = cells.opens if encoding == "incremental" else np.zeros_like(first)
     # A cell shares its first point with the cell before it, unless a piece or a hole starts here.
     kept = np.ones(cells.points.shape[1:], dtype=bool)
-    kept[:, 0] = first | opens | (cells.left != np.roll(cells.right, 1))
+    kept[:, 0] = (first | opens | (cells.left != np.roll(cells.right, 1)))[:, None]
     cell, points = np.nonzero(kept)[0], cells.points[:, kept]
+    corners = kept.shape[2]
+    load = np.repeat(cells.loads[kept[..., 0]], corners)
     link = cells.link[cell]
     weights = builder.columns(f"{name}.weight", steps[link], 0, np.inf)
 
     # Flows are measured from each link's first point, which keeps narrow ranges well conditioned.
     origin = np.zeros((len(points), len(links)))
-    origin[:, cells.link[first]] = cells.points[:, first, 0]
+    origin[:, cells.link[first]] = cells.points[:, first, 0, 0]
     constant = origin if links.on is None else 0
-    flows = np.vstack([links.x, links.y])
+    flows = links.columns
     flow_rows = builder.rows(f"{name}.flow", np.tile(steps, (len(flows), 1)), constant, constant, (1, flows))
     builder.add(flow_rows[:, link], weights, origin[:, link] - points)
 
@@ -105,6 +105,10 @@ def _hull(builder: Builder, links: Links, cells: Cells, steps: Array, encoding: 
 
     if encoding != "incremental":
         ordered = np.isin(link, cells.link[cells.opens])
-        group = np.cumsum(firsts(link[ordered])) - 1
-        encode(builder, encoding, Weights(name, weights[ordered], group, steps[link[ordered]]))
-    return Hull(links, cells, weights, points, cell, flow_rows, origin, piece_rows, beyond)
+        owner, at_breakpoints = link[ordered][::corners], weights[ordered]
+        if corners > 1:
+            at_breakpoints = builder.columns(f"{name}.support", steps[owner])
+            by_size = weights[ordered].reshape(-1, corners).T
+            builder.rows(f"{name}.supported", steps[owner], 0, 0, (1, by_size), (-1, at_breakpoints))
+        encode(builder, encoding, Weights(name, at_breakpoints, np.cumsum(firsts(owner)) - 1, steps[owner]))
+    return Hull(links, cells, weights, points, cell, load, beyond)

@@ -5,17 +5,19 @@ from functools import lru_cache
 
 import numpy as np
 
-from hubbench.formulation.model import Links, Model
+from hubbench.formulation.links import Links
+from hubbench.formulation.model import Model
 from hubbench.formulation.problem import Problem
 from hubbench.hub import Array
 from hubbench.hub.functions import Function
+from hubbench.tolerances import CROSSED, SETTLED
 
 _ROUNDS = 4
 _PASSES = 6
-_SETTLED = 1e-9
-"""A range this narrow, in typical flows, is a point."""
-_CROSSED = 1e-7
-"""Bounds that cross by more than this, in typical flows, do not cross through rounding."""
+"""Rounds through the curves, and passes over the rows in each. Bounds travel one row per pass, and settle soon."""
+
+_NEWTON_MISS, _BISECTIONS = 1e-9, 36
+"""A crossing that Newton's steps miss by this share of the curve's values is bisected to a 1e-13 of its range."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,20 +45,28 @@ def tighten(model: Model) -> Tightened | None:
     rows, size = _Rows(problem), np.where(problem.flow, problem.typical_flow, 1.0)
     ranges = untightened(model).ranges
     for _ in range(_ROUNDS):
-        for _ in range(_PASSES):
-            if not rows.propagate(lower, upper, size):
-                break
+        rows.narrow(lower, upper, size)
         before = upper - lower
-        ranges = [_through_curve(k, *span, lower, upper, size) for k, span in zip(model.links, ranges, strict=True)]
-        if np.any(lower > upper + _CROSSED * size):
+        ranges = [
+            (_through_curve if k.size is None else _through_surface)(k, *span, lower, upper, size)
+            for k, span in zip(model.links, ranges, strict=True)
+        ]
+        if np.any(lower > upper + CROSSED * size):
             return None
-        if not np.any(upper - lower < 0.99 * before - _SETTLED * size):
+        if not np.any(upper - lower < 0.99 * before - SETTLED * size):
             break
     crossed = lower > upper
     lower[crossed] = upper[crossed] = np.clip(
         (lower[crossed] + upper[crossed]) / 2, problem.lower[crossed], problem.upper[crossed]
     )
     return _settle(model, ranges, lower, upper)
+
+
+def implied_bounds(problem: Problem) -> tuple[Array, Array]:
+    """The columns' bounds, narrowed by the rows alone."""
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    _Rows(problem).narrow(lower, upper, np.where(problem.flow, problem.typical_flow, 1.0))
+    return lower, upper
 
 
 class _Rows:
@@ -71,7 +81,12 @@ class _Rows:
         self._used, self._starts = counts > 0, matrix.indptr[:-1][counts > 0]
         self._floor, self._ceiling = problem.row_lower[self._row], problem.row_upper[self._row]
 
-    def propagate(self, lower: Array, upper: Array, size: Array) -> bool:
+    def narrow(self, lower: Array, upper: Array, size: Array) -> None:
+        for _ in range(_PASSES):
+            if not self._propagate(lower, upper, size):
+                break
+
+    def _propagate(self, lower: Array, upper: Array, size: Array) -> bool:
         """Narrow the bounds in place, and say whether any moved by much."""
         if not self._value.size:
             return False
@@ -102,7 +117,7 @@ def _through_curve(
     links: Links, least: Array, most: Array, lower: Array, upper: Array, size: Array
 ) -> tuple[Array, Array]:
     """The loads at which each link fits its columns' bounds. Those bounds are narrowed in turn, in place."""
-    curve, slack = links.curve, _CROSSED * size[links.x]
+    curve, slack = links.curve, CROSSED * size[links.x]
     least, most = np.maximum(least, lower[links.x]), np.minimum(most, upper[links.x])
     possible = (least <= most + slack) & (links.state(upper) > 0.5)
     least = np.minimum(least, curve.upper)
@@ -122,6 +137,27 @@ def _through_curve(
     low, high = np.where(possible, low, size[links.x]), np.where(possible, high, -size[links.x])
     lower[columns] = np.maximum(lower[columns], np.where(may_idle, np.minimum(low, 0), low))
     upper[columns] = np.minimum(upper[columns], np.where(may_idle, np.maximum(high, 0), high))
+    return least, most
+
+
+def _through_surface(
+    links: Links, least: Array, most: Array, lower: Array, upper: Array, size: Array
+) -> tuple[Array, Array]:
+    """As `_through_curve`, for a sized component. A load is the driving flow over the running scale."""
+    curve, slack = links.curve, CROSSED * size[links.x]
+    assert links.size is not None and links.sizes is not None and curve.reference is not None
+    smallest = np.maximum(lower[links.size], links.sizes[0]) / curve.reference
+    largest = np.minimum(upper[links.size], links.sizes[1]) / curve.reference
+    if curve.lower >= 0:
+        with np.errstate(divide="ignore", invalid="ignore"):
+            least = np.clip(np.fmax((lower[links.x] - slack) / largest, least), least, most)
+            most = np.clip(np.fmin((upper[links.x] + slack) / smallest, most), least, most)
+    if curve.scales:
+        for function, y in zip(curve.functions, links.y, strict=True):
+            low, high = _monotone_parts(function, curve.lower, curve.upper).image(least, most)
+            upper[y] = np.minimum(upper[y], np.maximum(high, 0) * largest)
+            surely_on = (links.state(lower) > 0.5) & (low > 0)
+            lower[y] = np.where(surely_on, np.maximum(lower[y], low * smallest), lower[y])
     return least, most
 
 
@@ -175,7 +211,17 @@ class _MonotoneParts:
             slope = np.maximum(sign * self._function.slope(guess), 1e-12)
             guess = np.clip(guess - (sign * self._function(guess) - target) / slope, left, right)
         guess = np.clip(guess + side * self._margin, left, right)
-        return np.where(side * (sign * self._function(guess) - target) > 0, guess, right if side > 0 else left)
+        # Newton's steps crawl toward a point where the slope is zero, such as a flat top. Bisection does not.
+        miss = side * (sign * self._function(guess) - target)
+        slow = ((miss <= 0) | (miss > _NEWTON_MISS * np.abs(self._values).max())) & (y[0] < target) & (target < y[-1])
+        beyond, short = (right[slow], left[slow]) if side > 0 else (left[slow], right[slow])
+        for _ in range(_BISECTIONS if slow.any() else 0):
+            middle = (beyond + short) / 2
+            passed = side * (sign * self._function(middle) - target[slow]) > 0
+            beyond, short = np.where(passed, middle, beyond), np.where(passed, short, middle)
+        guess = np.where(miss > 0, guess, right if side > 0 else left)
+        guess[slow] = beyond
+        return guess
 
 
 _monotone_parts = lru_cache(maxsize=256)(_MonotoneParts)
@@ -189,8 +235,8 @@ def _settle(model: Model, ranges: list[tuple[Array, Array]], lower: Array, upper
     )
     remaining, spans = [], []
     for links, (start, end) in zip(model.links, ranges, strict=True):
-        columns = np.vstack([links.x, links.y])
-        settled = np.all(upper[columns] - lower[columns] <= _SETTLED * problem.typical_flow, axis=0)
+        columns = links.columns
+        settled = np.all(upper[columns] - lower[columns] <= SETTLED * problem.typical_flow, axis=0)
         fixed = columns[:, settled]
         # A flow that may be zero is zero: a trace of it could switch a unit on.
         values = np.where((lower[fixed] <= 0) & (upper[fixed] >= 0), 0, (lower[fixed] + upper[fixed]) / 2)

@@ -33,6 +33,10 @@ class Input:
     def reference_size(self) -> float:
         return 1.0
 
+    @property
+    def jumps_when_built(self) -> bool:
+        return self.size is not None and self.size.jumps
+
 
 @dataclass(frozen=True, eq=False)
 class Output:
@@ -145,6 +149,13 @@ class Converter:
         return self.maximum
 
     @property
+    def jumps_when_built(self) -> bool:
+        """Whether the smallest unit differs from none at all by more than its size."""
+        obliged = self.initially_on if self.switchable else self.start_cost or self.running_cost
+        surface = any(isinstance(function, SizePolynomial) for function in self.functions)
+        return self.size is not None and bool(self.size.jumps or obliged or surface)
+
+    @property
     def switchable(self) -> bool:
         """Whether being off is a state apart from running at zero load, and is allowed."""
         timed = any((self.start_cost, self.stop_cost, self.running_cost, self.min_up_hours, self.min_down_hours))
@@ -200,6 +211,10 @@ class Storage:
     @property
     def reference_size(self) -> float:
         return self.capacity
+
+    @property
+    def jumps_when_built(self) -> bool:
+        return self.size is not None and self.size.jumps
 
     def kept(self, hours: float) -> Series:
         """The share of the level that is left after standing this long."""

@@ -1,12 +1,16 @@
 """Every nonlinearity of a hub as a curve: one driving flow with its dependent flows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hubbench.hub.components import Converter, Quadratic, Storage
-from hubbench.hub.functions import Array, AverageDrawn, Function, MarginalDrawn, Piecewise, Polynomial
-from hubbench.hub.system import Hub
+from hubbench.hub.components import Converter, Input, Quadratic, Storage
+from hubbench.hub.functions import Array, AverageDrawn, Function, MarginalDrawn, Piecewise, Polynomial, Power, Table
+from hubbench.hub.sizing import SizePolynomial, Sizing
+from hubbench.hub.system import Hub, ports_of
+
+INVESTMENT = "size"
+"""The `drive` of the curve that gives a sized component's investment."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +18,8 @@ class Curve:
     """Dependent flows as functions of a driving flow that runs from `lower` to `upper`.
 
     `weights` gives the driving flow as a sum over the component's ports, in the order of `ports_of`.
-    A `midpoint` curve is linearised by its slope at each segment's midpoint, not by chords.
+    A `midpoint` curve is linearised by its slope at each segment's midpoint, not by chords. The curve of a sized
+    component is that of its reference unit, whose size is `reference`.
     """
 
     component: str
@@ -25,6 +30,7 @@ class Curve:
     upper: float
     weights: tuple[float, ...] = ()
     midpoint: bool = False
+    reference: float | None = None
 
     @property
     def name(self) -> str:
@@ -33,23 +39,38 @@ class Curve:
     @property
     def straight(self) -> bool:
         """Whether one segment is exact."""
-        return self.upper <= self.lower or (
-            self.segmented and not any(f.cuts(self.lower, self.upper).size for f in self.functions)
-        )
+        if self.upper <= self.lower:
+            return self.scales
+        return self.segmented and not any(f.cuts(self.lower, self.upper).size for f in self.functions)
+
+    @property
+    def scales(self) -> bool:
+        """Whether the efficiency at a share of load is the same at every size."""
+        return not any(isinstance(f, SizePolynomial) for f in self.functions)
 
     @property
     def segmented(self) -> bool:
         """Whether it consists of straight segments."""
-        return all(isinstance(f, Piecewise) and f.degree <= 1 for f in self.functions)
+        return self.scales and all(isinstance(f, Piecewise) and f.degree <= 1 for f in self.functions)
 
     def __call__(self, x: Array) -> Array:
         """The dependent flows, one row each."""
         return np.stack([f(x) for f in self.functions])
 
+    def at_size(self, load: Array, size: Array) -> Array:
+        """The dependent flows of a unit of this size, run at the same share as the reference unit at `load`."""
+        assert self.reference is not None
+        share, scale = load / self.reference, size / self.reference
+        return np.stack(
+            [f.at(share, size) if isinstance(f, SizePolynomial) else scale * f(load) for f in self.functions]
+        )
+
 
 def hub_curves(hub: Hub, *, well_scaled: bool = False) -> list[Curve]:
+    """The load curves of every component, then the investment of each that is sized without a catalogue."""
     components: tuple[Converter | Storage, ...] = (*hub.converters, *hub.storages)
-    return [curve for component in components for curve in curves_of(component, well_scaled=well_scaled)]
+    curves = [curve for component in components for curve in curves_of(component, well_scaled=well_scaled)]
+    return curves + [_investment_curve(c) for c in hub.sized if c.size and not c.size.choices]
 
 
 def curves_of(component: Converter | Storage, *, well_scaled: bool = False) -> list[Curve]:
@@ -59,18 +80,45 @@ def curves_of(component: Converter | Storage, *, well_scaled: bool = False) -> l
     It describes the same unit, but its segments would differ from the paper's.
     """
     if isinstance(component, Storage):
-        return _storage_curves(component)
-    unit = component
-    if unit.quadratic is not None:
-        return _separated_curves(unit, unit.quadratic, well_scaled)
-    if unit.input_function is not None:
-        functions = (unit.input_function,)
-        return [Curve(unit.name, "out", ("in",), functions, unit.minimum, unit.maximum, (0, 1))]
-    bent = {f"out.{p.carrier}": p.function for p in unit.outputs if p.function is not None}
+        curves = _storage_curves(component)
+    else:
+        separated = (
+            [] if component.quadratic is None else _separated_curves(component, component.quadratic, well_scaled)
+        )
+        curves = separated + _driven_curves(component)
+    return curves if component.size is None else [replace(c, reference=component.reference_size) for c in curves]
+
+
+def investment_unit(sizing: Sizing) -> float:
+    """The money that one unit of an investment curve stands for. That makes its values as large as the sizes."""
+    dearest = sizing.price * sizing.maximum**sizing.exponent
+    if sizing.price_list is not None:
+        dearest = float(sizing.price_list.extremes(sizing.minimum, sizing.maximum)[1].max())
+    return dearest / sizing.maximum if dearest else 1.0
+
+
+def _investment_curve(component: Input | Converter | Storage) -> Curve:
+    """Without the fixed cost."""
+    sizing = component.size
+    assert sizing is not None
+    unit, table = investment_unit(sizing), sizing.price_list
+    function: Function = Polynomial([0, sizing.price / unit])
+    if table is not None:
+        function = Table([(size, money / unit) for size, money in table.points], straight=table.straight)
+    elif sizing.exponent != 1 and sizing.price:
+        function = Power(sizing.price / unit, sizing.exponent)
+    return Curve(component.name, INVESTMENT, ("investment",), (function,), sizing.minimum, sizing.maximum)
+
+
+def _driven_curves(unit: Converter) -> list[Curve]:
+    ports = ports_of(unit)
+    names = ["in", *(f"{'out' if port.gives else 'in'}.{port.carrier}" for port in ports[1:])]
+    bent = {name: function for name, function in zip(names, unit.functions, strict=True) if function is not None}
     if not bent:
         return []
-    weights = (1.0, *(0.0 for _ in unit.outputs))
-    return [Curve(unit.name, "in", tuple(bent), tuple(bent.values()), unit.minimum, unit.maximum, weights)]
+    weights = tuple(float(n == unit.drive) for n in range(len(ports)))
+    drive = "in" if unit.driven_by_input else "out"
+    return [Curve(unit.name, drive, tuple(bent), tuple(bent.values()), unit.minimum, unit.maximum, weights)]
 
 
 def _storage_curves(store: Storage) -> list[Curve]:
@@ -114,5 +162,9 @@ def _separated_curves(unit: Converter, quadratic: Quadratic, well_scaled: bool) 
     for (weights, terms), drive, fuel in zip(parts, ("P~", "Q~"), ("F1", "F2"), strict=True):
         reach = np.array(unit.region) @ np.array(weights)
         span = float(reach.min()), float(reach.max())
-        curves.append(Curve(unit.name, drive, (fuel,), (Polynomial(terms),), *span, (0.0, *weights)))
+        curves.append(
+            Curve(
+                unit.name, drive, (fuel,), (Polynomial(terms),), *span, (0.0, *weights, *[0.0] * len(unit.auxiliaries))
+            )
+        )
     return curves

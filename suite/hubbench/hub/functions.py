@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from functools import cached_property
 from math import factorial
 from typing import Any
@@ -100,6 +101,27 @@ class Table(Piecewise):
         if len(self.points) == 2:
             spline.c[:2] = 0  # exactly straight, without rounding residue
         super().__init__(PPoly(spline.c, spline.x))
+
+
+@dataclass(frozen=True)
+class Power(Function):
+    """factor x ^ exponent for x >= 0: an investment with economies of scale."""
+
+    factor: float
+    exponent: float
+
+    def __call__(self, x: Any) -> Array:
+        return self.factor * np.maximum(x, 0.0) ** self.exponent
+
+    def slope(self, x: Any) -> Array:
+        with np.errstate(divide="ignore"):
+            return self.factor * self.exponent * np.maximum(x, 0.0) ** (self.exponent - 1)
+
+    def cuts(self, lower: float, upper: float) -> Array:
+        return np.empty(0)
+
+    def turns(self, lower: float, upper: float) -> Array:
+        return np.empty(0)
 
 
 class Drawn(Function):

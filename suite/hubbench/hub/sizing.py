@@ -1,11 +1,12 @@
 """A size that is a decision, and what it costs."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.polynomial.polynomial import polyval2d
 
-from hubbench.hub.functions import Array, Polynomial, Table
+from hubbench.hub.functions import Array, Polynomial, Table, horner
 
 HOURS_PER_YEAR = 8760.0
 
@@ -28,6 +29,11 @@ class Sizing:
     years: float | None = None
     interest: float = 0.0
     upkeep: float = 0.0
+
+    @property
+    def jumps(self) -> bool:
+        """Whether being built at all takes a least size or a least investment."""
+        return bool(self.minimum or self.investment(0.0))
 
     def investment(self, size: float | Array) -> Array:
         """Of a component that is built."""
@@ -55,6 +61,13 @@ class SizePolynomial(Polynomial):
         self.terms, self.reference = np.array(terms, dtype=float), reference
         by_share = self.terms @ reference ** np.arange(self.terms.shape[1])
         super().__init__(by_share / reference ** np.arange(len(by_share)))
+
+    def formula(self, share: Any, size: Any) -> Any:
+        """Of anything that has arithmetic, such as a solver's symbols."""
+        value = 0 * share
+        for row in self.terms[::-1]:
+            value = value * share + horner(row, size)
+        return value
 
     def at(self, share: Array, size: float | Array) -> Array:
         return polyval2d(*np.broadcast_arrays(share, size), self.terms)

@@ -1,5 +1,6 @@
 """A hub: its components, and the branches that their carriers imply."""
 
+import math
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Literal, NamedTuple
@@ -9,6 +10,10 @@ import numpy as np
 from hubbench.hub.components import Converter, Input, Output, Series, Storage, Total
 
 _KILO = {"kW": 1.0, "kWh": 1.0, "MW": 1000.0, "MWh": 1000.0}
+_TYPED = 5e-3
+"""How far a typed time may lie from the one meant, in hours and as a share: 0.083 h for five minutes."""
+_SAME_PLANT = 1e4
+"""Limits that are meant seriously lie within this factor of one another."""
 
 
 class Port(NamedTuple):
@@ -95,19 +100,38 @@ class Hub:
         components: list[Input | Converter | Storage] = [*self.inputs, *self.converters, *self.storages]
         return [component for component in components if component.size is not None]
 
+    def component(self, name: str) -> Input | Converter | Storage:
+        return self._by_name[name]
+
+    @cached_property
+    def _by_name(self) -> dict[str, Input | Converter | Storage]:
+        components: list[Input | Converter | Storage] = [*self.inputs, *self.converters, *self.storages]
+        return {component.name: component for component in components}
+
+    def whole_steps(self, hours: float, elapsed: float = 0.0) -> int:
+        """The fewest steps that fill the rest of this time. Rounded times count as what they stand for."""
+        return math.ceil(max((_meant(hours) - _meant(elapsed)) / _meant(self.step_hours) - 1e-9, 0))
+
     @property
     def has_discrete_states(self) -> bool:
-        return any(c.switchable for c in self.converters) or any(s.exclusive for s in self.storages)
+        designs = any(c.size and (c.size.choices or (c.size.optional and c.jumps_when_built)) for c in self.sized)
+        return designs or any(c.switchable for c in self.converters) or any(s.exclusive for s in self.storages)
 
     @cached_property
     def typical_flow(self) -> float:
-        """The size of this hub's flows, for scaling and tolerances: the median peak demand, if any."""
-        demands = [float(o.demand.max()) for o in self.outputs if o.demand is not None]
-        ratings = [c.maximum for c in self.converters] + [s.max_charge for s in self.storages]
-        limits = [float(i.maximum.max()) for i in self.inputs]
-        for sizes in (demands, ratings + limits):
-            if usable := sorted(size for size in sizes if 0 < size < np.inf):
-                return usable[len(usable) // 2]
+        """The size of this hub's flows, for scaling and tolerances: the median peak demand.
+
+        Without a demand it is the median limit, of those near the smallest. The others may stand for unlimited.
+        """
+        demands = [o.demand for o in self.outputs if o.demand is not None]
+        limits: list[Series] = [i.maximum * (i.size.maximum if i.size else 1) for i in self.inputs]
+        limits += [o.maximum for o in self.outputs] + [c.maximum for c in self.converters]
+        limits += [min(s.max_charge, s.capacity / self.step_hours) for s in self.storages]
+        limits += [c.minimum for c in self.converters] + [i.minimum for i in self.inputs]
+        for flows, span in ((demands, np.inf), (limits, _SAME_PLANT)):
+            if peaks := sorted(peak for flow in flows if 0 < (peak := float(np.max(flow))) < np.inf):
+                peaks = [peak for peak in peaks if peak <= span * peaks[0]]
+                return peaks[len(peaks) // 2]
         return 1.0
 
     @cached_property
@@ -145,6 +169,18 @@ class Hub:
             found.setdefault(branch.source, []).append(index)
             found.setdefault(branch.target, []).append(index)
         return found
+
+
+def _meant(hours: float) -> float:
+    """The whole minutes or seconds that a decimal such as 0.3333, 0.167 or 0.0833 is cut or rounded from."""
+    if not math.isfinite(hours):
+        return hours
+    last_digit = next((10.0**-n for n in range(15) if round(hours, n) == hours), 1e-14)
+    for per_hour in (60, 3600):
+        exact = round(hours * per_hour) / per_hour
+        if math.isclose(exact, hours, rel_tol=_TYPED) and abs(exact - hours) < 0.999999 * min(last_digit, _TYPED):
+            return exact
+    return hours
 
 
 def ports_of(component: Input | Output | Converter | Storage) -> list[Port]:

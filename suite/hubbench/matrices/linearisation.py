@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hubbench.hub import Array, Converter, Hub, Polynomial, Product, Storage
+from hubbench.hub import Array, Auxiliary, Converter, Hub, Polynomial, Product, SizePolynomial, Sizing, Storage
 from hubbench.hub.curves import Curve
 from hubbench.hub.functions import Function, Piecewise, horner
 from hubbench.matrices.breakpoints import place
@@ -12,6 +12,9 @@ from hubbench.matrices.breakpoints import place
 
 def linearise(curve: Curve, segments: int, placement: str = "uniform") -> Curve:
     """The curve as `segments` straight segments. One that is straight already keeps a single segment."""
+    if not curve.scales:
+        at_reference = (Polynomial(f.coefficients) if isinstance(f, SizePolynomial) else f for f in curve.functions)
+        curve = replace(curve, functions=tuple(at_reference))
     if curve.upper <= curve.lower:
         return replace(curve, functions=tuple(Polynomial([y]) for y in curve(np.array(curve.lower))))
     if curve.straight:
@@ -32,29 +35,51 @@ def breakpoints_of(curve: Curve) -> Array:
 
 
 def constant_efficiency(hub: Hub) -> Hub:
-    """The hub that `lp` solves. Only adjustable-ratio units keep curves, to be taken with one segment."""
+    """The hub that `lp` solves. Its curves are straight, but for those of adjustable-ratio units."""
     return replace(
         hub,
+        inputs=tuple(replace(source, size=_linear_sizing(source.size)) for source in hub.inputs),
         converters=tuple(_constant_converter(unit, hub) for unit in hub.converters),
         storages=tuple(_constant_storage(store) for store in hub.storages),
     )
 
 
 def _constant_converter(unit: Converter, hub: Hub) -> Converter:
-    def full_load_ratio(function: Function) -> float:
+    def ratio(function: Function) -> float:
         return float(function(unit.maximum)) / unit.maximum if unit.maximum else 0.0
 
-    ramp = None if unit.switchable else unit.ramp
-    free = replace(unit, start_cost=0.0, min_up_hours=0.0, min_down_hours=0.0, ramp=ramp)
+    def line(function: Function | None) -> Polynomial | None:
+        return None if function is None else Polynomial([0, ratio(function)])
+
+    def product(p: Product) -> Product:
+        if p.function is None or not unit.driven_by_input:
+            return replace(p, function=line(p.function))
+        return Product(p.carrier, np.full(hub.steps, ratio(p.function)) * p.factor, to=p.to)
+
+    stateless = replace(
+        unit,
+        outputs=tuple(map(product, unit.outputs)),
+        input_function=line(unit.input_function),
+        auxiliaries=tuple(
+            a if a.function is None else Auxiliary(a.carrier, np.full(hub.steps, ratio(a.function)))
+            for a in unit.auxiliaries
+        ),
+        size=_linear_sizing(unit.size),
+        start_cost=0.0,
+        stop_cost=0.0,
+        running_cost=0.0,
+        min_up_hours=0.0,
+        min_down_hours=0.0,
+        initial_hours=np.inf,
+        initially_on=False,
+        ramp=None if unit.switchable else unit.ramp,
+        start_ramp=None,
+        stop_ramp=None,
+    )
     if unit.quadratic is not None:
         # A minimum time of one step binds nothing, but keeps the on/off state that the LP relaxes.
-        return replace(free, min_up_hours=hub.step_hours * unit.switchable)
-    outputs = tuple(
-        p if p.function is None else Product(p.carrier, np.full(hub.steps, full_load_ratio(p.function)), to=p.to)
-        for p in unit.outputs
-    )
-    line = None if unit.input_function is None else Polynomial([0, full_load_ratio(unit.input_function)])
-    return replace(free, outputs=outputs, input_function=line, minimum=unit.minimum * unit.always_on)
+        return replace(stateless, min_up_hours=hub.step_hours * unit.switchable)
+    return replace(stateless, minimum=unit.minimum * unit.always_on)
 
 
 def _constant_storage(store: Storage) -> Storage:
@@ -64,4 +89,15 @@ def _constant_storage(store: Storage) -> Storage:
         charge_efficiency=(horner(store.charge_efficiency, share * store.max_charge),),
         discharge_efficiency=(horner(store.discharge_efficiency, share * store.max_discharge),),
         exclusive=False,
+        size=_linear_sizing(store.size),
     )
+
+
+def _linear_sizing(size: Sizing | None) -> Sizing | None:
+    """Any size between the two ends, at the investment on the straight line through them."""
+    if size is None:
+        return None
+    least, first = (0.0, 0.0) if size.optional else (size.minimum, float(size.investment(size.minimum)))
+    slope = (float(size.investment(size.maximum)) - first) / (size.maximum - least) if size.maximum > least else 0.0
+    fixed = first - slope * least
+    return replace(size, minimum=least, choices=(), price=slope, exponent=1.0, price_list=None, fixed_cost=fixed)

@@ -5,11 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from hubbench.hub import Array, Converter, Hub, Storage
+from hubbench.hub import Array, Converter, Hub, Series, Storage
 from hubbench.hub.curves import Curve
 from hubbench.hub.system import ports_of
 from hubbench.matrices.labelled import Entries
-from hubbench.matrices.linearisation import breakpoints_of
+from hubbench.matrices.linearisation import breakpoints_of, linearise
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,6 +24,7 @@ class CurveColumns:
     drive: list[int]
     dependents: list[int]
     on: int | None
+    size: int | None
 
 
 @dataclass
@@ -43,67 +44,82 @@ class Columns:
 
 
 class Node:
-    """Collects the rows of one converter or store. `state` is the column of its on/off state or its ΔE."""
+    """Collects the rows of one converter or store.
 
-    def __init__(self, hub: Hub, component: Converter | Storage, columns: Columns, state: int | None) -> None:
+    `state` is the column of its on/off state or its ΔE, and `size` that of its running size. Rows hold the
+    coefficients of the first step. Those that change over time are listed by row, column and series.
+    """
+
+    def __init__(
+        self, hub: Hub, component: Converter | Storage, columns: Columns, state: int | None, size: int | None
+    ) -> None:
         self.name = component.name
         self.ports: list[tuple[str, Entries]] = []
         self.processes: list[tuple[str, Entries]] = []
         self.junctions: list[tuple[str, Entries]] = []
         self.curves: list[CurveColumns] = []
-        self.varying: list[tuple[int, list[int], Array]] = []
-        """Process, input branches and efficiency series, where that changes over time."""
-        self._component, self._columns, self._state = component, columns, state
+        self.varying_processes: list[tuple[int, int, Array]] = []
+        self.varying_junctions: list[tuple[int, int, Array]] = []
+        self._component, self._columns, self._state, self._size = component, columns, state, size
         self._on = state if isinstance(component, Converter) else None
         self._primary = [hub.branches_at(port) for port in ports_of(component)]
+        self._signs = [-1 if port.gives else 1 for port in ports_of(component)]
 
     def describe(self, curves: Sequence[Curve], segmented: bool) -> None:
+        """A straight curve is always written as its one segment."""
         component = self._component
+        curves = [linearise(curve, 1) if curve.straight else curve for curve in curves]
         if isinstance(component, Storage):
             self._storage(component, curves, segmented)
             return
-        self._constant_outputs(component)
+        self._constant_ratios(component)
         if component.quadratic is not None:
-            self._adjustable(curves, segmented)
-        elif curves:
-            self._proportional(component, curves[0], segmented)
+            pair, curves = curves[:2], curves[2:]
+            self._adjustable(component, pair, segmented or all(curve.straight for curve in pair))
+        for curve in curves:
+            self._proportional(component, curve, segmented or curve.straight)
 
-    def _constant_outputs(self, unit: Converter) -> None:
-        """Eq. 1-2 and 28."""
-        constant = [(n, p.carrier, p.efficiency) for n, p in enumerate(unit.outputs, 1) if p.efficiency is not None]
-        if not constant:
-            return
-        inlet = self._port(f"{self.name}.in", self._primary[0], 1)
-        for n, carrier, efficiency in constant:
-            outlet = self._port(f"{self.name}.out.{carrier}", self._primary[n], -1)
-            if np.ptp(efficiency):
-                self.varying.append((len(self.processes), self._primary[0], efficiency))
-            self.processes.append((f"{self.name}.{carrier}", {inlet: efficiency[0], outlet: 1}))
+    def _constant_ratios(self, unit: Converter) -> None:
+        """Eq. 1-2 and 28: outputs in proportion to the input, and auxiliary inputs to the driving flow."""
+        names = ["in", *(f"out.{p.carrier}" for p in unit.outputs), *(f"in.{a.carrier}" for a in unit.auxiliaries)]
+        ratios = [(0, p.carrier, p.efficiency) for p in unit.outputs]
+        ratios += [(unit.drive, f"in.{a.carrier}", a.ratio) for a in unit.auxiliaries]
+        rows: dict[int, int] = {}
+        for port, (base, process, ratio) in enumerate(ratios, 1):
+            if ratio is None:
+                continue
+            for n in (n for n in (base, port) if n not in rows):
+                rows[n] = self._port(f"{self.name}.{names[n]}", self._primary[n], self._signs[n])
+            if np.ptp(ratio):
+                series = -self._signs[port] * ratio
+                self.varying_processes += [(len(self.processes), branch, series) for branch in self._primary[base]]
+            first = -self._signs[base] * self._signs[port] * ratio[0]
+            self.processes.append((f"{self.name}.{process}", {rows[base]: first, rows[port]: 1}))
 
     def _proportional(self, unit: Converter, curve: Curve, segmented: bool) -> None:
-        """Eq. 26, 29-30 and 35-37."""
-        forward = unit.driven_by_input
-        ports = [n for n, p in enumerate(unit.outputs, 1) if p.function is not None] if forward else [0]
-        drive = self._split(curve, segmented, inward=forward)
+        """Eq. 26, 29-30 and 35-37. A weather factor scales a dependent flow where its segments are joined."""
+        ports, sign = [n for n, f in enumerate(unit.functions) if f is not None], self._signs[unit.drive]
+        drive = self._split(curve, segmented, inward=sign > 0)
         branches = []
         for name, port, function in zip(curve.dependents, ports, curve.functions, strict=True):
-            branches.append(self._columns.secondary(f"{self.name}.{name}", len(drive), inward=not forward))
-            self._join(name, {port: 1}, branches[-1], float(function(curve.lower)) * segmented)
+            branches.append(self._columns.secondary(f"{self.name}.{name}", len(drive), inward=self._signs[port] > 0))
+            self._join(name, {port: 1}, branches[-1], float(function(curve.lower)) * segmented, unit.factors[port])
         self._keep(curve, drive, [] if segmented else [columns[0] for columns in branches])
         if not segmented:
             return
-        driving = self._secondary_ports(drive, 1 if forward else -1)
-        for name, columns, slopes in zip(curve.dependents, branches, _slopes(curve), strict=True):
-            driven = self._secondary_ports(columns, -1 if forward else 1)
-            for k, slope in enumerate(slopes):
+        driving = self._secondary_ports(drive, sign)
+        for name, port, columns, slopes in zip(curve.dependents, ports, branches, _slopes(curve), strict=True):
+            driven = self._secondary_ports(columns, self._signs[port])
+            for k, slope in enumerate(-sign * self._signs[port] * slopes):
                 self.processes.append((f"{self.name}.{name}[{k + 1}]", {driving[k]: slope, driven[k]: 1}))
 
-    def _adjustable(self, curves: Sequence[Curve], segmented: bool) -> None:
+    def _adjustable(self, unit: Converter, curves: Sequence[Curve], segmented: bool) -> None:
         """Eq. 23-24 and 31: process k draws the fuel of segment k of both curves."""
         drives = [self._split(curve, segmented, inward=False) for curve in curves]
         count = max(map(len, drives)) if segmented else len(curves)
         fuel = self._columns.secondary(f"{self.name}.in", count, inward=True)
-        self._join("in", {0: 1}, fuel, sum(float(c.functions[0](c.lower)) for c in curves) * segmented)
+        offset = sum(float(c.functions[0](c.lower)) for c in curves) * segmented
+        self._join("in", {0: 1}, fuel, offset, unit.input_factor)
         for n, (curve, drive) in enumerate(zip(curves, drives, strict=True)):
             self._keep(curve, drive, [] if segmented else [fuel[n]])
         if not segmented:
@@ -125,12 +141,12 @@ class Node:
             curve = next((c for c in curves if c.drive == side), None)
             if curve is None:
                 row[self._port(f"{self.name}.{side}", self._primary[port], sign)] = ratio
-                continue
-            drive = self._split(curve, segmented, inward=sign > 0)
-            if segmented:
+            elif segmented or curve.straight:
+                drive = self._split(curve, True, inward=sign > 0)
                 row.update(zip(self._secondary_ports(drive, sign), _slopes(curve)[0], strict=True))
                 self._keep(curve, drive, [])
             else:
+                drive = self._split(curve, False, inward=sign > 0)
                 inner = self._columns.secondary(f"{self.name}.{curve.dependents[0]}", 1, inward=sign > 0)
                 row[self._secondary_ports(inner, sign)[0]] = 1
                 self._keep(curve, drive, inner)
@@ -145,12 +161,19 @@ class Node:
         self._join(curve.drive, dict(enumerate(curve.weights)), branches, curve.lower * segmented)
         return branches
 
-    def _join(self, flow: str, weights: Entries, secondary: list[int], offset: float) -> None:
-        """A row of W (eq. 37). `offset` is the flow at minimum load, which comes with being on."""
+    def _join(self, flow: str, weights: Entries, secondary: list[int], offset: float, factor: Series = 1.0) -> None:
+        """A row of W (eq. 37). `offset` is the flow at minimum load, which comes with each running reference unit."""
+        joined = dict.fromkeys(secondary, 1.0)
+        if offset and self._size is not None:
+            joined[self._size] = offset / self._component.reference_size
+        elif offset and self._on is not None:
+            joined[self._on] = offset
+        factors = np.atleast_1d(factor)
+        if np.ptp(factors):
+            self.varying_junctions += [(len(self.junctions), c, value * factors) for c, value in joined.items()]
         row = {branch: -float(w) for port, w in weights.items() if w for branch in self._primary[port]}
-        row |= dict.fromkeys(secondary, 1.0)
-        if offset and self._on is not None:
-            row[self._on] = offset
+        for column, value in joined.items():
+            row[column] = value * float(factors[0])
         self.junctions.append((f"{self.name}.{flow}", row))
 
     def _port(self, name: str, branches: list[int], sign: int) -> int:
@@ -161,7 +184,7 @@ class Node:
         return [self._port(self._columns.names[branch], [branch], sign) for branch in branches]
 
     def _keep(self, curve: Curve, drive: list[int], dependents: list[int]) -> None:
-        self.curves.append(CurveColumns(curve, drive, dependents, self._on))
+        self.curves.append(CurveColumns(curve, drive, dependents, self._on, self._size))
 
 
 def _slopes(curve: Curve) -> list[Array]:

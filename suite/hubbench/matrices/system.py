@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hubbench.hub import Array, Converter, Hub, Storage
-from hubbench.hub.curves import Curve
+from hubbench.hub.curves import INVESTMENT, Curve
 from hubbench.hub.system import ports_of
 from hubbench.matrices.labelled import Entries, Matrix
 from hubbench.matrices.nodes import Columns, CurveColumns, Node
@@ -14,10 +14,10 @@ from hubbench.matrices.nodes import Columns, CurveColumns, Node
 
 @dataclass(frozen=True, eq=False)
 class HubMatrices:
-    """Columns are the primary branches, each store's ΔE, each unit's on/off state, then secondary branches.
+    """Columns are the primary branches, each store's ΔE, on/off states, running sizes, then secondary branches.
 
-    Efficiencies are those of the first step. `varying` lists the others: a row of Z, its input branches
-    and the series.
+    Coefficients are those of the first step. `varying` lists those that change: a row and a column of
+    `flow_equations`, and the series.
     """
 
     columns: tuple[str, ...]
@@ -29,8 +29,9 @@ class HubMatrices:
     output_incidence: Matrix  # Y, eq. 41
     energy_change: dict[str, int]
     on: dict[str, int]
+    running_size: dict[str, int]
     curves: list[CurveColumns]
-    varying: list[tuple[int, list[int], Array]]
+    varying: list[tuple[int, int, Array]]
 
     @property
     def flow_equations(self) -> Matrix:
@@ -52,12 +53,15 @@ def build_matrices(hub: Hub, curves: Sequence[Curve], *, segmented: bool = True)
     on = {
         unit.name: columns.add(f"{unit.name}.on")
         for unit in hub.converters
-        if unit.switchable or unit.always_on or unit.quadratic is not None
+        if unit.switchable or unit.always_on or unit.quadratic is not None or unit.size is not None
     }
     components: list[Converter | Storage] = [*hub.converters, *hub.storages]
-    nodes = [Node(hub, c, columns, (energy_change | on).get(c.name)) for c in components]
+    running_size = {c.name: columns.add(f"{c.name}.running_size") for c in components if c.size is not None}
+    nodes = [Node(hub, c, columns, (energy_change | on).get(c.name), running_size.get(c.name)) for c in components]
     for node in nodes:
-        node.describe([curve for curve in curves if curve.component == node.name], segmented)
+        node.describe(
+            [curve for curve in curves if curve.component == node.name and curve.drive != INVESTMENT], segmented
+        )
 
     order = np.argsort(columns.ranks, kind="stable")
     position = np.argsort(order).tolist()
@@ -72,7 +76,9 @@ def build_matrices(hub: Hub, curves: Sequence[Curve], *, segmented: bool = True)
     active = [node for node in nodes if node.processes]
     incidences = {node.name: matrix(node.ports) for node in active}
     characteristics = {node.name: Matrix.of(node.processes, incidences[node.name].rows) for node in active}
-    first_rows = np.cumsum([0, *(len(node.processes) for node in nodes)]).tolist()
+    blocks = [(len(node.processes), node.varying_processes) for node in nodes]
+    blocks += [(len(node.junctions), node.varying_junctions) for node in nodes]
+    first_rows = np.cumsum([len(hub.inputs) + len(hub.outputs), *(count for count, _ in blocks)]).tolist()
     return HubMatrices(
         columns=names,
         port_branch_incidence=incidences,
@@ -83,14 +89,15 @@ def build_matrices(hub: Hub, curves: Sequence[Curve], *, segmented: bool = True)
         output_incidence=incidence(hub.outputs),
         energy_change=energy_change,
         on=on,
+        running_size=running_size,
         curves=[
             replace(c, drive=[position[k] for k in c.drive], dependents=[position[k] for k in c.dependents])
             for node in nodes
             for c in node.curves
         ],
         varying=[
-            (first + row, branches, series)
-            for node, first in zip(nodes, first_rows, strict=False)
-            for row, branches, series in node.varying
+            (first + row, position[column], series)
+            for (_, entries), first in zip(blocks, first_rows, strict=False)
+            for row, column, series in entries
         ],
     )

@@ -1,6 +1,5 @@
 """The dispatch nearest to a plan that is feasible on the true curves."""
 
-import time
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -10,15 +9,17 @@ from scipy import sparse
 from hubbench.backends import ipopt
 from hubbench.backends.solution import Settings
 from hubbench.check import Laws, check
-from hubbench.formulation.horizon import Layout
-from hubbench.formulation.model import Links, Model, curve_model
+from hubbench.clock import Deadline
+from hubbench.formulation.layout import Layout
+from hubbench.formulation.links import Links
+from hubbench.formulation.model import Model, curve_model
 from hubbench.formulation.problem import Builder
 from hubbench.hub import Array, Hub, Polynomial, Port
 from hubbench.hub.curves import Curve
 from hubbench.hub.dispatch import Dispatch
 from hubbench.hub.system import ports_of
-from hubbench.search.goal import Goal
-from hubbench.search.windows import solve_model, window_length
+from hubbench.search.strategy import solve_model
+from hubbench.search.target import Target
 
 
 class Repair(NamedTuple):
@@ -34,24 +35,22 @@ def repair(hub: Hub, planned: Dispatch, deadline: float) -> Repair | None:
     model, layout = curve_model(hub)
     width = len(model.problem.cost)
     squares = _distance(hub, layout, planned, width)
-    goal = Goal(gap=1e-2, floor=1e-2 * model.problem.typical_cost, deadline=deadline)
-    x = layout.point(model.links, planned, width)
-    nearest, settled = ipopt.solve(model.with_states_of(x), x, goal.remaining / 2, squares=squares).x, True
+    target = Target(gap=1e-2, floor=1e-2 * model.problem.typical_cost, deadline=Deadline(deadline), threads=1)
+    x = layout.point(planned, width)
+    nearest, settled = ipopt.solve(model.with_states_of(x), x, target.deadline.remaining / 2, squares=squares).x, True
     if nearest is None or squares.at(nearest) > _least_switch(hub):
         # Other on/off states may be nearer. Search globally, but settle for a good answer in time.
-        patience = time.perf_counter() + min(goal.remaining / 4, 3 + 0.02 * hub.steps)
-        found = solve_model(
-            _with_distance_as_cost(model, squares), replace(goal, patience=patience), window_length(hub), 1
-        )
-        options, settled = [nearest], found.meets(goal)
-        if found.x is not None:
-            x = found.x[:width]
-            exact = ipopt.solve(model.with_states_of(x), x, goal.remaining, near=True, squares=squares).x
+        soon = target.deadline.share(1 / 4).within(3 + 0.02 * hub.steps)
+        found = solve_model(_with_distance_as_cost(model, squares), replace(target, soft_deadline=soon), hub)
+        options, settled = [nearest], found.closed
+        if found.incumbent is not None:
+            x = found.incumbent[:width]
+            exact = ipopt.solve(model.with_states_of(x), x, target.deadline.remaining, near=True, squares=squares).x
             options += [exact, x]
         nearest = min((option for option in options if option is not None), key=squares.at, default=None)
     if nearest is None:
         return None
-    x = _cheapest_routing(model, squares, nearest, goal)
+    x = _cheapest_routing(model, squares, nearest, target)
     dispatch = layout.dispatch(x)
     verdict = check(dispatch, Laws("nlp"), float(model.problem.cost @ x))
     return None if verdict.faults else Repair(verdict.cost, dispatch, settled)
@@ -103,7 +102,7 @@ def _with_distance_as_cost(model: Model, squares: ipopt.Squares) -> Model:
     return Model(builder.build(), (*model.links, *added))
 
 
-def _cheapest_routing(model: Model, squares: ipopt.Squares, x: Array, goal: Goal) -> Array:
+def _cheapest_routing(model: Model, squares: ipopt.Squares, x: Array, target: Target) -> Array:
     """Hold every set-point and curve where x has it, and minimise the cost over the rest."""
     problem = model.problem
     lower, upper = problem.lower.copy(), problem.upper.copy()
@@ -123,5 +122,5 @@ def _cheapest_routing(model: Model, squares: ipopt.Squares, x: Array, goal: Goal
     entries = (squares.matrix != 0).astype(float).tocoo()
     held = entries.tocsr() @ x
     builder.add(builder.rows("set_point", np.zeros(len(held), dtype=int), held, held)[entries.row], entries.col, 1)
-    found = goal.solve(builder.build(), Settings(1e-9, max(goal.remaining, 10)))
+    found = target.solve(builder.build(), Settings(1e-9, max(target.deadline.remaining, 10)))
     return x if found.x is None else found.x

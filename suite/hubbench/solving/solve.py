@@ -6,15 +6,20 @@ from dataclasses import replace
 from typing import Any
 
 from hubbench import diagnosis
-from hubbench.backends.inventory import version_of
+from hubbench.backends.inventory import default_backend, version_of
 from hubbench.backends.linear import require_sos2
 from hubbench.check import Laws, check
+from hubbench.clock import INTERRUPT
 from hubbench.errors import HubbenchError, InputError, UnavailableError
 from hubbench.hub import Hub
 from hubbench.methods import recipes
+from hubbench.methods.loops import without_needless_loops
 from hubbench.options import FINEST_GAP, Options
 from hubbench.solving.replaying import with_replay as with_replay
 from hubbench.solving.result import Result, result_of
+from hubbench.tolerances import CONTRADICTION, ZERO_COST
+
+INTERRUPTED = "The solve was interrupted. This is the best checked schedule so far, if there is one."
 
 
 def solve_with(hub: Hub, options: Options) -> Result:
@@ -33,29 +38,34 @@ def solve_with(hub: Hub, options: Options) -> Result:
 def _solve(hub: Hub, options: Options) -> Result:
     version_of(options.backend)  # solvers are loaded before the clock starts
     if options.method in ("nlp", "certified"):
-        version_of("ipopt")
+        version_of(default_backend("nlp"))
     if options.encoding == "sos2":
         require_sos2(options.backend)
     began = time.perf_counter()
-    built = recipes.build(hub, options, began + options.time_limit)
+    built = recipes.build(hub, options, began + options.time_limit, announce=True)
     ready = time.perf_counter()
-    found, size = built.run()
+    found, size, target = built.solve()
+    if found.x is not None:
+        found = replace(found, x=without_needless_loops(built.model, built.layout, found.x, target))
     fields: dict[str, Any] = {"build_seconds": ready - began, "solve_seconds": time.perf_counter() - ready}
-    fields |= {"warnings": (*hub.notes, *found.warnings)} | (size._asdict() if size else {})
+    interrupted = (INTERRUPTED,) if INTERRUPT.is_set() else ()
+    fields |= {"warnings": (*hub.notes, *found.warnings, *interrupted)} | (size._asdict() if size else {})
     bound = found.bound if math.isfinite(found.bound) else None
     if found.status in ("infeasible", "unbounded"):
-        status, message = diagnosis.explain(hub, options, built.goal.remaining)
+        status, message = diagnosis.explain(hub, options, target.deadline.remaining)
         fields["solve_seconds"] = time.perf_counter() - ready
         return result_of(hub.name, options, status, message=message, **fields)
     if found.x is None:
-        message = found.message or f"No solution was found within {options.time_limit:g} s."
+        within = "before the interrupt" if interrupted else f"within {options.time_limit:g} s"
+        message = found.message or f"No solution was found {within}."
         return result_of(hub.name, options, found.status, lower_bound=bound, message=message, **fields)
 
     dispatch = replace(built.layout.dispatch(found.x), hub=hub)
-    verdict = check(dispatch, Laws(options.method, options.segments, built.breakpoints), found.cost)
+    claimed = float(built.model.problem.cost @ built.layout.tidy(found.x))
+    verdict = check(dispatch, Laws(options.method, options.segments, built.breakpoints), claimed)
     fields["max_violation"] = verdict.max_violation if math.isfinite(verdict.max_violation) else None
     faults, cost = verdict.faults, verdict.cost
-    if bound is not None and bound - cost > 1e-6 * max(abs(cost), 1e3 * built.goal.floor):
+    if bound is not None and bound - cost > CONTRADICTION * max(abs(cost), target.floor / ZERO_COST):
         faults.append(f"its cost {cost:.9g} is below the solver's lower bound {bound:.9g}")
     if faults:
         message = f"The checker rejected the solver's answer: {'; '.join(faults[:5])}."
@@ -64,9 +74,12 @@ def _solve(hub: Hub, options: Options) -> Result:
     fields |= {"breakdown": verdict.breakdown, "totals": verdict.totals, "sizes": hub.design | dispatch.sizes}
     status = found.status
     if bound is not None:
-        gap = built.goal.gap_between(cost, bound)
+        gap = target.gap_between(cost, bound)
         fields |= {"lower_bound": min(bound, cost), "gap": gap}
-        if status == "optimal" and gap > built.goal.gap + FINEST_GAP:
+        if status == "optimal" and gap > target.gap + FINEST_GAP:
             status = "local_optimum"
             fields["warnings"] += (f"The solver called this optimal, but proved only a gap of {gap:.2g}.",)
+    elif status == "optimal":
+        status = "local_optimum"
+        fields["warnings"] += ("The solver called this optimal, but its duals prove no bound.",)
     return result_of(hub.name, options, status, cost=cost, _dispatch=dispatch, **fields)

@@ -1,0 +1,87 @@
+"""An LP that stays in HiGHS with its basis, so that solving it again after a small change takes a few pivots."""
+
+from typing import Literal, NamedTuple
+
+import highspy
+import numpy as np
+
+from hubbench.backends import highs
+from hubbench.backends.solution import SEED
+from hubbench.backends.stopping import on_interrupt
+from hubbench.clock import Deadline
+from hubbench.formulation.problem import Problem
+from hubbench.hub import Array
+
+_OPTIONS = {
+    "threads": 1,
+    "random_seed": SEED,
+    "presolve": "off",  # it would discard the basis
+    "simplex_scale_strategy": 0,  # the problem comes scaled
+    "simplex_dual_edge_weight_strategy": 1,  # Devex: steepest edge recomputes its weights after every change
+    "primal_feasibility_tolerance": 1e-8,
+    "dual_feasibility_tolerance": 1e-9,
+}
+_CAREFUL = {"simplex_scale_strategy": 2, "simplex_dual_edge_weight_strategy": -1}
+"""HiGHS's defaults, for an LP on which the quick options failed."""
+
+
+class Answer(NamedTuple):
+    """With `infeasible`, `duals` is a ray that should prove it, if HiGHS has one. Callers check both kinds."""
+
+    status: Literal["optimal", "infeasible", "stopped", "failed"]
+    x: Array | None = None
+    duals: Array | None = None
+
+
+class WarmLP:
+    def __init__(self, problem: Problem) -> None:
+        self._highs = highs.load(problem.relaxed())
+        self._set(_OPTIONS)
+
+    def add_columns(self, rows: Array, values: Array, cost: Array, upper: Array) -> None:
+        """`rows` and `values` have the shape (column, entry). Each column's lower bound is 0."""
+        used = values != 0
+        starts = np.r_[0, np.cumsum(used.sum(axis=1))][:-1]
+        zeros = np.zeros(len(cost))
+        status = self._highs.addCols(len(cost), cost, zeros, upper, int(used.sum()), starts, rows[used], values[used])
+        highs.require(status, "a column")
+
+    def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
+        if len(columns):
+            highs.require(self._highs.changeColsBounds(len(columns), columns, lower, upper), "a bound")
+
+    def set_costs(self, columns: Array, cost: Array) -> None:
+        highs.require(self._highs.changeColsCost(len(columns), columns, cost), "a cost")
+
+    def delete_nonbasic(self, columns: Array) -> Array:
+        """Delete those of the columns that the basis can spare, and return them."""
+        status, basic = self._highs.getBasicVariables()
+        spare = np.setdiff1d(columns, basic) if status == highspy.HighsStatus.kOk else columns[:0]
+        highs.require(self._highs.deleteCols(len(spare), spare), "to delete columns")
+        return spare
+
+    def solve(self, deadline: Deadline, *, afresh: bool = False) -> Answer:
+        """`afresh` drops the basis, and keeps to careful options from then on."""
+        solver = self._highs
+        if deadline.passed:
+            return Answer("stopped")
+        if afresh:
+            solver.clearSolver()
+            self._set(_CAREFUL)
+        solver.setOptionValue("time_limit", solver.getRunTime() + deadline.remaining)  # its clock runs on
+        with on_interrupt(lambda: highs.stop(solver)):
+            highs.run(solver)
+        status = solver.getModelStatus().name
+        if status == "kOptimal":
+            solution = solver.getSolution()
+            return Answer("optimal", np.array(solution.col_value), np.array(solution.row_dual))
+        if status == "kInfeasible":
+            _, exists, ray = solver.getDualRay()
+            return Answer("infeasible", None, ray if exists else None)
+        if status == "kMemoryLimit":
+            raise MemoryError
+        return Answer("stopped" if status == "kTimeLimit" else "failed")
+
+    def _set(self, options: dict[str, object]) -> None:
+        for option, value in options.items():
+            highs.require(self._highs.setOptionValue(option, value), f"the option {option}")

@@ -1,0 +1,91 @@
+"""Where a hub's quantities sit among a problem's columns."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from hubbench.formulation.links import Links
+from hubbench.formulation.reach import Reach
+from hubbench.formulation.sizes import SizeColumns
+from hubbench.formulation.tariffs import Peaks
+from hubbench.formulation.twins import Twins, deal
+from hubbench.hub import Array, Hub
+from hubbench.hub.dispatch import Dispatch, Levels
+from hubbench.matrices.system import HubMatrices
+from hubbench.tolerances import RESIDUE
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """`columns[c, t]` is column c of the matrices in step t. `links` holds the curves that were left open."""
+
+    hub: Hub
+    reach: Reach
+    matrices: HubMatrices
+    columns: Array
+    links: tuple[Links, ...]
+    levels: dict[str, Levels]
+    charging: dict[str, Array]
+    sizes: dict[str, SizeColumns]
+    peaks: list[Peaks]
+    twins: list[Twins]
+
+    def tidy(self, x: Array) -> Array:
+        """The solution without rounding residue, and without paying for a peak or a unit that it does not have."""
+        x = np.where(np.abs(x) < RESIDUE * self.hub.typical_flow, 0.0, x)
+        branches = self.columns[: len(self.hub.branches)]
+        x[branches] = np.maximum(x[branches], 0)
+        for peaks in self.peaks:
+            peaks.lower_to_flow(x)
+        for name, design in self.sizes.items():
+            if design.built is not None and design.span.optional and not x[design.size].any():
+                design.hold(0.0, x)
+                if name in self.matrices.on:
+                    x[self.columns[self.matrices.on[name]]] = 0
+        return x
+
+    def dispatch(self, x: Array) -> Dispatch:
+        hub, on = self.hub, self.matrices.on
+        states, x = np.round(x, 9) + 0.0, self.tidy(x)
+        sizes = {name: float(x[design.size[0]]) for name, design in self.sizes.items()}
+        ranked = Dispatch(
+            hub,
+            x[self.columns[: len(hub.branches)]],
+            {
+                u.name: states[self.columns[on[u.name]]] * (sizes.get(u.name) != 0)
+                for u in hub.converters
+                if u.switchable
+            },
+            {name: Levels(x[before], x[after]) for name, (before, after) in self.levels.items()},
+            sizes,
+        )
+        return reduce(deal, self.twins, ranked)
+
+    def point(self, dispatch: Dispatch, width: int) -> Array:
+        """A dispatch as a starting point, with each open curve's columns on the curve."""
+        hub, matrices, x = self.hub, self.matrices, np.zeros(width)
+        x[self.columns[: len(hub.branches)]] = dispatch.flows
+        for name, design in self.sizes.items():
+            design.hold(dispatch.sizes[name], x)
+        for name, column in matrices.on.items():
+            present = name not in self.sizes or self.sizes[name].built is None or x[self.sizes[name].built]
+            x[self.columns[column]] = np.round(dispatch.on.get(name, 1)) * present
+        for name, column in matrices.running_size.items():
+            on = x[self.columns[matrices.on[name]]] if name in matrices.on else 1
+            x[self.columns[column]] = dispatch.sizes[name] * on
+        for store in hub.storages:
+            columns, level = self.levels[store.name], dispatch.levels[store.name]
+            x[columns.before], x[columns.after] = level
+            change = level.after - store.kept(hub.step_hours) * level.before
+            x[self.columns[matrices.energy_change[store.name]]] = change / hub.step_hours
+        for name, charging in self.charging.items():
+            charge, discharge = dispatch.at_ports(name)
+            x[charging] = charge > discharge
+        for links in self.links:
+            if links.curve.weights:
+                x[links.x] = np.array(links.curve.weights) @ dispatch.at_ports(links.curve.component)
+                x[links.y] = links.on_curve(x)
+        for peaks in self.peaks:
+            peaks.lower_to_flow(x)
+        return x

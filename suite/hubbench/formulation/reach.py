@@ -1,0 +1,55 @@
+"""How large each flow and size can really be. Coefficients that multiply a binary come from here."""
+
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from hubbench.hub import Array, Converter, Input, Port, Series, Storage
+from hubbench.hub.curves import INVESTMENT, Curve
+
+LOOSE = 16.0
+"""A limit this many times what can be reached is loose. A curve within it keeps its whole range, as written."""
+
+
+@dataclass(frozen=True)
+class SizeRange:
+    """The sizes that a component may have if it is built, and whether it may be absent."""
+
+    least: float
+    most: float
+    optional: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Reach:
+    """The most flow at a port in each step, and each size's range. What is not listed keeps the case's limit.
+
+    `typical_flow` replaces the hub's where flows are far larger than its demands.
+    """
+
+    flows: dict[Port, Array] = field(default_factory=dict)
+    sizes: dict[str, SizeRange] = field(default_factory=dict)
+    typical_flow: float | None = None
+
+    def flow(self, port: Port, limit: Series) -> Array:
+        return np.minimum(limit, self.flows.get(port, np.inf))
+
+    def size(self, component: Input | Converter | Storage) -> SizeRange:
+        size = component.size
+        assert size is not None
+        return self.sizes.get(component.name, SizeRange(size.minimum, size.maximum, size.optional))
+
+    def largest_scale(self, component: Converter | Storage) -> float:
+        """The largest size over the reference size."""
+        return 1.0 if component.size is None else self.size(component).most / component.reference_size
+
+    def clip(self, curve: Curve, ports: list[Port]) -> Curve:
+        """The curve without the loose part of its range. Its segments stay where they are."""
+        if curve.drive == INVESTMENT:
+            span = self.sizes.get(curve.component)
+            return curve if span is None else replace(curve, lower=span.least, upper=span.most)
+        if curve.reference is not None:
+            return curve
+        flows = [float(np.max(self.flows.get(port, np.inf))) for port in ports]
+        most = max(sum(w * flow for w, flow in zip(curve.weights, flows, strict=True) if w > 0), curve.lower)
+        return replace(curve, upper=most) if LOOSE * most < curve.upper else curve

@@ -1,0 +1,99 @@
+"""Sizes: the columns that all steps share, their investment, and the size that runs in each step."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hubbench.formulation.affine import ONE, Affine
+from hubbench.formulation.links import Links
+from hubbench.formulation.problem import SHARED, Builder
+from hubbench.formulation.reach import SizeRange
+from hubbench.hub import Array, Converter, Hub, Input, Storage
+from hubbench.hub.curves import Curve, investment_unit
+
+_ONCE = np.array([SHARED])
+
+
+@dataclass(frozen=True, eq=False)
+class SizeColumns:
+    """One component's design. `built` is None where being absent is not allowed, or is simply the size 0.
+
+    `chosen` has a binary for each of `catalogue`. `investment` ties the investment to the size, unless that is a line.
+    """
+
+    span: SizeRange
+    size: Array
+    built: Array | None
+    catalogue: Array
+    chosen: Array
+    investment: Links | None
+
+    @property
+    def amount(self) -> Affine:
+        return Affine.of(self.size)
+
+    @property
+    def present(self) -> Affine:
+        return ONE if self.built is None else Affine.of(self.built)
+
+    def hold(self, size: float, x: Array) -> None:
+        """Write a design into a vector over the columns."""
+        x[self.size] = size
+        if self.built is not None:
+            x[self.built] = size > 0 or not self.span.optional
+        if self.catalogue.size:
+            x[self.chosen] = (np.arange(len(self.catalogue)) == np.argmin(np.abs(self.catalogue - size))) * (size > 0)
+        if self.investment is not None:
+            x[self.investment.y] = self.investment.on_curve(x)
+
+
+def add_size(
+    builder: Builder, hub: Hub, component: Input | Converter | Storage, span: SizeRange, curve: Curve | None
+) -> SizeColumns:
+    """`curve` is the investment beyond the fixed cost. A catalogue has none."""
+    name, sizing = component.name, component.size
+    assert sizing is not None
+    share = sizing.charged_share(hub.weighted_hours)
+    size = builder.columns(f"{name}.size", _ONCE, 0 if span.optional else span.least, span.most, flow=True)
+    built = None
+    if sizing.optional and component.jumps_when_built:
+        built = builder.columns(f"{name}.built", _ONCE, not span.optional, 1, integer=True)
+    amount, present = Affine.of(size), ONE if built is None else Affine.of(built)
+    catalogue = np.array(sizing.choices)
+    allowed = (span.least <= catalogue) & (catalogue <= span.most)
+    chosen = builder.columns(f"{name}.choice", np.full(len(catalogue), SHARED), 0, allowed, integer=True)
+    investment = None
+    if curve is None:
+        builder.share(f"{name}.one_choice", Affine.of(chosen[:, None]).equals(present))
+        picks = [Affine.of(chosen[k]) * (choice * allowed[k]) for k, choice in enumerate(catalogue)]
+        builder.share(f"{name}.catalogue", amount.equals(sum(picks, Affine())))
+        builder.charge(Affine.of(chosen) * (share * sizing.investment(catalogue)))
+        return SizeColumns(span, size, built, catalogue, chosen, investment)
+    if built is not None:
+        builder.share(f"{name}.least_size", amount >= span.least * present)
+        builder.share(f"{name}.most_size", amount <= span.most * present)
+    builder.charge(share * sizing.fixed_cost * present)
+    price, (function,) = share * investment_unit(sizing), curve.functions
+    if curve.straight:
+        slope = float(function.slope((curve.lower + curve.upper) / 2)) if curve.upper > curve.lower else 0.0
+        builder.charge(price * (slope * amount + (float(function(curve.lower)) - slope * curve.lower) * present))
+    else:
+        most = function.extremes(curve.lower, curve.upper)[1].max()
+        paid = builder.columns(f"{name}.investment", _ONCE, 0, most, cost=price, flow=True)
+        investment = Links(curve, size, paid[None], built)
+    return SizeColumns(span, size, built, catalogue, chosen, investment)
+
+
+def tie_running_size(builder: Builder, name: str, design: SizeColumns, running: Affine, on: Affine | None) -> None:
+    """The running size is the size times the on/off state. These rows are that product's convex hull."""
+    if on is None:
+        builder.require(f"{name}.running_size", running.equals(design.amount))
+        return
+    least, most = design.span.least, design.span.most
+    idle, off = design.amount - running, design.present - on
+    builder.require(f"{name}.least_running", running >= least * on)
+    builder.require(f"{name}.most_running", running <= most * on)
+    builder.require(f"{name}.least_idle", idle >= least * off)
+    builder.require(f"{name}.most_idle", idle <= most * off)
+    if design.built is not None:
+        builder.require(f"{name}.if_built", on <= design.present)

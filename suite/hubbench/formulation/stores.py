@@ -1,0 +1,83 @@
+"""A store's levels, which carry from step to step, and its power limits."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hubbench.formulation.affine import Affine
+from hubbench.formulation.periods import Periods
+from hubbench.formulation.problem import Builder
+from hubbench.formulation.reach import Reach
+from hubbench.hub import Array, Hub, Polynomial, Storage
+from hubbench.hub.dispatch import Levels
+from hubbench.hub.system import ports_of
+
+
+class Flows(NamedTuple):
+    """A store's quantities in every step. `scale` is its size over the reference size: 1 unless it is sized."""
+
+    charge: Affine
+    discharge: Affine
+    energy_change: Affine
+    scale: Affine
+
+
+def add_levels(builder: Builder, hub: Hub, periods: Periods, store: Storage, flows: Flows, reach: Reach) -> Levels:
+    """Returns the columns of the level before and after every step."""
+    name, first, last = store.name, periods.first, periods.last
+    # The reference store's limits on the level before each period, then after each step.
+    least = np.broadcast_to(store.min_level, periods.steps)
+    lower, upper = np.r_[least[first], least], np.full(len(first) + periods.steps, store.capacity)
+    if store.initial_level is not None:
+        lower[: len(first)] = upper[: len(first)] = store.initial_level
+    final = store.initial_level if store.final_level is None else store.final_level
+    final_range = store.final_range or (None if final is None else (final, final))
+    if final_range is not None:
+        ends = len(first) + last
+        lower[ends], upper[ends] = np.maximum(lower[ends], final_range[0]), np.minimum(upper[ends], final_range[1])
+
+    steps, is_initial = np.r_[first, periods.all], np.arange(len(lower)) < len(first)
+    label = [f"{name}.level", f"{name}.initial_level"], is_initial
+    columns = builder.columns(label, steps, lower * (store.size is None), upper * reach.largest_scale(store), flow=True)
+    if store.size is not None:
+        level, scale = Affine.of(columns), flows.scale[steps]
+        builder.require(f"{name}.capacity", level <= upper * scale, owners=steps)
+        builder.require(f"{name}.min_level", level >= lower * scale, np.flatnonzero(lower), owners=steps)
+
+    after = columns[~is_initial]
+    before = np.roll(after, 1)
+    before[first] = columns[is_initial]
+    carried = store.kept(hub.step_hours) * Affine.of(before) + hub.step_hours * flows.energy_change
+    builder.require(f"{name}.carry", Affine.of(after).equals(carried))
+    if final_range is None:
+        builder.require(f"{name}.cycle", Affine.of(before[first]).equals(Affine.of(after[last])), owners=first)
+    return Levels(before, after)
+
+
+def add_power_limits(builder: Builder, hub: Hub, store: Storage, flows: Flows, reach: Reach) -> Array | None:
+    """Returns the binaries that say whether an exclusive store is charging."""
+    name = store.name
+    builder.charge(flows.discharge * (store.variable_cost * hub.price_factor * hub.weights))
+    if store.size is not None or not store.exclusive:
+        builder.require(f"{name}.max_charge", flows.charge <= store.max_charge * store.availability * flows.scale)
+        most = store.max_discharge * store.availability * flows.scale
+        builder.require(f"{name}.max_discharge", flows.discharge <= most)
+    if not store.exclusive:
+        return None
+    most_charge, most_discharge = exclusive_limits(hub, store, reach)
+    columns = builder.columns(f"{name}.charging", np.arange(hub.steps), integer=True)
+    charging = Affine.of(columns)
+    builder.require(f"{name}.charge_only", flows.charge <= most_charge * charging)
+    builder.require(f"{name}.discharge_only", flows.discharge <= most_discharge * (1 - charging))
+    return columns
+
+
+def exclusive_limits(hub: Hub, store: Storage, reach: Reach) -> tuple[Array, Array]:
+    """A store that only charges, or only discharges, moves no more than its capacity in a step."""
+    worst_efficiency = Polynomial(store.charge_efficiency).extremes(0, store.max_charge)[1].min()
+    whole = store.capacity / hub.step_hours
+    charge = np.minimum(store.max_charge * store.availability, whole / worst_efficiency)
+    discharge = np.minimum(store.max_discharge * store.availability, whole)
+    into, out_of = ports_of(store)
+    scale = reach.largest_scale(store)
+    return reach.flow(into, charge * scale), reach.flow(out_of, discharge * scale)

@@ -1,0 +1,42 @@
+"""Peak charges and totals, which tie all steps together."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hubbench.formulation.affine import Affine
+from hubbench.formulation.problem import SHARED, Builder
+from hubbench.hub import Array, Hub, Input, Total
+from hubbench.hub.system import ports_of
+
+
+class Peaks(NamedTuple):
+    columns: Array  # (billing period)
+    period: Array  # (step)
+    branches: Array  # (branch, step)
+
+    def lower_to_flow(self, x: Array) -> None:
+        """Set each peak to the highest flow in its billing period."""
+        x[self.columns] = 0
+        np.maximum.at(x, self.columns[self.period], x[self.branches].sum(axis=0))
+
+
+def add_peaks(builder: Builder, hub: Hub, source: Input, columns: Array) -> Peaks:
+    period = np.zeros(hub.steps, dtype=int) if source.peak_periods is None else source.peak_periods
+    shared = np.full(period.max() + 1, SHARED)
+    peaks = builder.columns(f"{source.name}.peak", shared, 0, np.inf, cost=source.peak_price, flow=True)
+    branches = columns[hub.branches_at(ports_of(source)[0])]
+    builder.require(f"{source.name}.below_peak", Affine.of(branches) <= Affine.of(peaks[period]))
+    return Peaks(peaks, period, branches)
+
+
+def add_total(builder: Builder, hub: Hub, total: Total, flows: dict[str, Affine]) -> None:
+    """`flows` holds each input's and output's."""
+    rates = {name: np.broadcast_to(per * hub.step_hours * hub.weights, hub.steps) for name, per in total.per.items()}
+    amount = sum((flows[name] * rate for name, rate in rates.items()), Affine())
+    builder.charge(total.price * amount)
+    if np.isfinite([total.minimum, total.maximum]).any():
+        unit = max((np.abs(rate).max() for rate in rates.values()), default=0) or 1.0  # so that the row is a flow
+        row = builder.rows(f"{total.name}.total", np.array([SHARED]), total.minimum / unit, total.maximum / unit)
+        for rate, columns in amount.terms:
+            builder.add(row, columns, rate / unit)

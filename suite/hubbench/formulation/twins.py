@@ -1,0 +1,118 @@
+"""Identical units. Swapping two gives another schedule at the same cost, so the model keeps one order of them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, fields, is_dataclass, replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from hubbench.formulation.commitment import Operation, is_ramped
+from hubbench.formulation.periods import Periods
+from hubbench.formulation.problem import Builder
+from hubbench.formulation.sizes import SizeColumns
+from hubbench.hub import Array, Hub, Port
+from hubbench.hub.curves import Curve
+from hubbench.hub.dispatch import Dispatch
+from hubbench.hub.functions import Piecewise
+
+
+@dataclass(frozen=True)
+class Twins:
+    """If `pooled`, the model's units are ranks by load within each step, and minimum times apply to their count."""
+
+    names: tuple[str, ...]
+    pooled: bool
+
+
+def twins_of(hub: Hub, curves: Sequence[Curve]) -> list[Twins]:
+    """Converters with the same numbers, the same curves in this model and the same neighbours."""
+    alike: dict[Any, list[str]] = {}
+    for unit in hub.converters:
+        alike.setdefault((unit.input, unit.minimum, unit.maximum), []).append(unit.name)
+    groups: dict[Any, list[str]] = {}
+    for unit in hub.converters:
+        if len(alike[unit.input, unit.minimum, unit.maximum]) > 1:
+            own = [replace(curve, component="") for curve in curves if curve.component == unit.name]
+            outputs = tuple(replace(product, to=None) for product in unit.outputs)
+            groups.setdefault(_numbers((replace(unit, name="", outputs=outputs), *own)), []).append(unit.name)
+    found = []
+    for names in groups.values():
+        names = [name for name in names if _swapped_branches(hub, {name: names[0], names[0]: name}) is not None]
+        unit = next(unit for unit in hub.converters if unit.name == names[0])
+        if len(names) > 1:
+            # Ranking loads keeps ramps between steps that are on, but not across a start or a stop.
+            found.append(Twins(tuple(names), unit.size is None and not (unit.switchable and is_ramped(hub, unit))))
+    return found
+
+
+def add_order(
+    builder: Builder,
+    hub: Hub,
+    periods: Periods,
+    twins: Twins,
+    runs: dict[str, Operation],
+    sizes: dict[str, SizeColumns],
+) -> None:
+    """By size, or by load in every step or, where ramps give each unit a history, in each period's busiest step."""
+    demand = sum((o.demand for o in hub.outputs if o.demand is not None), np.zeros(hub.steps))
+    steps = periods.all if twins.pooled else periods.first + demand.reshape(-1, periods.length).argmax(axis=1)
+    for first, second in pairwise(twins.names):
+        if first in sizes:
+            builder.share(f"{second}.smaller", sizes[second].amount <= sizes[first].amount)
+            if sizes[first].built is not None:
+                builder.share(f"{second}.built_later", sizes[second].present <= sizes[first].present)
+            continue
+        builder.require(f"{second}.less_load", runs[second].drive <= runs[first].drive, steps)
+        if runs[first].unit.switchable:
+            builder.require(f"{second}.on_later", runs[second].on <= runs[first].on, steps)
+
+
+def deal(dispatch: Dispatch, twins: Twins) -> Dispatch:
+    """Give the ranks of pooled twins to real units: the one that has been in its state longest changes first."""
+    hub, names = dispatch.hub, twins.names
+    if not twins.pooled or names[0] not in dispatch.on:
+        return dispatch
+    ranked = np.array([dispatch.on[name] for name in names])
+    initially_on = next(unit.initially_on for unit in hub.converters if unit.name == names[0])
+    holders = np.empty(ranked.shape, dtype=int)
+    for step, count in enumerate(np.round(ranked.sum(axis=0)).astype(int)):
+        if step % hub.period_length == 0:
+            everyone = list(range(len(names)))
+            running, idle = (everyone, []) if initially_on else ([], everyone)
+        while len(running) < count:
+            running.append(idle.pop(0))
+        while len(running) > count:
+            idle.append(running.pop(0))
+        holders[:, step] = sorted(running) + sorted(idle)
+    flows, on = dispatch.flows.copy(), np.empty_like(ranked)
+    np.put_along_axis(on, holders, ranked, axis=0)
+    orders, which = np.unique(holders, axis=1, return_inverse=True)
+    for n, order in enumerate(orders.T):
+        branches = _swapped_branches(hub, {name: names[holder] for name, holder in zip(names, order, strict=True)})
+        assert branches is not None
+        steps = np.flatnonzero(which.ravel() == n)
+        flows[branches[:, None], steps] = dispatch.flows[:, steps]
+    return replace(dispatch, flows=flows, on=dispatch.on | dict(zip(names, on, strict=True)))
+
+
+def _swapped_branches(hub: Hub, renamed: dict[str, str]) -> Array | None:
+    """Where each branch goes when components take each other's names. None if the hub would change."""
+
+    def moved(port: Port) -> Port:
+        return port._replace(component=renamed.get(port.component, port.component))
+
+    index = {(branch.source, branch.target): n for n, branch in enumerate(hub.branches)}
+    found = [index.get((moved(source), moved(target))) for source, target in index]
+    return None if None in found else np.array(found)
+
+
+def _numbers(value: Any) -> Any:
+    """A hashable value that is equal exactly where every number is."""
+    if is_dataclass(value):
+        return tuple(_numbers(getattr(value, field.name)) for field in fields(value))
+    if isinstance(value, Piecewise):
+        return _numbers((value.pieces.x, value.pieces.c, getattr(value, "terms", None)))
+    if isinstance(value, tuple):
+        return tuple(map(_numbers, value))
+    return value.tobytes() if isinstance(value, np.ndarray) else value

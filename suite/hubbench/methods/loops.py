@@ -1,0 +1,89 @@
+"""Among equally cheap schedules, one in which no store charges and discharges, and no carrier is bought and sold, at once."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from hubbench.backends.inventory import default_backend
+from hubbench.clock import Deadline
+from hubbench.formulation.layout import Layout
+from hubbench.formulation.model import Model
+from hubbench.formulation.problem import SHARED, Builder
+from hubbench.hub import Array, Port
+from hubbench.hub.system import ports_of
+from hubbench.search.monolithic import search
+from hubbench.search.target import Target
+from hubbench.tolerances import FEASIBLE, RESIDUE
+
+_SHORT_HORIZON = 200
+"""Up to this many steps, any step may change. Beyond, only those with a loop, at the same levels and on held curves."""
+
+_SECONDS = 2.0
+"""This may take so long even past the time limit. It is one LP, or a few on a short horizon."""
+
+_GAP = 1e-3
+"""Of the throughput that is left. A loop that remains below this is within the solvers' noise or really pays."""
+
+_DEAR = 1e3
+"""A flow whose price is this many times the lower quartile's is held, so that one row can resolve the others."""
+
+
+def without_needless_loops(model: Model, layout: Layout, x: Array, target: Target) -> Array:
+    """The same states and converter loads at no more cost, with the least through stores and sales."""
+    hub, problem = layout.hub, model.problem
+    throughput, looping = np.zeros(len(x)), np.zeros(hub.steps, dtype=bool)
+    for one, other in _opposites(layout):
+        first, second = layout.columns[hub.branches_at(one)], layout.columns[hub.branches_at(other)]
+        throughput[first] = throughput[second] = 1
+        looping |= np.minimum(x[first].sum(axis=0), x[second].sum(axis=0)) > FEASIBLE * problem.typical_flow
+    if not looping.any():
+        return x
+    short = hub.steps <= _SHORT_HORIZON
+    free = ~problem.integer & (problem.column_step != SHARED) & (short | looping[problem.column_step])
+    prices = np.abs(problem.cost) * problem.flow
+    if prices.any():
+        free &= prices <= _DEAR * np.quantile(prices[prices > 0], 0.25)
+    stores = {store.name for store in hub.storages} if short else set()
+    for links in model.links:
+        free[links.columns] &= links.curve.component in stores
+    for levels in () if short else layout.levels.values():
+        free[levels.before] = free[levels.after] = False
+    columns = np.flatnonzero(free)
+    part = model.with_states_of(x).restricted(columns, x)
+    part = replace(part, problem=_at_no_more_cost(part, x[columns], throughput[columns]))
+    deadline = Deadline.after(_SECONDS)
+    asked = Target(_GAP, problem.typical_flow, deadline, default_backend("lp"), soft_deadline=deadline)
+    found = search(part, asked, x[columns], node_limit=1).incumbent
+    if found is None:
+        return x
+    better = x.copy()
+    better[columns] = found
+    return better
+
+
+def _opposites(layout: Layout) -> Iterator[tuple[Port, Port]]:
+    hub = layout.hub
+    for store in hub.storages:
+        charge, discharge = ports_of(store)
+        yield charge, discharge
+    for source in hub.inputs:
+        for sink in hub.outputs:
+            if sink.demand is None and sink.carrier == source.carrier and source.price.any():
+                yield ports_of(source)[0], ports_of(sink)[0]
+
+
+def _at_no_more_cost(part: Model, x: Array, throughput: Array):
+    problem = part.problem
+    # x meets its rows only to a tolerance, so they are widened to hold it.
+    activity = problem.matrix @ x
+    widened = {
+        "row_lower": np.minimum(problem.row_lower, activity),
+        "row_upper": np.maximum(problem.row_upper, activity),
+    }
+    builder = Builder.extending(replace(problem, cost=throughput, typical_cost=problem.typical_flow, **widened))
+    if problem.cost.any():
+        cost = problem.cost / (np.abs(problem.cost[problem.flow]).max(initial=0) or 1.0)
+        most = cost @ x + RESIDUE / 100 * np.abs(cost) @ np.abs(x)
+        builder.add(builder.rows("cost", np.array([SHARED]), -np.inf, most), np.arange(len(cost)), cost)
+    return builder.build()

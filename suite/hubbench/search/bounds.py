@@ -1,0 +1,73 @@
+"""What a search has found and proven so far."""
+
+import math
+from dataclasses import dataclass
+
+from hubbench import progress
+from hubbench.backends.solution import Solution
+from hubbench.formulation.problem import Problem, Size
+from hubbench.hub import Array
+from hubbench.search.target import Target
+
+
+@dataclass(eq=False)
+class Bounds:
+    """The optimum lies from `dual_bound` to `cost`, which is the incumbent's. Each only ever moves toward it."""
+
+    target: Target
+    incumbent: Array | None = None
+    cost: float = math.inf
+    dual_bound: float = -math.inf
+    size: Size | None = None
+    """Of the last problem handed to a solver."""
+    failure: Solution | None = None
+    """The solver's answer that ended the search early: infeasible, unbounded or an error."""
+    stalled: bool = False
+    """Whether more time would not help."""
+    warnings: tuple[str, ...] = ()
+
+    def submit(self, x: Array | None, problem: Problem) -> bool:
+        """Make a feasible solution the incumbent if it is the best yet."""
+        if x is None or (cost := float(problem.cost @ x)) >= self.cost:
+            return False
+        self.incumbent, self.cost = x, cost
+        self._announce()
+        return True
+
+    def raise_to(self, dual_bound: float) -> None:
+        if dual_bound > self.dual_bound:
+            self.dual_bound = dual_bound
+            self._announce()
+
+    def fail(self, answer: Solution) -> None:
+        self.failure, self.stalled = answer, True
+
+    @property
+    def cutoff(self) -> float:
+        """A part of the problem whose dual bound reaches this needs no more search."""
+        return math.inf if self.incumbent is None else self.cost - self.target.tolerance(self.cost)
+
+    @property
+    def closed(self) -> bool:
+        return self.incumbent is not None and self.dual_bound >= self.cutoff
+
+    @property
+    def done(self) -> bool:
+        content = self.incumbent is not None and self.target.soft_deadline.passed
+        return self.closed or self.stalled or content or self.target.deadline.passed
+
+    def solution(self) -> Solution:
+        if self.incumbent is None:
+            if self.stalled and self.failure is None:
+                return Solution("error", message="The relaxation cannot be refined, yet gives no feasible schedule.")
+            return self.failure or Solution("no_solution", bound=self.dual_bound)
+        status, warnings = "optimal" if self.closed else "time_limit", self.warnings
+        if self.stalled and not self.closed:
+            cause = "the solver proves no better" if self.failure is None else "a relaxation failed"
+            status = "local_optimum"
+            warnings += (f"The gap stopped at {self.target.gap_between(self.cost, self.dual_bound):.2g}: {cause}.",)
+        return Solution(status, self.incumbent, self.cost, self.dual_bound, warnings=warnings)
+
+    def _announce(self) -> None:
+        if self.target.announce:
+            progress.announce(self.cost, min(self.dual_bound, self.cost))

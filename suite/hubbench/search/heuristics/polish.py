@@ -1,0 +1,46 @@
+"""From a point that meets the rows to a feasible solution nearby, with the same on/off states."""
+
+import numpy as np
+
+from hubbench.backends import ipopt
+from hubbench.clock import Deadline
+from hubbench.formulation.model import Model
+from hubbench.hub import Array
+from hubbench.matrices.linearisation import breakpoints_of
+from hubbench.search.heuristics.diving import dive
+from hubbench.search.hull_lp import HullLP, Relaxed
+from hubbench.tolerances import FEASIBLE
+
+_NEARBY = (0.02, 0.25)
+"""Loads first stay within the first share of their curve's range from the point's, then within the second."""
+
+
+def polish(lp: HullLP, x: Array, deadline: Deadline) -> Array | None:
+    """By LPs where they find one, and otherwise by IPOPT."""
+    model, partition, root = lp.model, lp.partition, lp.root
+    if model.violation(x) <= FEASIBLE:
+        return x
+    states, links = np.round(x[lp.binaries]), np.arange(partition.count)
+    at = partition.position(links, np.concatenate([[], *(k.load(x) for k in model.links)]))
+    for room in _NEARBY:
+        least, most = np.clip([at - room, at + room], root.least, root.most)
+        lp.cut(np.r_[least, most, at.clip(least, most)])
+        box = root._replace(
+            least=partition.edge_below(least), most=partition.edge_above(most), lower=states, upper=states
+        )
+        relaxed = lp.solve(box, deadline)
+        if isinstance(relaxed, Relaxed) and (found := dive(lp, box, relaxed, np.inf, deadline)) is not None:
+            return found
+    return None if model.segmented else descend(model, x, deadline)
+
+
+def descend(model: Model, x: Array, deadline: Deadline) -> Array | None:
+    """A local optimum near x, by IPOPT."""
+    model = model.with_states_of(x)
+    for links in model.links:
+        if links.curve.segmented and links.size is None:  # IPOPT cannot cross a kink, so each load stays on its segment
+            grid, running = breakpoints_of(links.curve), links.state(x) > 0.5
+            segment = np.clip(np.searchsorted(grid, links.load(x)[running]) - 1, 0, len(grid) - 2)
+            columns = links.x[running]
+            model.problem.lower[columns], model.problem.upper[columns] = grid[segment], grid[segment + 1]
+    return None if deadline.passed else ipopt.solve(model, x, deadline.remaining, near=True).x

@@ -1,0 +1,52 @@
+"""What a search is asked to prove, by when, and with which solver."""
+
+from dataclasses import dataclass, field, replace
+
+from hubbench.backends.inventory import backend_named, default_backend
+from hubbench.backends.linear import solve_linear
+from hubbench.backends.solution import Settings, Solution
+from hubbench.clock import Deadline
+from hubbench.formulation.problem import Problem
+
+
+@dataclass(frozen=True)
+class Target:
+    """Prove a cost within `gap` of the optimum, or within `absolute_gap` in money, by `deadline`.
+
+    The gap is relative to |cost|, or to `floor` where that is larger: a cost of zero has no relative gap.
+    """
+
+    gap: float
+    floor: float
+    deadline: Deadline = field(default_factory=Deadline)
+    backend: str = field(default_factory=lambda: default_backend("certified"))
+    encoding: str = "incremental"
+    reduce: bool = True
+    threads: int | None = None
+    """Subproblems solved at once. None is one for each core."""
+    absolute_gap: float = 0.0
+    soft_deadline: Deadline = field(default_factory=Deadline)
+    """After this the search stops as soon as it has an incumbent."""
+    announce: bool = False
+    """Whether this is the user's own problem, whose progress a display may show."""
+
+    def tolerance(self, cost: float) -> float:
+        return max(self.gap * max(abs(cost), self.floor), self.absolute_gap)
+
+    def gap_between(self, cost: float, bound: float) -> float:
+        return max(cost - bound, 0.0) / max(abs(cost), self.floor)
+
+    def for_subproblem(self, tolerance: float, soft_deadline: Deadline) -> "Target":
+        """A subproblem's own cost says nothing of the whole's, so its tolerance is in money."""
+        soft_deadline = min(soft_deadline, self.soft_deadline)
+        return replace(self, gap=0.0, absolute_gap=tolerance, soft_deadline=soft_deadline, threads=1, announce=False)
+
+    def solve(self, problem: Problem, settings: Settings | None = None) -> Solution:
+        """One of the search's many linear problems. A doubtful answer is asked for again with other presolve."""
+        settings = settings or Settings(0, self.deadline.remaining)
+        found = solve_linear(self.backend, problem, replace(settings, lean=True))
+        if found.status in ("infeasible", "error") and backend_named(self.backend).can.presolve_switch:
+            seconds = min(settings.time_limit, self.deadline.remaining)
+            again = replace(settings, time_limit=seconds, presolve=not problem.discrete)
+            return solve_linear(self.backend, problem, again)
+        return found
