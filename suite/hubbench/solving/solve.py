@@ -5,7 +5,7 @@ import time
 from dataclasses import replace
 from typing import Any
 
-from hubbench import diagnosis
+from hubbench import diagnosis, progress
 from hubbench.backends.inventory import default_backend, version_of
 from hubbench.backends.linear import require_sos2
 from hubbench.check import Laws, check
@@ -15,7 +15,6 @@ from hubbench.hub import Hub
 from hubbench.methods import recipes
 from hubbench.methods.loops import without_needless_loops
 from hubbench.options import FINEST_GAP, Options
-from hubbench.solving.replaying import with_replay as with_replay
 from hubbench.solving.result import Result, result_of
 from hubbench.tolerances import CONTRADICTION, ZERO_COST
 
@@ -41,6 +40,7 @@ def _solve(hub: Hub, options: Options) -> Result:
         version_of(default_backend("nlp"))
     if options.encoding == "sos2":
         require_sos2(options.backend)
+    progress.announce(math.inf, -math.inf)
     began = time.perf_counter()
     built = recipes.build(hub, options, began + options.time_limit, announce=True)
     ready = time.perf_counter()
