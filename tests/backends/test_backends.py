@@ -161,6 +161,11 @@ def test_rounding_does_not_lift_a_bound_above_the_optimum(backend, case):
     assert result.status == "optimal" and result.lower_bound <= optimum + 1e-11 * abs(optimum)
 
 
+def test_the_strict_options_are_taken(backend):
+    found = backend_named(backend).solve(market_split(1e4), Settings(0.5, 60, strict=True))
+    assert found.status == "optimal" and found.cost >= 1e4
+
+
 def test_a_missing_solver_is_a_status():
     result = hubbench.solve("cchp", backend="pyomo:no_such_solver")
     assert result.status == "unavailable" and "no_such_solver" in result.message
@@ -208,30 +213,3 @@ def test_the_guard_kills_a_solver_and_keeps_its_incumbent(tmp_path, monkeypatch)
 def test_a_guarded_solve_gives_the_same_answer(monkeypatch):
     monkeypatch.setattr(guard, "LARGE", 0)
     assert hubbench.solve("huang2019", segments=2, reduce=False).cost == pytest.approx(280.842, abs=5e-4)
-
-
-@pytest.mark.parametrize("suffix", ["mps", "lp"])
-def test_exported_files_solve_to_the_reference(cli, tmp_path, suffix):
-    cli("export", "extraction-chp", f"m.{suffix}", "--segments", 7)
-    path = tmp_path / f"m.{suffix}"
-    assert "chp.heat_to_heat_t3" in path.read_text()
-    highs = highspy.Highs()
-    highs.silent()
-    highs.setOptionValue("mip_rel_gap", 0)
-    highs.readModel(str(path))
-    highs.run()
-    assert highs.getObjectiveValue() == pytest.approx(76586.3964)
-    if shutil.which("glpsol"):
-        flag = "--freemps" if suffix == "mps" else "--lp"
-        subprocess.run(["glpsol", flag, path, "-o", tmp_path / "out"], check=True, capture_output=True)
-        assert "76586.396" in (tmp_path / "out").read_text()
-
-
-@pytest.mark.parametrize("suffix", ["mps", "lp"])
-def test_exported_sos2_sets(cli, tmp_path, suffix):
-    scip = pytest.importorskip("pyscipopt").Model()
-    cli("export", "negative-price", f"m.{suffix}", "--segments", 7, "--encoding", "sos2")
-    scip.hideOutput()
-    scip.readProblem(str(tmp_path / f"m.{suffix}"))
-    scip.optimize()
-    assert scip.getObjVal() == pytest.approx(-16.30587, abs=1e-4)

@@ -16,6 +16,7 @@ import psutil
 from hubbench.backends import highs
 from hubbench.backends.interface import Backend, Capabilities
 from hubbench.backends.processes import scratch_folder
+from hubbench.backends.pyomo_model import pyomo_model
 from hubbench.backends.solution import SEED, Settings, Solution
 from hubbench.backends.stopping import GRACE_SECONDS, on_interrupt
 from hubbench.clock import INTERRUPT
@@ -35,6 +36,15 @@ class _Dialect(NamedTuple):
 
 _LONGEST_SECONDS = 2**31 - 1
 """GLPK takes whole seconds that fit an int. A longer time limit is left out."""
+
+_STRICT: dict[str, dict[str, Any]] = {
+    "highs": {"mip_feasibility_tolerance": 1e-9, "presolve": "off"},
+    "cbc": {"integerTolerance": 1e-9, "presolve": "off", "preprocess": "off"},
+    "gurobi": {"IntFeasTol": 1e-9, "IntegralityFocus": 1, "Presolve": 0},
+    "scip": {"numerics/feastol": 1e-9, "presolving/maxrounds": 0},
+    "cplex": {"mip_tolerances_integrality": 0},
+}
+"""For `Settings.strict`. GLPK's program has no option for its tolerance on binaries."""
 
 _CBC_RESOLUTION = 1e-8
 """CBC prints its objective to eight decimals. By default it would pass over solutions better by less than 1e-5."""
@@ -81,13 +91,13 @@ class PyomoRoute(Backend):
     def solve(self, problem: Problem, settings: Settings) -> Solution:
         began = time.perf_counter()
         with _quiet():
-            solver, model = self._open(), _model(problem)
+            solver, model = self._open(), pyomo_model(problem)
             if INTERRUPT.is_set():
                 return Solution("no_solution")
             if model is None:
                 return Solution("infeasible")
             seconds = max(settings.time_limit - (time.perf_counter() - began), 1e-3)
-            for option, value in self._options(problem, settings.gap, seconds).items():
+            for option, value in self._options(problem, settings, seconds).items():
                 solver.options[option] = value
             if self._family == "highs":
                 _claim_highs()
@@ -108,10 +118,11 @@ class PyomoRoute(Backend):
             timed_out = INTERRUPT.is_set() or time.perf_counter() - began >= 0.95 * seconds
             return self._read(problem, model, results, settings.gap, timed_out)
 
-    def _options(self, problem: Problem, gap: float, seconds: float) -> dict[str, Any]:
+    def _options(self, problem: Problem, settings: Settings, seconds: float) -> dict[str, Any]:
         if self._dialect is None:
             return {}
-        options = self._dialect.fixed | {self._dialect.gap: gap}
+        gap, strict = settings.gap, _STRICT.get(self._family, {}) if settings.strict else {}
+        options = self._dialect.fixed | strict | {self._dialect.gap: gap}
         if seconds < _LONGEST_SECONDS:
             options[self._dialect.time_limit] = math.ceil(seconds) if self._family == "glpk" else seconds
         if self._family == "cbc":
@@ -214,41 +225,6 @@ def _quiet() -> Iterator[None]:
     finally:
         logger.setLevel(level)
         TempfileManager.tempdir = tempdir
-
-
-def _model(p: Problem) -> Any:
-    """None if a row without columns cannot hold."""
-    import pyomo.environ as pyo
-    from pyomo.core.expr import LinearExpression
-
-    def finite(bound: Any) -> float | None:
-        return float(bound) if math.isfinite(bound) else None
-
-    model = pyo.ConcreteModel()
-    model.x = pyo.Var(
-        range(len(p.cost)),
-        domain=lambda _, k: pyo.Integers if p.integer[k] else pyo.Reals,
-        bounds=lambda _, k: (finite(p.lower[k]), finite(p.upper[k])),
-    )
-    x = list(model.x.values())
-
-    def terms(columns: Any, values: Any) -> Any:
-        return LinearExpression(linear_coefs=values.tolist(), linear_vars=[x[k] for k in columns])
-
-    priced = np.flatnonzero(p.cost) if p.cost.any() else np.array([0])
-    model.cost = pyo.Objective(expr=terms(priced, p.cost[priced]))
-    model.rows = pyo.ConstraintList()
-    for start, end, lower, upper in zip(p.matrix.indptr, p.matrix.indptr[1:], p.row_lower, p.row_upper, strict=False):
-        if INTERRUPT.is_set():
-            break  # the caller does not solve it
-        if start == end and not lower <= 0 <= upper:
-            return None
-        if start < end and (lower > -math.inf or upper < math.inf):
-            body = terms(p.matrix.indices[start:end], p.matrix.data[start:end])
-            model.rows.add(body == float(lower) if lower == upper else (finite(lower), body, finite(upper)))
-    if p.sos2:
-        model.sets = pyo.SOSConstraint(range(len(p.sos2)), sos=2, rule=lambda _, n: [x[k] for k in p.sos2[n]])
-    return model
 
 
 def _values(model: Any, results: Any, problem: Problem) -> Any:

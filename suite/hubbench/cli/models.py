@@ -1,10 +1,9 @@
-"""`matrices`, `export` and `backends`."""
+"""`matrices` and `backends`."""
 
 from collections.abc import Callable
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Option
 
 from hubbench.cli import common as c
 
@@ -12,7 +11,6 @@ if TYPE_CHECKING:
     from hubbench.matrices.labelled import Matrix
 
 _WIDEST_GRID = 60
-_MARK = "Written by hubbench export"
 
 
 def matrices(
@@ -58,28 +56,6 @@ def _print(title: str, matrix: "Matrix") -> None:
     print()
 
 
-def export(
-    case: c.CaseArgument,
-    file: Annotated[Path, Argument(metavar="FILE.mps", help="Ends in .mps or .lp.")],
-    method: Annotated[str, Option(help="lp or milp.")] = "milp",
-    segments: c.Segments = None,
-    encoding: c.Encoding = None,
-    breakpoints: c.Breakpoints = None,
-    no_reduce: Annotated[bool, Option("--no-reduce", help="Changes nothing: an export is always literal.")] = False,
-) -> None:
-    """Write the literal LP or MILP as an MPS or LP file."""
-    from hubbench.casefile import load_case
-    from hubbench.export.linear import model_file
-    from hubbench.options import Options
-
-    options = Options.of(method, segments=segments, encoding=encoding, breakpoints=breakpoints)
-    c.require_writable(file, f". {_MARK}".encode())
-    content, size = model_file(load_case(case), options, file.suffix)
-    comment = "*" if file.suffix.lower() == ".mps" else "\\"
-    file.write_bytes(f"{comment} {_MARK}\n".encode() + content)
-    c.say(f"Wrote {file}: {size.variables:,} variables, {size.binaries:,} binaries, {size.constraints:,} constraints.")
-
-
 def backends() -> None:
     """Show the usable solvers, and how to get the others."""
     from hubbench.backends.inventory import backend_named, known_backends, version_of
@@ -100,4 +76,4 @@ def backends() -> None:
     print("\n* The default for this method.\nAny other solver that Pyomo knows works as pyomo:NAME.")
 
 
-COMMANDS: dict[str, Callable[..., None]] = {"backends": backends, "matrices": matrices, "export": export}
+COMMANDS: dict[str, Callable[..., None]] = {"backends": backends, "matrices": matrices}

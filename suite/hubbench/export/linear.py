@@ -1,59 +1,34 @@
-"""The literal LP or MILP as an MPS or LP file with readable names."""
+"""A linear problem as an MPS or LP file, through HiGHS's writer."""
 
 import re
-import tempfile
-import unicodedata
 from pathlib import Path
 
 from hubbench.backends import highs
-from hubbench.errors import InputError
-from hubbench.formulation.literal import literal_lp, literal_milp
-from hubbench.formulation.problem import Size
-from hubbench.hub import Hub
-from hubbench.methods.recipes import segmented_curves
-from hubbench.options import Options
+from hubbench.backends.processes import scratch_folder
+from hubbench.formulation.problem import Problem
+
+_SECTIONS = {"bin": "binary", "gen": "general"}
+"""HiGHS's short names in an LP file, which CBC takes for variables, and those that every reader knows."""
 
 
-def model_file(hub: Hub, options: Options, suffix: str) -> tuple[bytes, Size]:
-    """The file's content, in the case's own units: its optimum is the cost."""
-    if suffix.lower() not in (".mps", ".lp"):
-        raise InputError(f"the file's name must end in .mps or .lp, not {suffix!r}.")
-    if options.method not in ("lp", "milp"):
-        raise InputError(f"method: only lp and milp can be exported, not {options.method}.")
-    if options.segments is None or options.encoding is None:
-        builder, _ = literal_lp(hub)
-        problem = builder.build().relaxed()
-    else:
-        curves = segmented_curves(hub, options.segments, options.breakpoints, literal=True)
-        builder, _ = literal_milp(hub, curves, options.encoding)
-        problem = builder.build()
-    columns, rows = (_portable(names) for names in builder.names())
+def linear_text(problem: Problem, names: tuple[list[str], list[str]], suffix: str, mark: str) -> str:
+    """`mark` is a comment on the first line."""
+    columns, rows = names
     writer = highs.load(problem)
-    for setter, names in ((writer.passColName, columns), (writer.passRowName, rows)):
-        for index, name in enumerate(names):
+    for setter, block in ((writer.passColName, columns), (writer.passRowName, rows)):
+        for index, name in enumerate(block):
             setter(index, name)
-    with tempfile.TemporaryDirectory() as folder:
-        path = Path(folder, f"model{suffix.lower()}")
+    with scratch_folder() as folder:
+        path = Path(folder, f"model{suffix}")
         highs.require(writer.writeModel(str(path)), "to write the model")
         text = path.read_text()
+    if suffix == ".lp":
+        text = re.sub(r"^(bin|gen|semi)\n(?! )", "", text, flags=re.MULTILINE)  # empty sections
+        text = re.sub(r"^(bin|gen)$", lambda short: _SECTIONS[short[1]], text, flags=re.MULTILINE)
     if problem.sos2:  # HiGHS has none, so the section is added to what it wrote
-        text = _with_sets(text, [[columns[k] for k in members] for members in problem.sos2], suffix.lower())
-    return text.encode(), problem.size
-
-
-def _portable(names: list[str]) -> list[str]:
-    """Distinct names in the characters that every reader takes, such as chp.heat_to_hs_t3."""
-    seen: dict[str, int] = {}
-    portable = []
-    for name in names:
-        label, _, step = name.rpartition("@")
-        label = unicodedata.normalize("NFKD", label.replace("->", "_to_").replace("~", "m").replace("]", ""))
-        label = re.sub(r"[^A-Za-z0-9_.]", "_", label.encode("ascii", "ignore").decode())[:80]
-        # The LP format would read these as a number.
-        name = f"{'_' * bool(re.match(r'[0-9.]|e[0-9]|inf|nan', label, re.I))}{label}_t{step}"
-        seen[name] = seen.get(name, 0) + 1
-        portable.append(name if seen[name] == 1 else f"{name}_{seen[name]}")
-    return portable
+        text = _with_sets(text, [[columns[k] for k in members] for members in problem.sos2], suffix)
+    comment = "*" if suffix == ".mps" else "\\"
+    return f"{comment} {mark}\n{text}"
 
 
 def _with_sets(text: str, sets: list[list[str]], suffix: str) -> str:
