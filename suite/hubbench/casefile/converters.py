@@ -231,7 +231,7 @@ class _Flows:
             return self._table(place, value)
         if not place.endswith("size_polynomial"):
             return Polynomial(value)
-        if self.span[1] == 0:
+        if self.span[1] * limits.MAGNITUDE < 1:
             raise InputError(f"{place}: the unit's maximum is its reference size, which cannot be 0.")
         width = max(map(len, value))
         return SizePolynomial(np.array([row + [0.0] * (width - len(row)) for row in value]), self.span[1])

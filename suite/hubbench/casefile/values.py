@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from hubbench import limits
 from hubbench.casefile.columns import Column, Section, SeriesData, origin, to_array
 from hubbench.errors import InputError
 from hubbench.hub import Array, Series, Table
@@ -41,7 +42,7 @@ def table(place: str, points: list[list[float]], span: tuple[float, float], what
     """`what` says what has the `span` that the points must cover, as in "the unit runs"."""
     points = sorted(points)
     x = [point[0] for point in points]
-    if repeated := [a for a, b in pairwise(x) if a == b]:
+    if repeated := [a for a, b in pairwise(x) if (b - a) * limits.MAGNITUDE < 1]:
         raise InputError(f"{place}: two points are at {repeated[0]:g}.")
     if x[0] > span[0] * (1 + ROUNDING) or x[-1] < span[1] * (1 - ROUNDING):
         raise InputError(
