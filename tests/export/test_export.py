@@ -123,6 +123,47 @@ def test_the_exact_model_has_the_closed_form_optimum(tmp_path):
     assert by_scip(path) == pytest.approx(150, rel=1e-6)
 
 
+def test_the_exact_model_with_states_and_a_fixed_investment(tmp_path):
+    """The unit is off at no demand and starts once. The smallest size that gives 90 at 90 % is 100."""
+    case = boiler_case([0, 90, 45], min_input=20, max_input=100, start_cost=7, outputs={"heat": {"efficiency": 0.9}})
+    case["converters"]["boiler"]["size"] = {
+        "min": 50,
+        "max": 400,
+        "price": 3,
+        "exponent": 0.5,
+        "fixed_cost": 11,
+        "optional": False,
+    }
+    command("export", saved(case, tmp_path), path := tmp_path / "m.nl")
+    assert by_scip(path) == pytest.approx(150 + 7 + 11 + 3 * 100**0.5, rel=1e-6)
+
+
+def test_the_exact_model_of_a_sized_curve(tmp_path):
+    """At size S, gas g gives 0.5 g + 0.4 g² / S. Full load is best, and 90 then takes 100."""
+    case = boiler_case([90])
+    case["converters"]["boiler"]["size"] = {"min": 50, "max": 400, "price": 2}
+    command("export", saved(case, tmp_path), path := tmp_path / "m.nl")
+    assert by_scip(path) == pytest.approx(100 + 2 * 100, rel=1e-6)
+
+
+def test_a_penalty_price_draws_a_warning_for_nonlinear_solvers(tmp_path):
+    case = boiler_case()
+    assert "warning" not in command("export", saved(case, tmp_path), tmp_path / "m.nl")
+    case["inputs"]["unserved"] = {"carrier": "heat", "price": 1e9}
+    assert "unserved is 1e+09 times as dear as gas" in command("export", saved(case, tmp_path), tmp_path / "m.nl")
+
+
+@pytest.mark.parametrize(("name", "solver"), [("m.mps", by_highs), ("m.nl", by_scip)])
+def test_an_unlimited_unit_is_exported_with_a_real_limit(tmp_path, name, solver):
+    """Its least output is 45, so the first step's 1 has to be bought at 5."""
+    case = boiler_case([1, 90], min_input=50, max_input=1e9, outputs={"heat": {"efficiency": 0.9}})
+    case["inputs"]["district"] = {"carrier": "heat", "price": 5}
+    command("export", saved(case, tmp_path), path := tmp_path / name)
+    assert solver(path) == pytest.approx(105)
+    numbers = re.findall(r"(?<!\S)-?(\d[\d.]*(?:e[+-]?\d+)?)(?!\S)", path.read_text())
+    assert 100 <= max(map(float, numbers)) < 1000
+
+
 def test_the_library_states_what_other_solvers_find(tmp_path):
     command("library", "negative-price", "extraction-chp", "exclusive-store", "--out", tmp_path, "--segments", "3,2")
     rows = list(csv.DictReader((tmp_path / "instances.csv").read_text().splitlines()))

@@ -16,6 +16,9 @@ _MARK = "Written by hubbench export"
 FIRST_LINE = rf"(.|g.*#) {_MARK}".encode()
 """A pattern for the start of a file that may be replaced."""
 
+_PRICE_SPAN = 1e4
+"""Beyond this ratio of prices, the dearer times a nonlinear solver's tolerance shows in the cost's sixth digit."""
+
 _SUFFIXES = {"lp": (".mps", ".lp"), "milp": (".mps", ".lp"), "nlp": (".nl",)}
 
 
@@ -47,11 +50,24 @@ def model_file(hub: Hub, options: Options, suffix: str) -> ModelFile:
         from hubbench.export.nonlinear import nl_text  # Pyomo takes a second to import
 
         text, size, nonlinear = nl_text(problem, layout.links, (columns, rows), _MARK)
+        warnings += _far_prices(hub)
     else:
         text, size, nonlinear = linear_text(problem, (columns, rows), suffix, _MARK), problem.size, 0
     if INTERRUPT.is_set():
         raise KeyboardInterrupt
     return ModelFile(text.encode(), size, nonlinear, warnings)
+
+
+def _far_prices(hub: Hub) -> tuple[str, ...]:
+    """Simplex methods put an unused flow at exactly 0. Interior-point methods may leave it a little below."""
+    prices = {source.name: price for source in hub.inputs if (price := float(abs(source.price).max()))}
+    if not prices or max(prices.values()) <= _PRICE_SPAN * min(prices.values()):
+        return ()
+    dear, cheap = max(prices, key=prices.__getitem__), min(prices, key=prices.__getitem__)
+    return (
+        f"{dear} is {prices[dear] / prices[cheap]:.2g} times as dear as {cheap}. A nonlinear solver that lets it fall "
+        "below 0 within its tolerance reports too low a cost. Check that flow in the solver's answer.",
+    )
 
 
 def _portable(names: list[str]) -> list[str]:
