@@ -114,6 +114,18 @@ def test_a_damaged_folder_is_named(cli, folder, tmp_path):
     assert "records.jsonl, line 1: damaged" in cli("report", "r", code=2).stderr
 
 
+def test_a_schedule_is_read_by_its_column_names(folder, tmp_path):
+    results = edited(folder, tmp_path, lambda record: {})
+    lp = results.rows[0]
+    path = results.path / lp["schedule"]
+    rows = list(csv.reader(path.read_text("utf-8").splitlines()))
+    path.write_text("\n".join(",".join(row[::-1]) for row in rows), "utf-8")
+    assert results.dispatch(lp).at_ports(UNIT).ravel() == pytest.approx([40 / 0.9, 100, 40, 90], rel=1e-5)
+    path.write_text("\n".join(",".join(row[:-1]) for row in rows), "utf-8")
+    with pytest.raises(hubbench.InputError, match="damaged: it has no column"):
+        results.dispatch(lp)
+
+
 @pytest.mark.parametrize("width", [1280, 375])
 def test_in_a_browser(folder, width):
     api = pytest.importorskip("playwright.sync_api")

@@ -1,5 +1,7 @@
 """A folder's current records, with errors and regret measured against each case's certified optimum."""
 
+import csv
+import io
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -12,7 +14,7 @@ from hubbench.accuracy import ErrorRange, relative_error
 from hubbench.bench.folder import Folder, Record
 from hubbench.casefile import load_case
 from hubbench.errors import InputError
-from hubbench.hub import Hub
+from hubbench.hub import Array, Hub
 from hubbench.hub.dispatch import Dispatch, Levels
 from hubbench.text import spreadsheet_text
 
@@ -29,7 +31,6 @@ COLUMNS = (
 TABLES = ("breakdown", "totals", "sizes", "built_sizes")
 """A record's fields that map names to numbers. Each name is a column of its own, such as `sizes.chp`."""
 
-_LEVELS = ("level_before", "level")
 _NEGLIGIBLE = 1e-5
 """An error known to within this is given as a number even where its digits are not settled."""
 
@@ -92,19 +93,23 @@ class Results:
 
     def dispatch(self, record: Record | None) -> Dispatch | None:
         """A stored schedule's flows and levels, to six digits. It has no on/off states."""
-        import pandas as pd
-
         if record is None or "schedule" not in record:
             return None
         hub, path = self.hubs[record["case"]], self._file(record["schedule"])
         try:
-            frame = pd.read_csv(path, index_col=0)
-            flows = frame.iloc[:, frame.shape[1] - len(hub.branches) :].to_numpy(float).T
-            columns = {s.name: [spreadsheet_text(f"{s.name}.{c}") for c in _LEVELS] for s in hub.storages}
-            levels = {name: Levels(*frame[pair].to_numpy(float).T) for name, pair in columns.items()}
-        except (KeyError, ValueError) as error:
+            header, *cells = csv.reader(io.StringIO(path.read_bytes().decode("utf-8-sig"), newline=""))
+            place = {name: n for n, name in enumerate(header)}  # a branch comes after any component of its name
+
+            def columns(names: list[str]) -> Array:
+                return np.array([[row[n] for row in cells] for n in (place[spreadsheet_text(c)] for c in names)], float)
+
+            flows = columns([branch.label for branch in hub.branches])
+            levels = {s.name: Levels(*columns([f"{s.name}.level_before", f"{s.name}.level"])) for s in hub.storages}
+        except KeyError as error:
+            raise InputError(f"{path}: damaged: it has no column {error}.") from None
+        except (IndexError, ValueError) as error:
             raise InputError(f"{path}: damaged: {error}.") from None
-        if flows.shape != (len(hub.branches), hub.steps) or not np.isfinite(flows).all():
+        if len(cells) != hub.steps or not np.isfinite(flows).all():
             raise InputError(f"{path}: damaged: it is not a whole schedule of {hub.name}.")
         return Dispatch(hub, flows, {}, levels, record.get("sizes") or {})
 
