@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 import hubbench
-from hubbench.bench import sweep
+from hubbench.bench import sequels, sweep
 from hubbench.bench.folder import Folder
 from hubbench.bench.measuring import failure, measure
 from hubbench.bench.plan import FEWEST_PROBLEMS, Task
@@ -75,6 +75,16 @@ def test_a_folder_of_format_1_takes_new_rows_beside_its_own(monkeypatch, tmp_pat
     assert frame["case"].tolist()[:3] == ["extraction-chp"] * 3
     assert frame["breakdown.purchases"].isna().tolist() == [True, True, True, False]
     assert frame["breakdown.purchases"][3] == pytest.approx(130 / 0.9)
+
+
+def test_a_replay_that_fails_keeps_its_solve_and_is_tried_again(monkeypatch, tmp_path):
+    hub, options = hubbench.build_case(boiler_case()), {"methods": ["lp"], "repeats": 1}
+    with monkeypatch.context() as broken:
+        broken.setattr(sequels, "with_replay", lambda *given: 1 / 0)
+        (row,) = swept(broken, tmp_path, hub, **options)[1].rows
+    assert row["cost"] == pytest.approx(130 / 0.9) and "The replay did not finish" in row["warnings"][0]
+    ran, results = swept(monkeypatch, tmp_path, hub, **options)
+    assert len(ran) == 1 and results.rows[0]["regret"] == pytest.approx(0, abs=1e-3)
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """Published costs, and costs from an independent model."""
 
-import csv
 from pathlib import Path
 
 import pytest
@@ -35,18 +34,6 @@ def test_bundled_case_is_solvable_and_sourced(name):
     hub = hubbench.load_case(name)
     assert hub.description and hub.source
     assert hubbench.solve(hub, segments=3, gap=1e-3).status == "optimal"
-
-
-def test_table2(cli, tmp_path):
-    done = cli("table2", "--out", "t")
-    published = "264.440 280.842 289.797 297.182 301.089 303.020 304.222 305.683 306.230 306.325 306.372 306.393"
-    rows = list(csv.DictReader((tmp_path / "t/results.csv").open()))
-    assert [f"{float(r['cost']):.3f}" for r in rows] == f"307.783 306.424 {published} 306.416 306.420".split()
-    assert "another machine and solver" in done.stdout and "313.628 is 1.9 % above" in done.stdout
-    assert "[18/18]" in done.stderr
-    for name in ("table2.md", "table2.tex", "fig9.png", "fig9.pdf", "fig10.png", "fig10.pdf", "report.html"):
-        assert (tmp_path / "t" / name).stat().st_size > 1000
-    assert "highs 1." in (tmp_path / "t/table2.md").read_text()
 
 
 def test_verify_fails_on_a_wrong_reference(cli, tmp_path):

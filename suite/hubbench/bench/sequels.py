@@ -6,7 +6,6 @@ from dataclasses import replace
 from hubbench.advice.causes import costs_alone
 from hubbench.bench.folder import Record
 from hubbench.bench.plan import Task
-from hubbench.errors import HubbenchError
 from hubbench.hub import Hub
 from hubbench.solving.replaying import with_replay
 from hubbench.solving.result import Result
@@ -16,15 +15,21 @@ _REPLAYED = ("imbalance", "repaired_cost", "built_sizes", "shortfall", "warnings
 
 def with_sequels(task: Task, hub: Hub, result: Result, record: Record, on_stage: Callable[[Record], None]) -> Record:
     """`on_stage` is called with the record so far before each part, which has a time limit of its own."""
-    if task.replay and result.solved:
-        on_stage(record)
+
+    def replay() -> Record:
         replayed = with_replay(hub, replace(result, warnings=tuple(record["warnings"])), task.options).to_dict()
-        record = record | {name: replayed.get(name) for name in _REPLAYED}
-    if task.causes is not None and result.solved:
-        on_stage(record)
-        try:
-            causes = {name: [found.cost, found.bound] for name, found in costs_alone(hub, task.causes).items()}
-        except HubbenchError as error:
-            return record | {"warnings": [*record["warnings"], f"The cause of the error was not found. {error}"]}
-        record = record | {"causes": causes}
+        return {name: replayed.get(name) for name in _REPLAYED}
+
+    def causes() -> Record:
+        assert task.causes is not None
+        return {"causes": {name: [found.cost, found.bound] for name, found in costs_alone(hub, task.causes).items()}}
+
+    for name, wanted, part in (("replay", task.replay, replay), ("search for the cause", task.causes, causes)):
+        if wanted and result.solved:
+            on_stage(record)
+            try:
+                record = record | part()
+            except Exception as error:  # whatever it is, the solve itself stands
+                warning = f"The {name} did not finish. {type(error).__name__}: {error}"
+                record = record | {"warnings": [*record["warnings"], warning], "cut_short": True}
     return record

@@ -28,8 +28,12 @@ def table2(
     words = ["hubbench", "table2", "--out", str(out)] + ["--no-reduce"] * (not reduce)
     words += ["--gap", str(gap)] * (gap != REFERENCE_GAP) + ["--full"] * full
     with tempfile.TemporaryDirectory() as scratch, Folder.locked(out or Path(scratch), create=True) as folder:
-        with c.solving():
-            run_table2(folder, words, reduce, gap, c.show_progress, full=full, replay=out is not None)
+        try:
+            with c.solving():
+                run_table2(folder, words, reduce, gap, c.show_progress, full=full, replay=out is not None)
+        except KeyboardInterrupt:
+            c.say("\nStopped before the table was complete.")
+            raise Exit(130) from None
         results = Results.of(folder)
         table = paper.table(results)
         print(f"{table.caption}\n\n{table.plain()}\n")

@@ -35,7 +35,8 @@ def run(
     threads: Annotated[int | None, Option(help="Per solve.  [default: 1; all cores in the study of a year]")] = None,
     jobs: Annotated[int, Option(help="Solves side by side on this machine.")] = 1,
     memory_limit: Annotated[
-        float | None, Option(metavar="MB", help="Per solve.  [default: 80 % of memory / jobs]")
+        float | None,
+        Option(metavar="MB", help="Per solve.  [default: 80 % of the machine's or container's memory / jobs]"),
     ] = None,
     scheduler: Annotated[str | None, Option(metavar="ADDRESS", help="Run on this dask.distributed cluster.")] = None,
 ) -> None:

@@ -122,7 +122,7 @@ def _of_adjustable_ratio(unit: Converter, segments: int, placement: str) -> Char
     middle = q[len(q) // 2]
 
     def modelled(count: int) -> Array:
-        curves = [linearise(curve, count, placement) for curve in curves_of(unit)]
+        curves = [linearise(curve, count, placement) for curve in curves_of(unit)[:2]]  # the fuel's two parts
         fuel = np.sum([curve(curve.weights[1] * p + curve.weights[2] * middle)[0] for curve in curves], axis=0)
         return _over(p + middle, factor * fuel)
 
