@@ -1,0 +1,1 @@
+"""Part-load curves from logged measurements."""
