@@ -1,0 +1,1 @@
+"""Weighted typical days in place of a long horizon."""

@@ -1,0 +1,172 @@
+"""A hub over a few weighted days, each independent of the others."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hubbench import limits
+from hubbench.errors import InputError
+from hubbench.hub import Array, Converter, Hub, Input, Storage
+from hubbench.periods import clustering, peaks
+from hubbench.periods.series import all_series, at_steps
+
+NO_BOUND = "A cost or bound on typical days is no bound on the year, or whatever horizon they stand for."
+MOST_DAYS = 10_000
+"""Clustering holds the distance between every two days."""
+_PEAK_SHARE = 2 / 3
+"""Peak days that are not indispensable may take up this share of the days, which leaves some to carry the energy."""
+_SEASONAL_HOURS = 24
+"""A store that takes longer than this to fill or to empty works across days."""
+
+
+class Day(NamedTuple):
+    """`number` counts the horizon's days from 1. `reasons` are those for keeping a peak day."""
+
+    number: int
+    start: str | None
+    weight: float
+    reasons: list[str]
+
+
+@dataclass(frozen=True)
+class TypicalDays:
+    """`deviations` is how far each series' weighted sum is from the full horizon's, as a share of its size."""
+
+    hub: Hub
+    days: list[Day]
+    deviations: dict[str, float]
+    notes: list[str]
+
+
+def typical_days(hub: Hub, count: int) -> TypicalDays:
+    """`count` includes the peak days, and is exceeded only if it leaves no room for them."""
+    days, weights = _days(hub)
+    if not 1 <= count <= len(days):
+        raise InputError(f"--days: {count} is outside 1 to {len(days)}, the number of days in {hub.name}.")
+    kept, merged = _peak_days(hub, days, count)
+    series = all_series(hub)
+    shapes = clustering.profiles(list(series.values()), days)
+    others = np.array([day for day in range(len(days)) if day not in kept], dtype=int)
+    number = min(max(count - len(kept), 1), len(others))
+    groups = clustering.groups(shapes, weights.mean(axis=1), others, number) if number else {}
+    counted = {day: weights[day] for day in kept} | _group_weights(shapes, weights, groups)
+    chosen = sorted(counted)
+    reduced = replace(
+        at_steps(hub, days[chosen].ravel()),
+        weights=np.concatenate([counted[day] for day in chosen]),
+        period_steps=days.shape[1],
+        references=(),
+        description=f"{len(chosen)} typical days of {hub.name}. {NO_BOUND} {hub.description}".strip(),
+    )
+    reduced = replace(reduced, inputs=tuple(_billed(source, merged.get(source.name)) for source in reduced.inputs))
+    if hub.period_steps is None:
+        converters, storages = map(_from_any_state, reduced.converters), map(_cyclic, reduced.storages)
+        reduced = replace(reduced, converters=tuple(converters), storages=tuple(storages))
+    starts = [hub.timestamps[days[day, 0]] if hub.timestamps else None for day in chosen]
+    listed = [Day(d + 1, at, float(counted[d].mean()), kept.get(d, [])) for d, at in zip(chosen, starts, strict=True)]
+    return TypicalDays(reduced, listed, _deviations(hub, reduced), _notes(hub, count, len(chosen), merged))
+
+
+def _days(hub: Hub) -> tuple[Array, Array]:
+    """The steps of each day, and their weights. A part of a day at the end is the last 24 hours, with its weight."""
+    length = hub.period_steps or round(24 / hub.step_hours)
+    if hub.period_steps is None and not math.isclose(length * hub.step_hours, 24, rel_tol=5e-3):
+        raise InputError(f"{hub.name}: a day is no whole number of steps of {hub.step_hours:g} h.")
+    whole, rest = divmod(hub.steps, length)
+    if whole == 0:
+        raise InputError(f"{hub.name}: its {hub.steps} steps of {hub.step_hours:g} h are less than a day.")
+    limits.refuse_above(whole, MOST_DAYS, f"{hub.name}: days")
+    days, by_step = np.arange(whole * length).reshape(whole, length), np.broadcast_to(hub.weights, hub.steps)
+    if not rest:
+        return days, by_step[days].astype(float)
+    last = np.arange(hub.steps - length, hub.steps)
+    return np.vstack([days, last]), np.vstack([by_step[days], np.full(length, by_step[-rest:].sum() / length)])
+
+
+def _peak_days(hub: Hub, days: Array, count: int) -> tuple[peaks.Peaks, dict[str, float]]:
+    """The days to keep, and a factor on the peak price of each input whose billing periods found no room."""
+    room = len(days) if count == len(days) else _PEAK_SHARE * count
+    kept, merged = peaks.with_extremes({}, peaks.carrier_peaks(hub), days), {}
+
+    def fits(more: peaks.Peaks) -> bool:
+        return len(more) <= max(room, len(kept))
+
+    for source in peaks.billed(hub):
+        extremes = peaks.billing_peaks(hub, source)
+        if fits(more := peaks.with_extremes(kept, extremes, days)):
+            kept = more
+        else:
+            merged[source.name] = peaks.merged_periods(hub, source)
+    for extreme in peaks.further_peaks(hub):
+        if fits(more := peaks.with_extremes(kept, [extreme], days)):
+            kept = more
+    return kept, merged
+
+
+def _group_weights(shapes: Array, weights: Array, groups: dict[int, Array]) -> dict[int, Array]:
+    """For each group's day, the weight of each step."""
+    if not groups:
+        return {}
+    summed = np.array([weights[members].sum(axis=0) for members in groups.values()])
+    sizes = summed.mean(axis=1)
+    within_day = np.divide(summed, sizes[:, None], out=np.ones_like(summed), where=sizes[:, None] > 0)
+    members = np.concatenate(list(groups.values()))
+    sums = np.einsum("dst,dt->sd", shapes[list(groups)], within_day)
+    targets = np.einsum("dst,dt->s", shapes[members], weights[members])
+    scales = np.einsum("dst,dt->s", np.abs(shapes), weights)
+    factors = clustering.calibrated(sums, targets, np.where(scales > 0, scales, 1), sizes)
+    return dict(zip(groups, within_day * factors[:, None], strict=True))
+
+
+def _billed(source: Input, factor: float | None) -> Input:
+    if factor is not None:
+        return replace(source, peak_price=source.peak_price * factor, peak_periods=None)
+    if source.peak_periods is None:
+        return source
+    return replace(source, peak_periods=np.unique(source.peak_periods, return_inverse=True)[1])
+
+
+def _from_any_state(unit: Converter) -> Converter:
+    """A unit that runs through the night must not pay a start each day, nor an idle one a stop."""
+    if not unit.switchable and not unit.always_on:
+        return unit
+    cycle = unit.start_cost + unit.stop_cost
+    return replace(unit, initially_on=True, initial_hours=np.inf, start_cost=cycle, stop_cost=0.0)
+
+
+def _cyclic(store: Storage) -> Storage:
+    """A level that is given once for the horizon must not be given anew each day."""
+    return replace(store, initial_level=None, final_level=None, final_range=None)
+
+
+def _deviations(full: Hub, reduced: Hub) -> dict[str, float]:
+    found = {}
+    for (name, values), typical in zip(all_series(full).items(), all_series(reduced).values(), strict=True):
+        if np.isfinite(values).all() and np.ptp(values) and (size := np.sum(np.abs(values) * full.weights)):
+            found[name] = float((np.sum(typical * reduced.weights) - np.sum(values * full.weights)) / size)
+    return found
+
+
+def _notes(hub: Hub, asked: int, written: int, merged: dict[str, float]) -> list[str]:
+    notes = []
+    if written > asked:
+        notes.append(f"The peak days and one typical day make {written} days, not {asked}.")
+    for name, factor in merged.items():
+        notes.append(
+            f"There is no room for a peak day in each billing period of {name!r}. They became one period at "
+            f"{factor:.4g} times the peak price, an estimate from the demand. More days avoid that."
+        )
+    if limited := [repr(t.name) for t in hub.totals if np.isfinite([t.minimum, t.maximum]).any()]:
+        notes.append(f"The limits of {', '.join(limited)} hold for the weighted sum, and may bind more or less.")
+    if hub.period_steps is not None:
+        return notes
+    if hub.storages:
+        notes.append("Each store ends each day at the level it began with, and that level is free.")
+    for store in hub.storages:
+        if store.capacity > _SEASONAL_HOURS * min(store.max_charge, store.max_discharge):
+            notes.append(f"{store.name!r} takes over a day to fill or empty. Typical days miss that use of it.")
+    if any(u.start_cost or u.stop_cost or u.min_up_hours or u.min_down_hours for u in hub.converters):
+        notes.append("Units begin each day on, free to stop, and a stop's cost is paid with the start.")
+    return notes
