@@ -99,3 +99,12 @@ def test_the_plant_and_its_design_in_words(planned):
     assert plant.horizon(hub) == "3 steps of 1 h, weighted to stand for 1,015 h."
     said = [designs.differences(hub, {"boiler": size}, {"boiler": 100}) for size in (0, 100.5, 250)]
     assert said == [["no boiler instead of 100 kW"], [], ["boiler at 250 kW instead of 100 kW"]]
+
+
+def test_a_largest_size_of_1e9_hides_no_difference():
+    case = boiler_case()
+    case["converters"]["boiler"]["size"] = {"max": 1e9, "price": 1}
+    hub = hubbench.build_case(case)
+    assert designs.differences(hub, {"boiler": 150}, {"boiler": 100}) == ["boiler at 150 kW instead of 100 kW"]
+    (panel,) = designs.design_picture(hub, {"LP": {"sizes": {"boiler": 150}}}).panels.values()
+    assert panel.axes[0].get_xlim() == (0, 300)

@@ -131,7 +131,8 @@ def _fills(hub: Hub) -> dict[str, dict[str, Any]]:
     stores = {store.name for store in hub.storages}
     panels = {name: mine | ({None} if name in stores else set()) for name, mine in _owners(hub).items()}
     chosen: dict[str, int] = {}
-    for name, mine in panels.items():
+    for name in sorted(panels, key=lambda name: name not in stores):  # a store is also a line: no faint colour
+        mine = panels[name]
         taken, used = [n for other, n in chosen.items() if panels[other] & mine], list(chosen.values())
         chosen[name] = min(range(len(_FILLS)), key=lambda n: (taken.count(n), n // len(COLOURS), used.count(n)))
     return {name: _FILLS[n] for name, n in chosen.items()}

@@ -1,5 +1,6 @@
 """What each method's cost is made of, with its totals and billed peaks."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
@@ -93,8 +94,11 @@ def breakdown_table(hub: Hub, solves: Mapping[str, Record]) -> Table | None:
     solves = {name: record for name, record in solves.items() if record.get("breakdown")}
     columns = [_without_noise(record["breakdown"], _NOISE) for record in solves.values()]
     parts = [part for part in dict.fromkeys(p for c in columns for p in c) if any(c.get(part) for c in columns)]
-    rows = [[_words(part), *(amount(column.get(part)) for column in columns)] for part in parts]
-    rows.append(["whole cost", *(amount(r["cost"]) for r in solves.values())])
+    values = {_words(part): [column.get(part, 0.0) for column in columns] for part in parts}
+    values["whole cost"] = [record["cost"] for record in solves.values()]
+    largest = max((abs(value) for row in values.values() for value in row), default=0) or 1
+    places = max(5 - math.floor(math.log10(largest)), 0)  # the same in every row, so that they can be added up
+    rows = [[name, *(f"{value:,.{places}f}" for value in row)] for name, row in values.items()]
     return Table(f"Cost breakdown of {hub.name} ({hub.currency})", ["part", *solves], rows) if solves else None
 
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from hubbench.bench.folder import Record
 from hubbench.bench.results import Results
 from hubbench.drawing import canvas
-from hubbench.drawing.canvas import LINEAR, TRUE, short
+from hubbench.drawing.canvas import LINEAR, TRUE
 from hubbench.hub import Converter, Hub, Input, Storage
 from hubbench.report import wording
 from hubbench.report.page import Picture
@@ -17,6 +17,8 @@ from hubbench.report.tables import Table
 from hubbench.report.wording import NOTHING, amount, figure
 
 _PER_PANEL, _MOST_PANELS = 4, 6
+_NOISE = 1e-6
+"""Of the reference size: a solver's tolerance."""
 _SAME = 0.01
 """Sizes this close, as a share of the larger, are one design to an engineer."""
 
@@ -27,22 +29,19 @@ def unit_of(hub: Hub, component: Input | Converter | Storage) -> str:
 
 
 def differences(hub: Hub, chosen: Mapping[str, float], best: Mapping[str, float]) -> list[str]:
-    """Phrases such as 'chp at 900 kW instead of 552 kW', the largest difference for its range first."""
+    """Phrases such as 'chp at 900 kW instead of 552 kW', the largest difference in investment first."""
     apart = []
     for component in hub.sized:
-        mine, optimal = chosen.get(component.name, 0.0), best.get(component.name, 0.0)
-        assert component.size is not None
-        if (share := abs(mine - optimal) / component.size.maximum) > 1e-6 and abs(mine - optimal) > _SAME * max(
-            mine, optimal
-        ):
-            one, other = (f"{figure(size)} {unit_of(hub, component)}".strip() for size in (mine, optimal))
-            if mine and optimal:
-                phrase = f"{component.name} at {one} instead of {other}"
-            else:
-                phrase = (
-                    f"{component.name} at {one} instead of none" if mine else f"no {component.name} instead of {other}"
-                )
-            apart.append((share, phrase))
+        name, sizing = component.name, component.size
+        mine, optimal = sizes = chosen.get(name, 0.0), best.get(name, 0.0)
+        if sizing is None or abs(mine - optimal) <= max(_SAME * max(sizes), _NOISE * component.reference_size):
+            continue
+        one, other = (f"{figure(size)} {unit_of(hub, component)}".strip() for size in sizes)
+        phrase = (
+            f"{name} at {one} instead of {other if optimal else 'none'}" if mine else f"no {name} instead of {other}"
+        )
+        spent = [float(sizing.investment(size)) if size else 0.0 for size in sizes]
+        apart.append((abs(spent[0] - spent[1]), phrase))
     return [phrase for _, phrase in sorted(apart, reverse=True)]
 
 
@@ -93,8 +92,7 @@ def design_picture(hub: Hub, solves: Mapping[str, Record]) -> Picture | None:
         f"design-{n}": _panel(hub, shown[start : start + each], designs)
         for n, start in enumerate(range(0, len(shown), each), 1)
     }
-    caption = "The size that each model chooses. Each axis ends at the largest size allowed"
-    caption += ", and the dotted line is the optimal size." if "optimum" in designs else "."
+    caption = "The size that each model chooses." + " The dotted line is the optimal one." * ("optimum" in designs)
     caption += f" The first {len(shown)} of {len(hub.sized)} are shown." * (len(shown) < len(hub.sized))
     return Picture("What each model would build", caption, panels)
 
@@ -109,9 +107,10 @@ def _panel(hub: Hub, components: list[Any], designs: Mapping[str, Mapping[str, f
         axes.set_yticks(range(len(designs)), list(designs))
         if "optimum" in designs:
             axes.axvline(designs["optimum"].get(component.name, 0.0), color="black", linewidth=0.7, linestyle=":")
-        unit = unit_of(hub, component)
-        axes.set_title(short(component.name, 24) + f" ({unit})" * bool(unit), loc="left")
-        axes.set(xlim=(0, component.size.maximum), ylim=(len(sizes) - 0.4, -0.6))
+        most = f"up to {figure(component.size.maximum)} {unit_of(hub, component)}".strip()
+        axes.set_title(f"{canvas.fitted(component.name, 1.3, 9.5)} ({most})", loc="left")
+        end = min(component.size.maximum, 2 * (max(sizes) or component.reference_size))
+        axes.set(xlim=(0, end), ylim=(len(sizes) - 0.4, -0.6))
         axes.locator_params(axis="x", nbins=4)
         canvas.plain_numbers(axes.xaxis)
         axes.grid(axis="y", visible=False)

@@ -105,6 +105,8 @@ def _of_converter(unit: Converter, segments: int, placement: str, size: float) -
             spread = (shape[0] * known.min(), shape[0] * known.max()) if np.ptp(known) else None
             true, linear, segmented = shape * known.mean()
             ratios.append(Ratio(name, true, linear, segmented, spread))
+    outputs = [ratio for ratio in ratios if ratio.name in [product.carrier for product in unit.outputs]]
+    ratios = outputs if any(map(_differs, outputs)) else ratios  # a small auxiliary flow would flatten the others
     drive = f"{unit.input} input" if unit.driven_by_input else f"{unit.outputs[unit.drive - 1].carrier} output"
     return Characteristic(unit, "", drive, unit.drive, unit.maximum, x / unit.maximum, ratios)
 

@@ -135,7 +135,7 @@ def _sizing(hub: Hub, component: Any) -> Iterator[str]:
     size: Sizing | None = getattr(component, "size", None)
     if size is None:
         return
-    offered = ", ".join(map(number, size.choices)) or f"{number(size.minimum)} to {number(size.maximum)}"
+    offered = " or ".join(map(number, size.choices)) or f"{number(size.minimum)} to {number(size.maximum)}"
     yield f"scaled to a size of {offered} {unit_of(hub, component)}".strip() + ", or not built" * size.optional
     ends = size.investment(np.array([size.minimum, size.maximum]))
     charged = 100 * size.charged_share(hub.weighted_hours)
