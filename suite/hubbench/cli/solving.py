@@ -8,11 +8,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from hubbench.cli import common as c
+from hubbench.cli.replay_text import print_answer, print_figures, print_replay, size_text
+from hubbench.clock import INTERRUPT
 from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, METHODS
+from hubbench.replay.record import FIGURES
 
 if TYPE_CHECKING:
     from hubbench.hub import Hub
-    from hubbench.replay.record import Replay
     from hubbench.solving.result import Result
 
 
@@ -34,6 +36,10 @@ def solve(
     ] = False,
     schedule: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the schedule here.")] = None,
     as_json: c.Json = False,
+    sizes: Annotated[
+        Path | None, Option(metavar="RESULT.json", help="Hold the sizes of an earlier `solve --json`.")
+    ] = None,
+    verbose: Annotated[bool, Option("--verbose", help="With --replay, add the numbers step by step.")] = False,
 ) -> None:
     """Solve one case by one method."""
     import hubbench
@@ -43,88 +49,65 @@ def solve(
     if schedule is not None:
         c.require_writable(schedule, rb"step,.*->")
     limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "threads": threads}
+    choices: dict[str, Any] = {
+        "segments": segments,
+        "backend": backend,
+        "encoding": encoding,
+        "breakpoints": breakpoints,
+    }
     with c.solving():
-        choices: dict[str, Any] = {
-            "segments": segments,
-            "backend": backend,
-            "encoding": encoding,
-            "breakpoints": breakpoints,
-        }
-        result = hubbench.solve(hub, method, reduce=reduce, replay=replay, **choices, **limits)
-        record = result.to_dict()
-        if result.replay is not None:
-            best, repaired = hubbench.solve(hub, "certified", **limits), result.replay.repaired_cost
-            known = best.cost is not None and best.lower_bound is not None
-            record |= {"reference_cost": best.cost if known else None, "reference_bound": best.lower_bound}
-            record["regret"] = repaired - record["reference_cost"] if known and repaired is not None else None
-        elif replay:
-            record |= dict.fromkeys(("imbalance", "repaired_cost", "regret", "reference_cost", "reference_bound"))
+        result = hubbench.solve(hub, method, reduce=reduce, replay=replay, sizes=sizes, **choices, **limits)
+    frame = result.schedule
     if as_json:
-        print(json.dumps(record, allow_nan=False))
-    else:
+        print(json.dumps(result.to_dict() | dict.fromkeys(FIGURES * (replay and not result.replay)), allow_nan=False))
+    elif result.replay is None:
         _print_result(hub, result)
-        if result.replay is not None:
-            _print_replay(hub, result.replay, record)
+    else:
+        print_answer(hub, result.replay, result.to_dict())
+        _print_result(hub, result, brief=not verbose)
+        print_replay(hub, result.replay, result.to_dict(), verbose)
     for warning in result.warnings:
         c.say(f"warning: {warning}")
-    if (frame := result.schedule) is None:
+    if frame is None:
         c.say(f"{result.status}: {result.message}")
-        raise Exit(3)
-    if schedule is not None:
+    elif schedule is not None:
         schedule.write_bytes(csv_text(["step", *frame.columns], frame.itertuples(name=None)).encode())
+    if INTERRUPT.is_set():
+        saved = f" The schedule is saved as {schedule}." * (frame is not None and schedule is not None)
+        c.say(f"Interrupted.{saved}{' The replay was skipped.' * (replay and not result.replay)}")
+        raise Exit(130)
+    if frame is None:
+        raise Exit(3)
 
 
-def _print_result(hub: "Hub", result: "Result") -> None:
+def _print_result(hub: "Hub", result: "Result", brief: bool = False) -> None:
     from hubbench.report import wording
 
     print(f"{hub.name}: {wording.model(result.to_dict())} on {result.backend}")
     print(f"status         {result.status}")
     if result.cost is not None:
         print(f"cost           {wording.money(result.cost)} {hub.currency}")
+    if brief:
+        return
+    parts = {part: money for part, money in (result.breakdown or {}).items() if money}
+    if len(parts) > 1:
+        print_figures({part.replace("_", " "): wording.money(money) for part, money in parts.items()})
     if result.lower_bound is not None:
         gap = "" if result.gap is None else f" (gap {wording.gap(result.gap)})"
         print(f"lower bound    {wording.money(result.lower_bound)} {hub.currency}{gap}")
+    if result.sizes:
+        print("sizes")
+        print_figures({name: size_text(hub, name, size) for name, size in result.sizes.items()})
+    if result.totals:
+        print("totals")
+        print_figures({name: wording.money(total) for name, total in result.totals.items()})
     if result.solve_seconds is not None:
         print(f"time           {result.build_seconds:.3f} s to build, {result.solve_seconds:.3f} s to solve")
     if result.variables is not None:
         print(
-            f"size           {result.variables:,} variables, {result.binaries:,} binaries, {result.constraints:,} "
+            f"model          {result.variables:,} variables, {result.binaries:,} binaries, {result.constraints:,} "
             "constraints"
         )
-
-
-def _print_replay(hub: "Hub", replay: "Replay", record: dict[str, Any]) -> None:
-    from hubbench.report import wording
-    from hubbench.text import step_ranges
-
-    print(f"\nOn the true curves\nimbalance      {wording.figure(replay.imbalance)} {hub.energy_unit}")
-    for carrier, rows in replay.mismatch.groupby("carrier", sort=False):
-        for column, word in (("short", "short"), ("surplus", "left over")):
-            if len(hit := rows[rows[column] > 0]):
-                each = ", ".join(
-                    f"{step}: {wording.figure(power)}"
-                    for step, power in zip(hit["step"][:24], hit[column], strict=False)
-                )
-                print(
-                    f"  {carrier} {word} by {wording.figure(hit[column].sum() * hub.step_hours)} {hub.energy_unit} "
-                    f"in {step_ranges(hit['step'])}"
-                )
-                c.paragraph(f"    {hub.power_unit} by step: {each}{', ...' * (len(hit) > 24)}")
-    for store, rows in replay.level_excursions.groupby("store", sort=False):
-        worst = wording.figure((rows["level"] - rows["limit"]).abs().max())
-        print(
-            f"  {store}'s level is out of range or off its final value in {step_ranges(rows['step'])}, by up to "
-            f"{worst} {hub.energy_unit}"
-        )
-    if replay.repaired_cost is None:
-        print("repaired cost  none: no repair was found")
-        return
-    print(f"repaired cost  {wording.money(replay.repaired_cost)} {hub.currency}")
-    if record["regret"] is not None:
-        least, most = wording.money(record["reference_bound"]), wording.money(record["reference_cost"])
-        print(f"true optimum   {most if least == most else f'{least} to {most}'} {hub.currency}")
-        print(f"cost error     {wording.error(record)}")
-        print(f"regret         {wording.regret(record)} {hub.currency}")
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"solve": solve}

@@ -3,8 +3,9 @@
 from hubbench.casefile import Case, load_case
 from hubbench.errors import InputError
 from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
-from hubbench.solving.replaying import with_replay
+from hubbench.solving.replaying import with_reference, with_replay
 from hubbench.solving.result import Result
+from hubbench.solving.sizes import Sizes, holding
 from hubbench.solving.solve import solve_with
 
 
@@ -21,11 +22,15 @@ def solve(
     time_limit: float = DEFAULT_TIME_LIMIT,
     threads: int | None = None,
     replay: bool = False,
+    sizes: Sizes | None = None,
 ) -> Result:
     """Solve a hub, case file or bundled case by `lp`, `milp`, `nlp` or `certified`.
 
     The options are those of `hubbench solve`. Bad input raises `InputError`. Every other outcome, such as
     an infeasible hub or a missing solver, is a result with that `status`.
+
+    `replay` puts the schedule through the true curves, and certifies the optimum to measure its regret.
+    `sizes` holds a design: sizes by name, an earlier result, or the path of that result as JSON.
     """
     options = Options.of(
         method,
@@ -40,6 +45,6 @@ def solve(
     )
     if replay and method not in ("lp", "milp"):
         raise InputError(f"replay: only for lp and milp. A schedule from {method} is on the true curves already.")
-    hub = load_case(case)
+    hub = load_case(case) if sizes is None else holding(load_case(case), sizes)
     result = solve_with(hub, options)
-    return with_replay(hub, result, options) if replay else result
+    return with_reference(hub, with_replay(hub, result, options), options) if replay else result

@@ -1,17 +1,94 @@
-"""A result with its schedule put through the true curves."""
+"""A schedule put through the true curves, repaired, and set beside the true optimum."""
 
-import time
 from dataclasses import replace
+from typing import TYPE_CHECKING, TypeVar
 
+from hubbench.check import TOLERANCE
+from hubbench.clock import INTERRUPT, Deadline
 from hubbench.hub import Hub
+from hubbench.hub.design import with_design
 from hubbench.options import Options
-from hubbench.replay.replay import replay_of
+from hubbench.replay.penalties import penalised, without_new_penalties
+from hubbench.replay.plan import Plan
+from hubbench.replay.record import UNSETTLED_OPERATION, UNSETTLED_REPAIR, Replay
+from hubbench.replay.repair import repair
+from hubbench.replay.replay import follow_plan
 from hubbench.solving.result import Result
+from hubbench.solving.sizes import buildable
+from hubbench.solving.solve import solve_with
+
+if TYPE_CHECKING:
+    from hubbench.solving.scoring import Score
+
+_Replayed = TypeVar("_Replayed", Result, "Score")
 
 
 def with_replay(hub: Hub, result: Result, options: Options) -> Result:
     """The result with its schedule replayed and repaired, which gets a time limit of its own."""
-    if result._dispatch is None or result.method not in ("lp", "milp"):
+    if result._dispatch is None or result.method not in ("lp", "milp") or INTERRUPT.is_set():
         return result
-    replay, warnings = replay_of(hub, result._dispatch, time.perf_counter() + options.time_limit)
-    return replace(result, replay=replay, warnings=(*result.warnings, *warnings))
+    replay, warnings = replay_of(hub, Plan.of(result._dispatch), options)
+    return result if INTERRUPT.is_set() else replace(result, replay=replay, warnings=(*result.warnings, *warnings))
+
+
+def with_reference(hub: Hub, replayed: _Replayed, options: Options) -> _Replayed:
+    """With the certified optimum, against which the regret is measured. It gets a time limit of its own."""
+    if replayed.replay is None or INTERRUPT.is_set():
+        return replayed
+    best, repaired = _certified(hub, options), replayed.repaired_cost
+    cost, bound = best.cost, best.lower_bound
+    if cost is None or bound is None:
+        cause = f"The true optimum is not known ({best.status}). {best.message or 'No bound was found.'}"
+        replay = replayed.replay
+        if best.status == "infeasible" and repaired is None:
+            replay = replace(replay, shortfall=replay.shortfall or best.message)
+        return replace(replayed, replay=replay, reference_bound=bound, warnings=(*replayed.warnings, cause))
+    if repaired is not None and bound - repaired > 10 * TOLERANCE * max(abs(bound), _turnover(best)):
+        cause = f"The true optimum is not known: the repaired schedule refutes the solver's bound of {bound:.9g}."
+        return replace(replayed, warnings=(*replayed.warnings, cause))
+    return replace(replayed, reference_cost=cost, reference_bound=bound)
+
+
+def replay_of(hub: Hub, plan: Plan, options: Options) -> tuple[Replay, list[str]]:
+    """What goes wrong when the plan is followed and what it costs to put right, with warnings for the user."""
+    if hub.sized:
+        return _design_replay(hub, plan, options)
+    deadline, strict = Deadline.after(options.time_limit), without_new_penalties(hub, plan)
+    replay, start, warnings = follow_plan(strict, plan)
+    repaired = repair(strict, plan, start, deadline if strict is hub else deadline.share(1 / 2))
+    if repaired is None and strict is not hub and (repaired := repair(hub, plan, start, deadline)):
+        warnings.append(f"No repair was found without more of {' or '.join(penalised(hub))}, so it pays that penalty.")
+    if repaired is None:
+        return replay, [
+            *warnings,
+            "No repair was found: no dispatch on the true curves turned up within the time limit.",
+        ]
+    replay = replace(replay, repaired_cost=repaired.cost, repaired_schedule=repaired.dispatch.frame())
+    return replay, warnings + [UNSETTLED_REPAIR] * (not repaired.settled)
+
+
+def _design_replay(hub: Hub, plan: Plan, options: Options) -> tuple[Replay, list[str]]:
+    """A plant outlasts the schedule that it was chosen with, so it is judged by the best that it can do."""
+    sizes, notes = buildable(hub, plan.sizes, "the schedule", round_up=True)
+    plant = with_design(hub, sizes)
+    replay, _, warnings = follow_plan(without_new_penalties(plant, plan), plan)
+    best = _certified(plant, options)
+    replay = replace(replay, built_sizes=sizes, repaired_cost=best.cost, repaired_schedule=best.schedule)
+    if best.status == "infeasible":
+        replay = replace(replay, shortfall=best.message)
+        warnings.append(f"This design does not work. {best.message}")
+    elif best.cost is None:
+        warnings.append(f"No schedule was found for this design ({best.status}). {best.message}")
+    elif best.status != "optimal":
+        warnings.append(UNSETTLED_OPERATION)
+    return replay, notes + warnings
+
+
+def _certified(hub: Hub, options: Options) -> Result:
+    return solve_with(
+        hub, Options.of("certified", gap=options.gap, time_limit=options.time_limit, threads=options.threads)
+    )
+
+
+def _turnover(result: Result) -> float:
+    return sum(map(abs, (result.breakdown or {}).values()))

@@ -3,12 +3,15 @@
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from hubbench.errors import HubbenchError
 from hubbench.hub.dispatch import Dispatch
 from hubbench.options import Options
-from hubbench.replay.record import Replay
+from hubbench.replay.record import Replay, Replayed
+from hubbench.solving.notebook import summary_html
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
 
 SOLVED = ("optimal", "local_optimum", "time_limit")
 """The statuses that come with a checked schedule."""
@@ -21,7 +24,7 @@ FIELDS = (
 
 
 @dataclass(frozen=True, eq=False)
-class Result:
+class Result(Replayed):
     """One solve. What does not apply is None. `message` says why there is no solution, if there is none."""
 
     case: str
@@ -48,6 +51,8 @@ class Result:
     breakdown: dict[str, float] | None = None
     totals: dict[str, float] | None = None
     sizes: dict[str, float] | None = None
+    reference_cost: float | None = None
+    reference_bound: float | None = None
 
     @property
     def solved(self) -> bool:
@@ -61,10 +66,18 @@ class Result:
 
     def to_dict(self) -> dict[str, Any]:
         """The record that `solve --json` prints."""
-        record = {name: getattr(self, name) for name in FIELDS} | {"warnings": list(self.warnings)}
-        if self.replay is not None:
-            record |= {"imbalance": self.replay.imbalance, "repaired_cost": self.replay.repaired_cost}
-        return record
+        return {name: getattr(self, name) for name in FIELDS} | {"warnings": list(self.warnings)} | self._figures()
+
+    def plot(self) -> "Figure":
+        """The dispatch as a Matplotlib figure: each carrier's supply and use, and the stores' levels."""
+        from hubbench.drawing.dispatch_figure import dispatch_figure
+
+        if self._dispatch is None:
+            raise HubbenchError(f"{self.case}: there is no schedule to plot. {self.message or ''}".strip())
+        return dispatch_figure(self._dispatch)
+
+    def _repr_html_(self) -> str:
+        return summary_html(self.to_dict(), self._dispatch and self._dispatch.hub)
 
 
 def result_of(case: str, options: Options, status: str, **fields: Any) -> Result:

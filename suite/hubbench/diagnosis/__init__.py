@@ -1,0 +1,5 @@
+"""Why a hub has no optimum."""
+
+from hubbench.diagnosis.explanation import explain
+
+__all__ = ["explain"]

@@ -1,0 +1,140 @@
+"""Why a hub has no optimum: which carrier, total or component is at fault, or which flows earn without end."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from hubbench.check import TOLERANCE, Laws
+from hubbench.clock import Deadline
+from hubbench.diagnosis.components import limits_at, stuck, suspects
+from hubbench.diagnosis.variants import carriers, costless, elastic, slack
+from hubbench.hub import Hub, Port
+from hubbench.hub.dispatch import Dispatch
+from hubbench.methods import recipes
+from hubbench.options import Options
+from hubbench.text import step_ranges
+
+_GAP = 1e-3
+"""An explanation needs three digits."""
+
+_MOST_SECONDS = 20.0
+"""Nobody waits longer for an explanation, whatever the time limit."""
+
+_SOLVE_SHARE = 0.8
+"""Of the time that is left, for one solve. Solvers overrun a little, and another solve may follow."""
+
+_NOISE = TOLERANCE / 10
+"""A miss below this share of the typical flow is the solver's rounding."""
+
+
+class _Attempt(NamedTuple):
+    """`dispatch` is None if none was found, and `impossible` says that none exists."""
+
+    dispatch: Dispatch | None = None
+    cost: float = np.inf
+    bound: float = -np.inf
+    impossible: bool = False
+
+
+def explain(hub: Hub, options: Options, seconds: float) -> tuple[str, str]:
+    """The status, `infeasible` or `unbounded`, and its cause. Solvers do not always tell the two apart."""
+    deadline, method = Deadline.after(min(seconds, _MOST_SECONDS)), options.method.replace("nlp", "certified")
+    asked = Options.of(
+        method, segments=options.segments, breakpoints=options.breakpoints, gap=_GAP, threads=options.threads
+    )
+    model = {"lp": "at constant efficiencies", "milp": f"with {options.segments} segments"}
+    none = f"No schedule exists {model.get(method, 'on the true curves')}."
+    if broken := list(stuck(hub, Laws(method, options.segments))):
+        return "infeasible", f"{none} {' '.join(broken)}"
+    relaxed, endless = elastic(hub), _endless_flows(hub)
+    linear = _attempt(relaxed, Options.of("lp"), deadline)  # quick, and a hint if time runs out
+    closest = linear if method == "lp" else _attempt(relaxed, asked, deadline)
+    if closest.impossible:
+        return "infeasible", f"{none} {suspects(hub)}".strip()
+    faults = _imbalances(hub, closest.dispatch)
+    if faults and closest.bound > 0:
+        proven = closest.cost - closest.bound <= 2 * _GAP * closest.cost
+        return "infeasible", f"{none} The closest one{' found in time' * (not proven)} leaves {faults}"
+    if caps := _unreachable_totals(hub, asked, deadline):
+        return "infeasible", f"{none} {caps}"
+    if closest.dispatch is None or faults:
+        if hint := _imbalances(hub, linear.dispatch):
+            return "infeasible", f"{none} At constant efficiencies, the closest one leaves {hint}"
+        if not endless:
+            cause = (
+                f"The closest one found in time leaves {faults}" if faults else "No time was left to find the cause."
+            )
+            return "infeasible", f"{none} {cause}"
+    if endless:
+        return "unbounded", f"The cost falls without limit: {'; '.join(endless)}. Give one end a max."
+    if limited := [total.name for total in hub.totals if np.isfinite([total.minimum, total.maximum]).any()]:
+        return "infeasible", f"{none} One does without the limits on {', '.join(limited)}."
+    return "error", f"{options.backend} calls the model infeasible, but it balances to within the tolerances."
+
+
+def _attempt(hub: Hub, options: Options, deadline: Deadline) -> _Attempt:
+    if deadline.passed:
+        return _Attempt()
+    built = recipes.build(hub, options, deadline.share(_SOLVE_SHARE).at)
+    found, _ = built.run()
+    if found.x is None:
+        return _Attempt(bound=found.bound, impossible=found.status == "infeasible")
+    return _Attempt(built.layout.dispatch(found.x), found.cost, found.bound)
+
+
+def _endless_flows(hub: Hub) -> list[str]:
+    """Converters and stores have limits, so only a flow straight from an input to an output can be endless."""
+    sources, sinks = {i.name: i for i in hub.inputs}, {o.name: o for o in hub.outputs if o.demand is None}
+    found = []
+    for branch in hub.branches:
+        source, sink = sources.get(branch.source.component), sinks.get(branch.target.component)
+        if source is not None and sink is not None:
+            levies = sum(t.price * (t.per.get(source.name, 0) + t.per.get(sink.name, 0)) for t in hub.totals)
+            margin = hub.weights * ((sink.price - source.price) * hub.price_factor - levies * hub.step_hours)
+            if (gains := np.isinf(source.maximum) & np.isinf(sink.maximum) & (margin > 0)).any():
+                found.append(f"{branch.label} sells for more than it pays in {step_ranges(np.flatnonzero(gains) + 1)}")
+    return found
+
+
+def _unreachable_totals(hub: Hub, options: Options, deadline: Deadline) -> str:
+    """The limits that no schedule meets, each even with the others lifted, or else those that clash."""
+    free, sentences = costless(hub), []
+    limits = [
+        (total, sign, limit)
+        for total in free.totals
+        for sign, limit in ((1, total.maximum), (-1, total.minimum))
+        if np.isfinite(limit)
+    ]
+    for done, (total, sign, limit) in enumerate(limits):
+        priced = replace(total, price=float(sign), minimum=-np.inf, maximum=np.inf)
+        best = _attempt(replace(free, totals=(priced,)), options, deadline.share(1 / (len(limits) - done)))
+        if np.isfinite(best.bound) and best.bound > sign * limit:
+            side, key = ("least", "max") if sign > 0 else ("most", "min")
+            reach = f"{total.name} is at {side} {sign * best.bound:.6g} in every schedule"
+            sentences.append(f"{reach}, and totals.{total.name}.{key} is {limit:.6g}.")
+    if limits and not sentences and _attempt(free, options, deadline).impossible and len(limits) > 1:
+        names = ", ".join(dict.fromkeys(total.name for total, _, _ in limits))
+        return f"The limits on {names} cannot be met together."
+    return " ".join(sentences)
+
+
+def _imbalances(hub: Hub, dispatch: Dispatch | None) -> str:
+    """What the elastic hub's schedule misses, and the limits that bear on it. Empty if it misses nothing."""
+    if dispatch is None:
+        return ""
+    faults, limits = [], []
+    for carrier in carriers(hub):
+        short, unsupplied, surplus = (
+            dispatch.at(Port(slack(kind, carrier), carrier, kind != "surplus"))
+            for kind in ("short", "unsupplied", "surplus")
+        )
+        for word, power in (("short", short + unsupplied), ("in surplus", surplus)):
+            if (steps := np.flatnonzero(power > _NOISE * hub.typical_flow)).size:
+                faults.append(
+                    f"{carrier} {word} in {step_ranges(steps + 1)}, by up to {power.max():.6g} {hub.power_unit} "
+                    f"({power.sum() * hub.step_hours:.6g} {hub.energy_unit} in all)"
+                )
+                limits += limits_at(hub, dispatch, carrier, steps, short=word == "short")
+    there = f" There, {'; '.join(dict.fromkeys(limits))}." * bool(limits)
+    return f"{'; '.join(faults)}.{there}" if faults else ""

@@ -1,0 +1,207 @@
+"""Another tool's schedule, from a file or a data frame, as a plan."""
+
+import os
+import re
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from hubbench.casefile import sheets
+from hubbench.casefile.cells import Sheet, folded
+from hubbench.casefile.columns import Time
+from hubbench.casefile.series import NamedColumns, read_series
+from hubbench.casefile.timeline import OPT_OUT
+from hubbench.check import TOLERANCE
+from hubbench.errors import InputError, suggestion
+from hubbench.hub import Array, Converter, Hub, Port, Storage
+from hubbench.hub.system import ports_of
+from hubbench.replay.inversion import drive_from, other_output
+from hubbench.replay.penalties import penalised
+from hubbench.replay.plan import Plan, set_ports
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_SOLVER_NOISE = 100 * TOLERANCE
+"""Other tools' solvers leave a flow below zero by up to this share of the typical flow."""
+
+
+def flow_name(port: Port) -> str:
+    """A converter's flow, as a schedule heads it."""
+    return f"{port.component}.{'out' if port.gives else 'in'}.{port.carrier}"
+
+
+class Schedule:
+    """A table whose columns are found by hubbench's names. Only those that are asked for are read.
+
+    `columns` maps such a name to the table's own heading. A minus sign before the heading turns the sign.
+    """
+
+    def __init__(self, hub: Hub, source: "pd.DataFrame | str | os.PathLike[str]", columns: Mapping[str, str]) -> None:
+        names = _names(hub)
+        if unknown := [name for name in columns if name not in names]:
+            raise InputError(f"column: {hub.name} has no {unknown[0]!r} to read. {suggestion(str(unknown[0]), names)}")
+        headings = {name: str(columns.get(name, name)) for name in names}
+        self._hub, self._sheet = hub, _sheet(source, [heading.removeprefix("-") for heading in headings.values()])
+        self.place = self._sheet.place
+        self._headings = _found(self._sheet, headings, set(columns))
+        self.notes = self._check_rows()
+
+    def sizes(self) -> dict[str, float]:
+        sizes = {}
+        for component in self._hub.sized:
+            if (name := f"{component.name}.size") not in self._headings:
+                raise self._missing(name, f"Or give the design with --sizes: {component.name} has a `size`.")
+            values = self._flow(name)
+            self._refuse(name, ~np.isclose(values, values[0], rtol=TOLERANCE), "a size is the same in every step.")
+            sizes[component.name] = float(values[0])
+        return sizes
+
+    def plan(self, plant: Hub) -> Plan:
+        """`plant` is the hub with its sizes held."""
+        on = {u.name: self._state(f"{u.name}.on") for u in plant.converters if f"{u.name}.on" in self._headings}
+        set_points: dict[Port, Array] = {}
+        for unit in plant.converters:
+            running = on.get(unit.name, np.zeros(plant.steps)) > 0.5
+            set_points |= zip(set_ports(unit), self._unit(unit, running), strict=True)
+        for store in plant.storages:
+            set_points |= zip(set_ports(store), self._store(store), strict=True)
+        before = {store.name: f"{store.name}.level_before" for store in plant.storages if store.initial_level is None}
+        levels = {store: self._flow(name) for store, name in before.items() if name in self._headings}
+        trades = {name: self._flow(name) for name in penalised(plant) if name in self._headings}
+        return Plan(set_points, on, levels, {n: plant.design[n] for n in (c.name for c in self._hub.sized)}, trades)
+
+    def _unit(self, unit: Converter, on: Array) -> list[Array]:
+        names, wanted = [flow_name(port) for port in ports_of(unit)], [flow_name(port) for port in set_ports(unit)]
+        if all(name in self._headings for name in wanted):
+            return [self._flow(name) for name in wanted]
+        if not np.any(unit.maximum * unit.availability) and not any(name in self._headings for name in names):
+            return [np.zeros(len(on)) for _ in wanted]
+        missing = next(name for name in wanted if name not in self._headings)
+        if unit.quadratic is not None:
+            known = int(missing == wanted[0])
+            if names[0] not in self._headings or wanted[known] not in self._headings:
+                raise self._missing(missing, f"Two of {', '.join(names[:3])} are needed.")
+            output = self._flow(wanted[known])
+            other = other_output(unit, known, output, self._flow(names[0]))
+            self._refuse(names[0], np.isnan(other), f"this does not tell {missing!r}. Add that column.")
+            return [other, output] if known else [output, other]
+        given = [(port, name) for port, name in enumerate(names) if name in self._headings]
+        if not given:
+            raise self._missing(
+                missing, f"Another flow of {unit.name} will do: {', '.join(n for n in names if n != missing)}."
+            )
+        drive = np.full(len(on), np.nan)
+        for port, name in given:
+            if np.isnan(drive).any():
+                drive = np.where(np.isnan(drive), drive_from(unit, port, self._flow(name), on), drive)
+        cause = f"{unit.name} has this flow at more than one load. Add the column {missing!r}."
+        self._refuse(given[0][1], np.isnan(drive), cause)
+        return [drive]
+
+    def _store(self, store: Storage) -> list[Array]:
+        net, sides = (
+            f"{store.name}.net",
+            {f"{store.name}.charge": store.max_charge, f"{store.name}.discharge": store.max_discharge},
+        )
+        missing = [name for name, most in sides.items() if most and name not in self._headings]
+        if not missing:
+            return [self._flow(name) if name in self._headings else np.zeros(self._hub.steps) for name in sides]
+        if net not in self._headings:
+            raise self._missing(missing[0], f"{net}, the discharge less the charge, will do for both powers.")
+        values = self._values(net)
+        return [np.maximum(-values, 0), np.maximum(values, 0)]
+
+    def _flow(self, name: str) -> Array:
+        values, (heading, sign) = self._values(name), self._headings[name]
+        remedy = f"If the file counts it the other way, use --column '{name}={'-' * (sign > 0)}{heading}'."
+        self._refuse(name, values < -_SOLVER_NOISE * self._hub.typical_flow, f"{name} cannot be negative. {remedy}")
+        return np.maximum(values, 0)
+
+    def _state(self, name: str) -> Array:
+        values = self._values(name)
+        self._refuse(name, np.abs(values - 0.5) > 0.5 + _SOLVER_NOISE, "a state is 0 for off or 1 for on.")
+        return values
+
+    def _values(self, name: str) -> Array:
+        heading, sign = self._headings[name]
+        return sign * self._read([heading]).columns[heading]
+
+    def _read(self, headings: list[str], *, timestamps: bool = False) -> NamedColumns:
+        hub = self._hub
+        time = Time(step_hours=hub.step_hours, period_steps=hub.period_steps, check_timestamps=timestamps)
+        try:
+            return read_series(self._sheet, headings, time)
+        except InputError as error:
+            raise InputError(
+                str(error).replace(OPT_OUT, "To take the rows as they are, leave that column out.")
+            ) from None
+
+    def _check_rows(self) -> list[str]:
+        """Rows are matched to steps by their order. Timestamps, other than the case's own, must allow that."""
+        hub, sheet = self._hub, self._sheet
+        if not self._headings:
+            return []
+        some = [heading for heading, _ in list(self._headings.values())[:1]]
+        if (steps := self._read(some).steps) != hub.steps:
+            raise InputError(f"{self.place}: {steps} rows, but {hub.name} has {hub.steps} steps. Give a row for each.")
+        if hub.timestamps is None or any(
+            tuple(str(cells[at]) for _, cells in sheet.rows if len(cells) > at) == hub.timestamps
+            for at, heading in enumerate(sheet.header)
+            if heading == "time"
+        ):
+            return []
+        read = self._read(some, timestamps=True)
+        if read.timestamps and _numbers_in(read.timestamps[0]) != _numbers_in(hub.timestamps[0]):
+            first = f"The schedule begins at {read.timestamps[0]} and the case at {hub.timestamps[0]}."
+            return [*read.notes, f"{first} Rows are matched to steps by their order."]
+        return list(read.notes)
+
+    def _refuse(self, name: str, wrong: Array, cause: str) -> None:
+        if wrong.any():
+            heading = self._headings[name][0]
+            row = self._read([heading]).row_numbers[wrong.argmax()]
+            raise InputError(f"{self.place}, column {heading!r}, row {row}: {cause}")
+
+    def _missing(self, name: str, alternative: str) -> InputError:
+        return InputError(f"{self.place}: no column {name!r}. Name yours with --column '{name}=HEADING'. {alternative}")
+
+
+def _names(hub: Hub) -> list[str]:
+    """Set-points come first."""
+    names = [flow_name(port) for unit in hub.converters for port in (*set_ports(unit), *ports_of(unit))]
+    names += [
+        f"{store.name}.{part}" for store in hub.storages for part in ("charge", "discharge", "net", "level_before")
+    ]
+    names += [f"{unit.name}.on" for unit in hub.converters] + [f"{component.name}.size" for component in hub.sized]
+    return list(dict.fromkeys(names + penalised(hub)))
+
+
+def _sheet(source: "pd.DataFrame | str | os.PathLike[str]", wanted: list[str]) -> Sheet:
+    if isinstance(source, str | os.PathLike):
+        return sheets.read_file(Path(source), wanted, None)
+    if not hasattr(source, "columns"):
+        raise InputError(f"schedule: should be a pandas DataFrame or a path, not a {type(source).__name__}.")
+    states = {name: float for name, kind in source.dtypes.items() if kind.kind == "b"}
+    return replace(sheets.from_frame(source.astype(states) if states else source), place="the schedule")
+
+
+def _found(sheet: Sheet, headings: dict[str, str], mapped: set[str]) -> dict[str, tuple[str, int]]:
+    """For each name that the table has, its heading there and its sign."""
+    found, present = {}, {folded(cell) for cell in sheet.header}
+    for name, heading in headings.items():
+        turned = name in mapped and heading.startswith("-") and heading not in sheet.header
+        heading = heading[turned:]
+        if name in mapped or folded(heading) in present:
+            cell = sheet.header[sheet.position(heading)]
+            if name in mapped or cell == name or cell not in headings:  # "Pump" is not "pump" if the hub has both
+                found[name] = cell, -1 if turned else 1
+    return found
+
+
+def _numbers_in(stamp: str) -> list[int]:
+    """The same for one moment in the usual formats."""
+    return sorted(filter(None, map(int, re.findall(r"\d+", stamp))))
