@@ -119,5 +119,6 @@ def _level_out_of_reach(hub: Hub, store: Storage, laws: Laws) -> Iterator[str]:
             (ends and low > final[1] + noise, "least", low, target, final[1]),
         ):
             if wrong:
-                yield f"{store.name} holds at {side} {level:.6g} {unit} after step {step + 1}, and its {key} is {limit:.6g} {unit}."
+                holds = f"{store.name} holds at {side} {level:.6g} {unit} after step {step + 1}"
+                yield f"{holds}, and its {key} is {limit:.6g} {unit}."
                 return

@@ -37,12 +37,11 @@ def with_reference(hub: Hub, replayed: _Replayed, options: Options) -> _Replayed
         return replayed
     best, repaired = _certified(hub, options), replayed.repaired_cost
     cost, bound = best.cost, best.lower_bound
+    if best.status == "infeasible" and repaired is None:
+        return replace(replayed, replay=replace(replayed.replay, shortfall=replayed.replay.shortfall or best.message))
     if cost is None or bound is None:
         cause = f"The true optimum is not known ({best.status}). {best.message or 'No bound was found.'}"
-        replay = replayed.replay
-        if best.status == "infeasible" and repaired is None:
-            replay = replace(replay, shortfall=replay.shortfall or best.message)
-        return replace(replayed, replay=replay, reference_bound=bound, warnings=(*replayed.warnings, cause))
+        return replace(replayed, reference_bound=bound, warnings=(*replayed.warnings, cause))
     if repaired is not None and bound - repaired > 10 * TOLERANCE * max(abs(bound), _turnover(best)):
         cause = f"The true optimum is not known: the repaired schedule refutes the solver's bound of {bound:.9g}."
         return replace(replayed, warnings=(*replayed.warnings, cause))
