@@ -11,19 +11,37 @@ from hubbench.errors import HubbenchError, InputError
 if TYPE_CHECKING:
     from hubbench.casefile import build_case, load_case
     from hubbench.hub import Hub
+    from hubbench.importers.oemof import from_oemof
+    from hubbench.importers.pypsa import from_pypsa
+    from hubbench.importers.saving import save_case
     from hubbench.solving.api import solve
     from hubbench.solving.result import Result
     from hubbench.study import run
 
-__all__ = ["Hub", "HubbenchError", "InputError", "Result", "build_case", "load_case", "run", "solve"]
+__all__ = [
+    "Hub",
+    "HubbenchError",
+    "InputError",
+    "Result",
+    "build_case",
+    "from_oemof",
+    "from_pypsa",
+    "load_case",
+    "run",
+    "save_case",
+    "solve",
+]
 
 # Imported on first use, so that `hubbench --help` loads no numerical library.
 _HOMES = {
     "Hub": "hubbench.hub",
     "Result": "hubbench.solving.result",
     "build_case": "hubbench.casefile",
+    "from_oemof": "hubbench.importers.oemof",
+    "from_pypsa": "hubbench.importers.pypsa",
     "load_case": "hubbench.casefile",
     "run": "hubbench.study",
+    "save_case": "hubbench.importers.saving",
     "solve": "hubbench.solving.api",
 }
 

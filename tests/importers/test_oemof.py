@@ -1,0 +1,67 @@
+"""The case of an energy system has solph's own objective as its optimum, or the system is refused."""
+
+import pandas as pd
+import pytest
+
+import hubbench
+from hubbench import InputError
+
+solph = pytest.importorskip("oemof.solph")
+from importers.random_systems import RandomSystem, solph_objective  # noqa: E402
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+
+
+def optimum(system):
+    result = hubbench.solve(hubbench.from_oemof(system), method="certified", gap=1e-6)
+    assert result.status == "optimal"
+    return result.cost
+
+
+def heating(flow, demand=(0, 0, 0, 1)):
+    """A demand, heat at 100, and a boiler with this flow."""
+    system = solph.EnergySystem(timeindex=pd.date_range("2025-01-01", periods=len(demand) + 1, freq="h"))
+    system.add(heat := solph.Bus("heat"))
+    system.add(solph.components.Sink("house", inputs={heat: solph.Flow(1, fix=demand)}))
+    system.add(solph.components.Source("grid", outputs={heat: solph.Flow(variable_costs=100)}))
+    system.add(solph.components.Source(("boiler", 1), outputs={heat: flow}))
+    return system
+
+
+@pytest.mark.parametrize("seed", [5, 11, 17])
+def test_a_random_system_has_solphs_objective(seed):
+    system = RandomSystem(seed, richness=0.22).system
+    assert optimum(system) == pytest.approx(solph_objective(system), rel=1e-5)
+
+
+def test_no_unit_starts_too_late_for_its_minimum_uptime():
+    system = heating(solph.Flow(1, minimum=0.5, variable_costs=1, nonconvex=solph.NonConvex(minimum_uptime=2)))
+    assert optimum(system) == pytest.approx(100) == solph_objective(system)
+
+
+def test_all_that_is_refused_is_listed():
+    class Custom(solph.components.Converter):
+        def constraint_group(self):
+            return None
+
+    system = heating(solph.Flow(1, integer=True, nonconvex=solph.NonConvex(maximum_startups=1)))
+    heat = system.node["heat"]
+    system.add(Custom("own", inputs={heat: solph.Flow()}, outputs={heat: solph.Flow()}))
+    with pytest.raises(InputError) as caught:
+        hubbench.from_oemof(system)
+    for words in ("to 'heat': integer", "to 'heat': maximum_startups", "Custom 'own'"):
+        assert words in str(caught.value)
+
+
+def test_an_unknown_attribute_is_refused_and_a_custom_property_is_not():
+    flow = solph.Flow(1, variable_costs=7, custom_properties={"emission_factor": 0.2})
+    system = heating(flow)
+    assert optimum(system) == pytest.approx(7)
+    flow.leak = 0.1
+    with pytest.raises(InputError, match="leak"):
+        hubbench.from_oemof(system)
+
+
+def test_a_model_is_not_taken_for_its_system():
+    with pytest.raises(InputError, match="Constraints added to a Model"):
+        hubbench.from_oemof(solph.Model(heating(solph.Flow())))
