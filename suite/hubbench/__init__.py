@@ -16,6 +16,7 @@ if TYPE_CHECKING:
     from hubbench.importers.saving import save_case
     from hubbench.solving.api import solve
     from hubbench.solving.result import Result
+    from hubbench.solving.scoring import score
     from hubbench.study import run
 
 __all__ = [
@@ -29,6 +30,7 @@ __all__ = [
     "load_case",
     "run",
     "save_case",
+    "score",
     "solve",
 ]
 
@@ -42,6 +44,7 @@ _HOMES = {
     "load_case": "hubbench.casefile",
     "run": "hubbench.study",
     "save_case": "hubbench.importers.saving",
+    "score": "hubbench.solving.scoring",
     "solve": "hubbench.solving.api",
 }
 
