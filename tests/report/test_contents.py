@@ -8,7 +8,8 @@ from hypothesis import strategies as st
 import hubbench
 from hubbench.accuracy import ErrorRange
 from hubbench.hub.dispatch import Dispatch
-from hubbench.report import costs, designs, plant
+from hubbench.replay.record import UNSETTLED_OPERATION
+from hubbench.report import costs, designs, plant, wording
 from hubbench.report.efficiencies import characteristics
 from hubbench.report.efficiency_figures import hours_by_load
 from hubs import boiler_case
@@ -42,6 +43,21 @@ def test_a_margin_covers_the_range_and_keeps_the_sign(low, factor):
         assert 0 < middle - margin <= low * (1 + 1e-8) and middle + margin >= low * factor * (1 - 1e-8)
     else:
         assert float(text.removesuffix("%")) / 100 == pytest.approx(low, rel=0.25)
+
+
+@pytest.mark.parametrize(
+    ("repaired", "more", "text"),
+    [
+        (2000, {}, "1,000"),
+        (1050, {}, "50 to 60"),
+        (1000.0000001, {}, "at most 10"),
+        (1100, {"built_sizes": {"a": 1}, "limits": {"gap": 0.01}}, "89 to 110"),
+        (2000, {"warnings": [UNSETTLED_OPERATION]}, "at most 1,010"),
+    ],
+)
+def test_a_regret_claims_no_more_than_the_gaps_allow(repaired, more, text):
+    row = {"repaired_cost": repaired, "regret": repaired - 1000, "reference_cost": 1000, "reference_bound": 990}
+    assert wording.regret(row | {"warnings": []} | more) == text
 
 
 def test_efficiency_true_constant_and_in_segments():

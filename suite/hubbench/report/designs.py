@@ -64,9 +64,10 @@ def design_table(results: Results, case: str) -> Table | None:
             if reference and row is not reference:
                 regret = wording.regret(row | {"repaired_cost": true, "regret": true - reference["cost"]})
         sizes = [_size_cell(row, component.name) for component in hub.sized]
-        rows.append([name, *sizes, amount(row["cost"]), amount(true), regret])
-    header = ["model", *(f"{c.name} ({unit})" if (unit := unit_of(hub, c)) else c.name for c in hub.sized)]
-    header += [f"{name} ({hub.currency})" for name in ("predicted cost", "true cost", "design regret")]
+        rows.append([name, regret, *sizes, amount(row["cost"]), amount(true)])
+    header = ["model", f"design regret ({hub.currency})"]
+    header += [f"{c.name} ({unit})" if (unit := unit_of(hub, c)) else c.name for c in hub.sized]
+    header += [f"{name} ({hub.currency})" for name in ("predicted cost", "true cost")]
     note = (
         "The true cost is that of building the design and running it as well as it can be run on the true curves. "
         "The design regret is that cost less the optimum."

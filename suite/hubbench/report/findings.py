@@ -165,7 +165,8 @@ def _design(hub: Hub, lp: Record, reference: Record) -> Iterator[str]:
             f"{wording.duration(hub.weighted_hours)}."
         )
     elif lp["imbalance"] is not None:
-        yield lp.get("shortfall") or "No way to run that plant on the true curves was found."
+        proven = lp.get("shortfall")
+        yield f"That plant would not work. {proven}" if proven else "No way to run that plant was found in time."
 
 
 def _enough(rows: list[Record]) -> Iterator[str]:

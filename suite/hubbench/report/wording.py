@@ -11,7 +11,7 @@ from hubbench.bench.folder import Record
 from hubbench.bench.results import error_of
 from hubbench.hub import Series
 from hubbench.options import FINEST_GAP
-from hubbench.replay.record import UNSETTLED_REPAIR
+from hubbench.replay.record import UNSETTLED_OPERATION, UNSETTLED_REPAIR
 
 NOTHING = "-"
 NO_REGRET = "about 0"
@@ -99,20 +99,24 @@ def regret(row: Record) -> str:
     """Digits, or the range where the optimum's gap hides them."""
     if row["regret"] is None:
         failed = row["imbalance"] is not None and row["repaired_cost"] is None
-        return "misses demand" if row.get("shortfall") else "no repair" if failed else NOTHING
+        return "infeasible" if row.get("shortfall") else "no repair" if failed else NOTHING
     return _regret(row, 1.0)
 
 
 def regret_share(row: Record) -> str:
     """As a share of the optimum. Empty where that says nothing."""
     text = _regret(row, 100 / abs(row["reference_cost"])) if row["reference_cost"] else NO_REGRET
-    return "" if text == NO_REGRET else f"{text.removeprefix('about ')} %"
+    return "" if text == NO_REGRET else f"{text.removeprefix('about ').removeprefix('at most ')} %"
 
 
 def _regret(row: Record, scale: float) -> str:
     least, most = max(row["regret"], 0), max(row["repaired_cost"] - row["reference_bound"], 0)
     if most <= 2e-6 * abs(row["reference_cost"]):  # the default gap, and as much for a least-squares repair
         return NO_REGRET
+    if row.get("built_sizes"):  # the best operation of a design is itself known only to a gap
+        least -= row["limits"]["gap"] * abs(row["repaired_cost"])
+    if least < most / 2 or UNSETTLED_OPERATION in row["warnings"]:
+        return f"at most {figure(scale * most)}"
     about = "about " * (UNSETTLED_REPAIR in row["warnings"])
     ends = (least,) if most - least <= 0.02 * least else (least, most)
     return about + " to ".join(dict.fromkeys(figure(scale * end) for end in ends))
