@@ -58,3 +58,11 @@ def test_a_size_polynomial_is_taken_at_the_size_and_the_investment_is_the_true_o
 )
 def test_sizes_are_rounded_up_to_what_can_be_built(sizing, size, built):
     assert next_buildable(sizing, size, 200) == built
+
+
+def test_a_unit_that_must_be_built_keeps_its_state_at_size_zero():
+    unit = {"max_input": 100, "min_input": 20, "outputs": {"heat": {"efficiency": 1}}, "running_cost": 3}
+    unit |= {"initially_on": True, "initial_hours": 0, "min_up_hours": 2, "stop_cost": 5}
+    for optional, cost in ((False, 2 * 3 + 5 + 7), (True, 0)):
+        case = boiler_case([0] * 6, size={"max": 50, "fixed_cost": 7, "optional": optional}, **unit)
+        assert hubbench.solve(hubbench.build_case(case), sizes={"boiler": 0}).cost == pytest.approx(cost)

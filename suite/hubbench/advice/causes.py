@@ -57,6 +57,7 @@ def _simplified(hub: Hub, method: str) -> list[str]:
     if method == "lp":
         names += [unit.name for unit in hub.converters if unit.switchable]
         names += [store.name for store in hub.storages if store.exclusive]
+        names += [component.name for component in hub.sized]
     return list(dict.fromkeys(names))
 
 

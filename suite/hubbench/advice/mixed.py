@@ -1,13 +1,14 @@
 """A hub with some curves in segments, each with its own count, and the others true."""
 
 import math
-import time
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from hubbench.check import Laws, check
+from hubbench.clock import Deadline
 from hubbench.hub import Hub
-from hubbench.hub.curves import hub_curves
-from hubbench.matrices.linearisation import linearise
+from hubbench.hub.curves import Curve, hub_curves
+from hubbench.matrices.linearisation import breakpoints_of, linearise
 from hubbench.methods import recipes
 from hubbench.options import Options
 
@@ -24,5 +25,18 @@ def solve_mixed(hub: Hub, counts: Mapping[str, int], placement: str | None, opti
     segmented = [linearise(c, counts[c.name], placement or "uniform") for c in hub_curves(hub) if c.name in counts]
     components = {curve.component for curve in segmented}
     true = [curve for curve in hub_curves(hub, well_scaled=True) if curve.component not in components]
-    found, _ = recipes.searched(hub, true + segmented, options, time.perf_counter() + options.time_limit).run()
+    found, _ = recipes.searched(hub, true + segmented, options, Deadline.after(options.time_limit).at).run()
     return Outcome(None if found.x is None else found.cost, found.bound if math.isfinite(found.bound) else None)
+
+
+def solve_segmented(hub: Hub, curves: Sequence[Curve], options: Options) -> tuple[Outcome, dict[str, float]]:
+    """The MILP on these curves, all in segments, and its sizes. It has a cost only if the checker passed it."""
+    built = recipes.searched(hub, curves, options, Deadline.after(options.time_limit).at)
+    found, _ = built.run()
+    if found.x is None:
+        return Outcome(), {}
+    dispatch, laws = built.layout.dispatch(found.x), Laws("milp", None, {c.name: breakpoints_of(c) for c in curves})
+    verdict = check(dispatch, laws, float(built.model.problem.cost @ built.layout.tidy(found.x)))
+    if verdict.faults or not math.isfinite(found.bound):
+        return Outcome(), {}
+    return Outcome(verdict.cost, min(found.bound, verdict.cost)), dispatch.sizes

@@ -1,20 +1,41 @@
 """How many segments keep the cost error within a bound, and which component's curve causes the error."""
 
-import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from hubbench.accuracy import ErrorRange, relative_error
+from hubbench.accuracy import ErrorRange
+from hubbench.advice.causes import costs_alone, error_of, ranked_errors
+from hubbench.advice.mixed import Outcome, solve_segmented
+from hubbench.clock import Deadline
 from hubbench.errors import HubbenchError
-from hubbench.hub import Hub
-from hubbench.hub.curves import hub_curves
+from hubbench.hub import Hub, Polynomial, SizePolynomial, Table
+from hubbench.hub.curves import Curve, hub_curves
 from hubbench.matrices.linearisation import linearise
-from hubbench.methods import recipes
 from hubbench.options import DEFAULT_GAP, Options
 from hubbench.solving.result import Result
 from hubbench.solving.solve import solve_with
 
 _SHORT_HORIZON = 48
+"""Up to this many steps a solve is so quick that it gets the default gap, and errors get all their digits."""
+
+_GAP_SHARE, _COARSEST_GAP = 1 / 50, 1e-2
+"""Of the error bound, for each MILP's gap."""
+
+_FEWEST_CHECKED = 16
+"""Error is not monotone in the count, so the check goes on to twice the answer, and this far at least."""
+
+_SHORTEST_SOLVE = 1e-3
+"""In seconds. Options take no time limit of zero."""
+
+
+@dataclass(frozen=True)
+class Advised:
+    """The model to use: every curve in segments, with its optimum's cost, error and sizes."""
+
+    curves: tuple[Curve, ...]
+    cost: float
+    error: ErrorRange
+    sizes: dict[str, float]
 
 
 @dataclass(frozen=True)
@@ -22,7 +43,8 @@ class Advice:
     """`errors` has every count from 1 to the last one checked; None where that MILP has no solution.
 
     `segments` is the fewest from which all those checked are proven within the bound, or None. `causes` is
-    the error when only one component has `causes_at` segments, largest first.
+    the error when only one component has `causes_at` segments, largest first. `lasting_error` is what no count
+    removes, because a MILP takes a `size_polynomial` at the reference size.
     """
 
     optimum: Result
@@ -31,6 +53,8 @@ class Advice:
     causes_at: int | None
     causes: dict[str, ErrorRange | None]
     out_of_time: bool
+    advised: Advised | None = None
+    lasting_error: ErrorRange | None = None
 
 
 def advise(
@@ -40,57 +64,119 @@ def advise(
     breakpoints: str | None,
     time_limit: float,
     notify: Callable[[str], None],
+    per_curve: bool = False,
 ) -> Advice:
-    """Error is not monotone in the count, so the check goes on to twice the answer, and to 16 at least."""
-    deadline = time.perf_counter() + time_limit
-    gap = min(bound / 50, DEFAULT_GAP if hub.steps <= _SHORT_HORIZON else 1e-2)
-
-    def options(method: str, gap: float, segments: int | None = None, share: float = 0.5) -> Options:
-        seconds = max(share * (deadline - time.perf_counter()), 1e-3)
-        return Options.of(method, segments=segments, breakpoints=breakpoints, gap=gap, time_limit=seconds)
-
-    def error_of(cost: float | None, cost_bound: float | None) -> ErrorRange | None:
-        assert optimum.cost is not None
-        return None if cost is None else relative_error(cost, optimum.lower_bound, optimum.cost, cost_bound)
-
-    options("milp", gap, most)  # bad options are refused before anything is solved
-    notify("certifying the optimum")
-    optimum = solve_with(hub, options("certified", gap / 4))
-    if optimum.cost is None:
-        raise HubbenchError(f"{hub.name}: {optimum.status}: {optimum.message}")
-    if error_of(optimum.cost, None) is None:
-        raise HubbenchError(f"{hub.name}: the optimum may be zero, so no relative error exists.")
-
-    errors: dict[int, ErrorRange | None] = {}
-    answer, out_of_time = 1, False
-    while (count := len(errors) + 1) <= min(most, max(2 * answer, 16)):
-        notify(f"milp with {count} segment{'s' * (count > 1)}")
-        result = solve_with(hub, options("milp", gap, count))
-        error = error_of(result.cost, result.lower_bound)
-        if error and error.worst > bound > abs(error.value) - (error.high - error.low) and gap > DEFAULT_GAP:
-            closer = solve_with(hub, options("milp", gap / 100, count))  # too near the bound to call
-            error = error_of(closer.cost, closer.lower_bound) or error
-        if out_of_time := result.status in ("time_limit", "no_solution"):
-            break
-        errors[count] = error
-        if error is None or error.worst > bound:
-            answer = count + 1
-
+    """With `per_curve`, each curve of the advised model then gets as few segments as the bound allows."""
+    Options.of(segments=most, breakpoints=breakpoints, time_limit=time_limit)  # refused before anything is solved
+    adviser = _Adviser(hub, bound, breakpoints or "uniform", Deadline.after(time_limit), notify)
+    lasting = adviser.lasting_error()
+    if lasting is not None and lasting.worst > bound:
+        most = min(most, _FEWEST_CHECKED)
+    errors, advised, answer, out_of_time = adviser.scan(most)
     missed = [count for count, error in errors.items() if error is not None and count < max(answer, 2)]
-    causes: dict[str, ErrorRange | None] = {}
-    for name in dict.fromkeys(c.component for c in hub_curves(hub) if not c.straight and missed):
-        notify(f"the error of {name} alone")
-        asked = options("certified", gap)
-        curves = [c for c in hub_curves(hub, well_scaled=True) if c.component != name]
-        curves += [linearise(c, missed[-1], breakpoints or "uniform") for c in hub_curves(hub) if c.component == name]
-        found, _ = recipes.searched(hub, curves, asked, time.perf_counter() + asked.time_limit).run()
-        causes[name] = None if found.x is None else error_of(found.cost, found.bound)
-    ranked = dict(sorted(causes.items(), key=lambda item: -abs(item[1].value) if item[1] else 0))
-    return Advice(
-        optimum,
-        errors,
-        answer if answer <= len(errors) else None,
-        missed[-1] if missed else None,
-        ranked,
-        out_of_time,
+    causes = adviser.causes(missed[-1]) if missed else {}
+    if advised is not None and per_curve:
+        advised = adviser.thinned(advised, answer, list(causes))
+        out_of_time |= adviser.deadline.passed
+    segments, causes_at = answer if advised else None, missed[-1] if missed else None
+    return Advice(adviser.optimum, errors, segments, causes_at, causes, out_of_time, advised, lasting)
+
+
+class _Adviser:
+    def __init__(
+        self, hub: Hub, bound: float, placement: str, deadline: Deadline, notify: Callable[[str], None]
+    ) -> None:
+        self.hub, self.bound, self.placement, self.deadline, self.notify = hub, bound, placement, deadline, notify
+        self.gap = min(_GAP_SHARE * bound, DEFAULT_GAP if hub.steps <= _SHORT_HORIZON else _COARSEST_GAP)
+        notify("certifying the optimum")
+        self.optimum = optimum = solve_with(hub, self.options("certified", self.gap / 4))
+        if optimum.cost is None:
+            raise HubbenchError(f"{hub.name}: {optimum.status}: {optimum.message}")
+        if optimum.lower_bound is None:
+            raise HubbenchError(f"{hub.name}: the optimum got no bound in time, so no error can be proven.")
+        self.reference = optimum.cost, optimum.lower_bound
+        if self.error(optimum) is None:
+            raise HubbenchError(f"{hub.name}: the optimum may be zero, so no relative error exists.")
+
+    def options(self, method: str, gap: float, segments: int | None = None) -> Options:
+        """No solve takes more than half of the time that is left."""
+        seconds = max(self.deadline.remaining / 2, _SHORTEST_SOLVE)
+        return Options.of(method, segments=segments, breakpoints=self.placement, gap=gap, time_limit=seconds)
+
+    def error(self, result: Result) -> ErrorRange | None:
+        return error_of(Outcome(result.cost, result.lower_bound), *self.reference)
+
+    def lasting_error(self) -> ErrorRange | None:
+        if all(curve.scales for curve in hub_curves(self.hub)):
+            return None
+        self.notify("the error of the curves at the reference size")
+        return self.error(solve_with(_scaling_from_reference(self.hub), self.options("certified", self.gap)))
+
+    def scan(self, most: int) -> tuple[dict[int, ErrorRange | None], Advised | None, int, bool]:
+        """Each count's error, the model of the fewest that hold and their number, and whether time ran out."""
+        errors: dict[int, ErrorRange | None] = {}
+        answer, advised = 1, None
+        while (count := len(errors) + 1) <= min(most, max(2 * answer, _FEWEST_CHECKED)):
+            self.notify(f"milp with {count} segment{'s' * (count > 1)}")
+            result = solve_with(self.hub, self.options("milp", self.gap, count))
+            if result.status in ("time_limit", "no_solution") or self.deadline.passed:
+                return errors, advised, answer, True
+            error = self.error(result)
+            if error and self.too_near_to_call(error):
+                closer = solve_with(self.hub, self.options("milp", self.gap / 100, count))
+                result = closer if closer.status == "optimal" else result
+            errors[count] = error = self.error(result)
+            if result.cost is None or error is None or error.worst > self.bound:
+                answer, advised = count + 1, None
+            elif advised is None:
+                curves = tuple(linearise(curve, count, self.placement) for curve in hub_curves(self.hub))
+                advised = Advised(curves, result.cost, error, result.sizes or {})
+        return errors, advised, answer, False
+
+    def too_near_to_call(self, error: ErrorRange) -> bool:
+        return error.worst > self.bound > abs(error.value) - (error.high - error.low) and self.gap > DEFAULT_GAP
+
+    def causes(self, segments: int) -> dict[str, ErrorRange | None]:
+        self.notify("the error of each component alone")
+        return ranked_errors(costs_alone(self.hub, self.options("milp", self.gap, segments)), *self.reference)
+
+    def thinned(self, advised: Advised, segments: int, causes: list[str]) -> Advised:
+        """Curve by curve, from the least to blame. A count is taken only if the next holds too: one may be luck."""
+        bent = [(at, curve) for at, curve in enumerate(hub_curves(self.hub)) if not curve.straight]
+        blame = {name: rank for rank, name in enumerate(reversed(causes))}
+        for at, curve in sorted(bent, key=lambda pair: blame.get(pair[1].component, -1)):
+            count = 1
+            while count < segments and not self.deadline.passed:
+                fewer = self.changed(advised, at, curve, count)
+                if fewer and (count + 1 == segments or self.changed(advised, at, curve, count + 1)):
+                    advised = fewer
+                    break
+                count += max(count // 4, 1)
+        return advised
+
+    def changed(self, advised: Advised, at: int, curve: Curve, count: int) -> Advised | None:
+        """The model with another count for one curve, if that is proven within the bound."""
+        self.notify(f"{curve.name} with {count} segment{'s' * (count > 1)}")
+        curves = (*advised.curves[:at], linearise(curve, count, self.placement), *advised.curves[at + 1 :])
+        outcome, sizes = solve_segmented(self.hub, curves, self.options("milp", self.gap))
+        error = error_of(outcome, *self.reference)
+        if outcome.cost is None or error is None or error.worst > self.bound:
+            return None
+        return Advised(curves, outcome.cost, error, sizes)
+
+
+def _scaling_from_reference(hub: Hub) -> Hub:
+    """The hub that a MILP nears as its segments grow in number."""
+
+    def plain(function: Polynomial | Table | None) -> Polynomial | Table | None:
+        return Polynomial(function.coefficients) if isinstance(function, SizePolynomial) else function
+
+    converters = tuple(
+        replace(
+            unit,
+            input_function=plain(unit.input_function),
+            outputs=tuple(replace(product, function=plain(product.function)) for product in unit.outputs),
+        )
+        for unit in hub.converters
     )
+    return replace(hub, converters=converters)

@@ -1,17 +1,22 @@
 """`advise`."""
 
 import json
+import re
+import textwrap
 from collections.abc import Callable
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Exit, Option
 
 from hubbench.cli import common as c
+from hubbench.cli.replay_text import size_text
 from hubbench.errors import InputError
 from hubbench.options import DEFAULT_TIME_LIMIT
 
 if TYPE_CHECKING:
-    from hubbench.advice.segments import Advice
+    from hubbench.advice.breakpoints import Breakpoints
+    from hubbench.advice.segments import Advice, Advised
     from hubbench.hub import Hub
 
 
@@ -22,25 +27,60 @@ def advise(
     breakpoints: c.Breakpoints = None,
     time_limit: Annotated[float, Option(help="Seconds for the whole search.")] = DEFAULT_TIME_LIMIT,
     as_json: c.Json = False,
+    per_curve: Annotated[bool, Option("--per-curve", help="Give each curve as few segments as it needs.")] = False,
+    csv: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the breakpoints here.")] = None,
+    pypsa: Annotated[Path | None, Option(metavar="FILE.py", help="Write them as PyPSA's links take them.")] = None,
+    verbose: Annotated[bool, Option("--verbose", help="Add a line for each count, and each flow's values.")] = False,
 ) -> None:
     """Find the fewest segments that keep the cost error in a bound."""
     from hubbench.advice import segments as advice
+    from hubbench.advice.breakpoints import CSV_HEADER, breakpoints_in
+    from hubbench.advice.pypsa_links import FIRST_LINE
     from hubbench.casefile import load_case
-    from hubbench.options import Options
 
     bound, hub = _fraction(error), load_case(case)
-    Options.of(segments=max_segments, breakpoints=breakpoints, time_limit=time_limit)
+    if csv is not None and pypsa is not None and csv.resolve() == pypsa.resolve():
+        raise InputError(f"{csv}: --csv and --pypsa need a file each.")
+    for path, first_line in ((csv, ",".join(CSV_HEADER)), (pypsa, FIRST_LINE)):
+        if path is not None:
+            c.require_writable(path, re.escape(first_line.encode()))
     with c.solving():
-        found = advice.advise(hub, bound, max_segments, breakpoints, time_limit, c.say)
+        notify = c.say if verbose else lambda text: None
+        found = advice.advise(hub, bound, max_segments, breakpoints, time_limit, notify, per_curve)
+    points = breakpoints_in(hub, found.advised.curves) if found.advised else []
     if as_json:
-        print(json.dumps(_record(hub, bound, found)))
+        print(json.dumps(_record(hub, bound, found, points), allow_nan=False))
     else:
-        _print_advice(hub, bound, found)
-    if found.segments is None:
+        _print_answer(hub, bound, found, points if per_curve else [])
+        _print_tables(hub, bound, found, verbose)
+        _print_breakpoints(hub, points, verbose)
+    if found.advised is None:
+        if csv or pypsa:
+            c.say("No breakpoints were written, since no count holds.")
         raise Exit(1)
+    _write(hub, found.advised, points, csv, pypsa)
 
 
-def _record(hub: "Hub", bound: float, found: "Advice") -> dict[str, Any]:
+def _write(hub: "Hub", advised: "Advised", points: list["Breakpoints"], csv: Path | None, pypsa: Path | None) -> None:
+    from hubbench.advice.breakpoints import CSV_HEADER, csv_rows
+    from hubbench.advice.pypsa_links import links_of, python_text
+    from hubbench.report.tables import csv_text
+
+    if csv is not None:
+        csv.write_bytes(csv_text(CSV_HEADER, csv_rows(points)).encode())
+    if pypsa is not None:
+        links, notes = links_of(hub, advised.curves, advised.sizes)
+        if any(curve.reference is not None for curve in advised.curves):
+            notes.append(
+                "PyPSA takes breakpoints only at a fixed capacity, so the sizes are those that the MILP chose."
+            )
+        pypsa.write_bytes(python_text(hub, links, notes).encode())
+        for note in notes:
+            c.say(f"warning: {note}")
+
+
+def _record(hub: "Hub", bound: float, found: "Advice", points: list["Breakpoints"]) -> dict[str, Any]:
+    advised = found.advised
     return {
         "case": hub.name,
         "error": bound,
@@ -51,36 +91,73 @@ def _record(hub: "Hub", bound: float, found: "Advice") -> dict[str, Any]:
         "reference_bound": found.optimum.lower_bound,
         "errors": {count: e and e._asdict() for count, e in found.errors.items()},
         "causes": {name: e and e._asdict() for name, e in found.causes.items()},
+        "out_of_time": found.out_of_time,
+        "lasting_error": found.lasting_error and found.lasting_error._asdict(),
+        "cost": advised and advised.cost,
+        "cost_error": advised and advised.error._asdict(),
+        "sizes": advised and advised.sizes,
+        "reference_sizes": found.optimum.sizes,
+        "curves": [curve.to_dict() for curve in points],
     }
 
 
-def _print_advice(hub: "Hub", bound: float, found: "Advice") -> None:
-    from hubbench.report.tables import Table
-    from hubbench.report.wording import gap, money
+def _print_answer(hub: "Hub", bound: float, found: "Advice", own_counts: list["Breakpoints"]) -> None:
+    from hubbench.advice.causes import main_cause
 
     claim = f"the cost error of {hub.name} within {100 * bound:g} %."
     if found.segments is None:
         print(f"No count is proven to keep {claim}")
     else:
-        print(f"{found.segments} segment{'s keep' if found.segments > 1 else ' keeps'} {claim}")
-    stop = " The time limit stopped the search." * found.out_of_time
-    c.paragraph(
-        f"Checked: every count from 1 to {len(found.errors)}. Error is not monotone in the count, so nothing is "
-        f"claimed beyond that.{stop}"
-    )
-    print(f"True optimum: {money(found.optimum.cost)} {hub.currency}, to a gap of {gap(found.optimum.gap or 0)}.")
+        print(f"{_count(found.segments)} keep{'s' * (found.segments == 1)} {claim}")
+    if found.lasting_error is not None and found.lasting_error.worst > bound:
+        c.paragraph(
+            f"A MILP takes a size_polynomial at the reference size, which alone errs by {found.lasting_error}. "
+            "Write the unit at a size nearer its best one."
+        )
+    elif found.causes and found.causes_at:
+        cause = main_cause(found.causes)
+        verdict = "no curve stands out" if cause is None else f"{cause} causes most of the error"
+        print(f"At {_count(found.causes_at)}, {verdict}.")
+    if own_counts:
+        print(f"With a count for each curve, {_count(sum(curve.segments for curve in own_counts))} in all will do.")
+
+
+def _print_tables(hub: "Hub", bound: float, found: "Advice", verbose: bool) -> None:
+    from hubbench.report.tables import Table
+    from hubbench.report.wording import gap, money
+
+    optimum, advised = found.optimum, found.advised
+    print(f"\ntrue optimum   {money(optimum.cost)} {hub.currency} (gap {gap(optimum.gap or 0)})")
+    if advised is not None:
+        print(f"advised MILP   {money(advised.cost)} {hub.currency} (error {advised.error})")
+    checked = f"every count from 1 to {len(found.errors)}" if found.errors else "no count"
+    print(f"checked        {checked}{', until the search was stopped' * found.out_of_time}; nothing is claimed beyond")
     if found.causes:
-        first, share = next(iter(found.causes.items()))
-        stands_out = share and not share.low <= 0 <= share.high
-        verdict = f"{first} causes most of the error" if stands_out else "no curve stands out"
-        count = f"{found.causes_at} segment{'s' * (found.causes_at != 1)}"
-        print(f"\nAt {count}, {verdict}. With only one component in segments:")
-        rows = [[name, str(e or "no solution")] for name, e in found.causes.items()]
-        print(Table("", ["component", "error"], rows).plain())
-    rows = [
-        [str(s), str(e or "no solution"), "yes" if e and e.worst <= bound else "no"] for s, e in found.errors.items()
-    ]
-    print("\n" + Table("", ["segments", "error", "within"], rows, 0).plain())
+        rows = [[name, str(e or "not found")] for name, e in found.causes.items()]
+        print("\n" + Table("", ["component", f"error alone at {found.causes_at}"], rows).plain())
+    if advised is not None and optimum.sizes:
+        rows = [[n, size_text(hub, n, size), size_text(hub, n, advised.sizes[n])] for n, size in optimum.sizes.items()]
+        print("\n" + Table("", ["component", "best size", "MILP's size"], rows).plain())
+    if verbose:
+        rows = [
+            [str(count), str(e or "no solution"), "yes" if e and e.worst <= bound else "no"]
+            for count, e in found.errors.items()
+        ]
+        print("\n" + Table("", ["segments", "error", "within"], rows, 0).plain())
+
+
+def _print_breakpoints(hub: "Hub", points: list["Breakpoints"], verbose: bool) -> None:
+    if points:
+        print(f"\nBreakpoints, with flows in {hub.power_unit}")
+    for curve in points:
+        print(f"{curve.component}, {_count(curve.segments)}")
+        for name, values in {curve.drive: curve.points, **(curve.dependents if verbose else {})}.items():
+            text = f"{name}: {', '.join(f'{value + 0.0:.6g}' for value in values)}"
+            print(textwrap.fill(text, 100, initial_indent="  ", subsequent_indent="    "))
+
+
+def _count(segments: int) -> str:
+    return f"{segments} segment{'s' * (segments != 1)}"
 
 
 def _fraction(text: str) -> float:

@@ -13,6 +13,11 @@ from hubbench.hub.system import Hub
 SIZE_NOISE = 1e-6
 """Solvers place a size no more closely than this share of it."""
 
+_STATE_KEYS = (
+    "always_on", "initially_on", "initial_hours", "min_up_hours", "min_down_hours", "start_cost", "stop_cost",
+    "running_cost",
+)  # fmt: skip
+
 
 def with_design(hub: Hub, sizes: Mapping[str, float]) -> Hub:
     """The hub with each sized component built at `sizes[name]`, and the investment paid.
@@ -23,7 +28,7 @@ def with_design(hub: Hub, sizes: Mapping[str, float]) -> Hub:
     investment = sum(
         c.size.charged_share(hub.weighted_hours) * float(c.size.investment(design[c.name]))
         for c in hub.sized
-        if c.size is not None and design[c.name] > 0
+        if c.size is not None and (design[c.name] > 0 or not c.size.optional)
     )
     return replace(
         hub,
@@ -52,7 +57,7 @@ def _input_at(source: Input, size: float) -> Input:
 
 def _converter_at(unit: Converter, size: float, steps: int) -> Converter:
     if not size:
-        return _absent(unit, steps)
+        return _without_flow(unit, steps)
     k = size / unit.reference_size
 
     def curve(function: Polynomial | Table | None) -> Polynomial | Table | None:
@@ -80,18 +85,19 @@ def _converter_at(unit: Converter, size: float, steps: int) -> Converter:
     )
 
 
-def _absent(unit: Converter, steps: int) -> Converter:
-    """A linear unit with the same ports that is never available. A minimum load keeps its on/off state."""
+def _without_flow(unit: Converter, steps: int) -> Converter:
+    """A linear unit with the same ports that is never available.
+
+    An optional one is absent, and a minimum load holds it off. Any other keeps its state, and what that costs.
+    """
     ones = np.ones(steps)
-    return Converter(
-        unit.name,
-        unit.input,
-        tuple(Product(p.carrier, ones, to=p.to) for p in unit.outputs),
-        minimum=unit.maximum * unit.switchable,
-        maximum=unit.maximum,
-        auxiliaries=tuple(Auxiliary(a.carrier, ones) for a in unit.auxiliaries),
-        availability=0 * ones,
-    )
+    outputs = tuple(Product(p.carrier, ones, to=p.to) for p in unit.outputs)
+    auxiliaries = tuple(Auxiliary(a.carrier, ones) for a in unit.auxiliaries)
+    empty = Converter(unit.name, unit.input, outputs, 0.0, unit.maximum, auxiliaries=auxiliaries, availability=0 * ones)
+    if unit.size is not None and unit.size.optional:
+        return replace(empty, minimum=unit.maximum * unit.switchable)
+    state = {key: getattr(unit, key) for key in _STATE_KEYS}
+    return replace(empty, start_ramp=unit.maximum if unit.switchable else None, **state)
 
 
 def _storage_at(store: Storage, size: float) -> Storage:

@@ -77,7 +77,7 @@ class Result(Replayed):
         return dispatch_figure(self._dispatch)
 
     def _repr_html_(self) -> str:
-        return summary_html(self.to_dict(), self._dispatch and self._dispatch.hub)
+        return summary_html(self.to_dict(), None if self._dispatch is None else self._dispatch.hub)
 
 
 def result_of(case: str, options: Options, status: str, **fields: Any) -> Result:

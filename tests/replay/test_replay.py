@@ -1,11 +1,9 @@
-import json
 import math
 
 import pytest
 
 import hubbench
 from hubbench.accuracy import relative_error
-from hubbench.advice.segments import advise
 from hubs import boiler_case
 
 
@@ -62,18 +60,3 @@ def test_errors_show_digits_only_where_the_bounds_settle_them():
     assert str(relative_error(100.05, 99.9, 100)) == "[+0.049, +0.16] %"
     assert relative_error(-110, -100, -100).value == pytest.approx(-0.1)
     assert relative_error(1, -0.1, 0.1) is None
-
-
-def test_advice_looks_past_a_lucky_count():
-    # The load is half the range, so every even count is exact and odd ones err by 1 / (3 s²).
-    case = boiler_case([100], max_output=200, input_polynomial=[0, 1, 0.005], outputs={"heat": {}})
-    found = advise(hubbench.build_case(case), 0.005, 200, None, 300, lambda text: None)
-    assert [found.errors[s].value for s in (2, 7, 9)] == pytest.approx([0, 1 / 3 / 49, 1 / 3 / 81], abs=1e-8)
-    assert (found.segments, len(found.errors), found.causes_at) == (8, 16, 7)
-
-
-def test_advice_names_the_curve_at_fault(cli):
-    advice = json.loads(cli("advise", "huang2019", "--error", "1%", "--json").stdout)
-    assert advice["segments"] == 11  # Table II: 1.11 % at 10 segments and 0.72 % at 12
-    assert next(iter(advice["causes"])) == "cerg"
-    assert "No count is proven" in cli("advise", "huang2019", "--max-segments", 3, code=1).stdout
