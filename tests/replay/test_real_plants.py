@@ -134,3 +134,11 @@ def test_a_notebook_shows_text_as_text_and_a_plot():
     assert "heat short in step 1" in failed._repr_html_()
     with pytest.raises(hubbench.HubbenchError, match="no schedule to plot"):
         failed.plot()
+
+
+def test_a_design_may_leave_out_a_unit_that_is_rated_by_its_output():
+    case = boiler_case([45])
+    dear = {"input": "gas", "max_output": 50, "input_polynomial": [5, 1], "outputs": {"heat": {}}}
+    case["converters"]["spare"] = dear | {"size": {"max": 100, "price": 1e3}}
+    result = replayed(case)
+    assert (result.replay.built_sizes, result.repaired_cost) == ({"spare": 0}, pytest.approx(TRUE_GAS))

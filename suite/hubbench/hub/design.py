@@ -86,7 +86,7 @@ def _converter_at(unit: Converter, size: float, steps: int) -> Converter:
 
 
 def _without_flow(unit: Converter, steps: int) -> Converter:
-    """A linear unit with the same ports that is never available.
+    """A linear unit with the same ports and driving flow that is never available.
 
     An optional one is absent, and a minimum load holds it off. Any other keeps its state, and what that costs.
     """
@@ -94,6 +94,8 @@ def _without_flow(unit: Converter, steps: int) -> Converter:
     outputs = tuple(Product(p.carrier, ones, to=p.to) for p in unit.outputs)
     auxiliaries = tuple(Auxiliary(a.carrier, ones) for a in unit.auxiliaries)
     empty = Converter(unit.name, unit.input, outputs, 0.0, unit.maximum, auxiliaries=auxiliaries, availability=0 * ones)
+    if not unit.driven_by_input:
+        empty = replace(empty, rated=unit.outputs[unit.drive - 1].carrier)
     if unit.size is not None and unit.size.optional:
         return replace(empty, minimum=unit.maximum * unit.switchable)
     state = {key: getattr(unit, key) for key in _STATE_KEYS}
