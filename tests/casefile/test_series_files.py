@@ -77,6 +77,7 @@ SAME = {
     "boxed": "+---+---+\n| time | wärme |\n+---+---+\n"
     + "".join(f"| 0{n}:00 | {load} |\n+---+---+\n" for n, load in enumerate(LOAD)),
     "units row": CLEAN.replace("note\n", "note\nUTC,kW,\n"),
+    "fenced": f"```csv\n{CLEAN}```\n",
     "legend above": "wärme,heat demand,in kW,metered\n\n" + CLEAN,
     "legend below": CLEAN + "\nwärme: heat (kW, metered)\nExported 2024-05-01 12:00\n1) estimated\nSynthetic, 2024\n",
     "legend right below": CLEAN + "T: air (2 m, degrees), 1\n",
@@ -118,6 +119,7 @@ WRONG = {
     "backwards": (stamped("2024-03-01 02:00", "2024-03-01 01:00", "2024-03-01 00:00"), "row 3: .* comes before"),
     "step length": (stamped("00:00", "00:15", "00:30"), "rows are 0.25 h apart, but time.step_hours is 1"),
     "days": (stamped("2024-03-01", "2024-03-02", "2024-03-03"), "rows are 24 h apart"),
+    "serial dates": (stamped(45352, 45352.020833, 45352.041667), "rows are 0.5 h apart"),
     "unix time": (stamped(1700000000, 1700000900, 1700001800), "rows are 0.25 h apart"),
     "blank in xlsx": (workbook(data=[*SHEET, [datetime(2024, 3, 1, 3), "=B4"]]), "sheet 'data', .*row 7: .*formula"),
     "two sheets": (workbook(a=SHEET, b=SHEET), "sheets 'a' and 'b' both hold the columns"),

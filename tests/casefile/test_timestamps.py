@@ -83,7 +83,8 @@ def test_hours_that_are_counted_through_a_clock_change(site):
         return table("date,hour", [f"{day},{hour + 1}" for day, hours in lengths for hour in range(hours)])
 
     assert site(days(("2024-10-26", 24), ("2024-10-27", 25), ("2024-10-28", 24))).steps == 73
-    assert site(days(("2024-03-30", 24), ("2024-03-31", 23), ("2024-04-01", 24))).steps == 71
+    spring = site(days(("2024-03-30", 24), ("2024-03-31", 23), ("2024-04-01", 24)))
+    assert site(table("time", spring.timestamps)).steps == 71  # as a schedule holds them
     with pytest.raises(InputError, match="a gap"):
         site(days(("2024-07-16", 24), ("2024-07-17", 23), ("2024-07-18", 24)))
 
@@ -117,6 +118,11 @@ def test_the_rows_of_a_skipped_hour_are_dropped(site, blank):
 def test_other_jumps_stay_errors(site, stamps, message):
     with pytest.raises(InputError, match=message):
         site(table("time", stamps))
+
+
+def test_short_files_of_numbered_hours(site):
+    assert site(table("year,month,day,hour", [f"2024,10,27,{hour}" for hour in (1, 2, 2, 3)])).steps == 4
+    assert site(table("date,hour", ["2024-05-01,7"] * 3), step_hours=0.25).steps == 3
 
 
 def test_a_year_that_lost_its_repeated_hour(site):

@@ -82,8 +82,8 @@ def filled(cells: list[Any]) -> list[Any]:
 def is_rule(cells: list[Any]) -> bool:
     """A line drawn with dashes or the like. A few dashes in one cell are a missing value."""
     texts = filled(cells)
-    drawn = all(isinstance(text, str) and re.fullmatch(r"[-=_*+~:|#–—\u2500-\u257f\s]+", text) for text in texts)
-    return bool(texts) and drawn and bool(re.search(r"\*\*\*|\S{5}", "".join(text.strip() for text in texts)))
+    drawn = all(isinstance(text, str) and re.fullmatch(r"[-=_*+~`:|#–—\u2500-\u257f\s]+", text) for text in texts)
+    return bool(texts) and drawn and bool(re.search(r"\*\*\*|```|\S{5}", "".join(text.strip() for text in texts)))
 
 
 def is_units(cells: list[Any]) -> bool:

@@ -14,6 +14,8 @@ from hubbench.casefile.rows import cell_at
 
 SAMPLE = 50
 """Rows that show whether a column holds timestamps."""
+_SERIAL_DAYS = 25_000, 75_000
+"""The years 1968 to 2105, as a spreadsheet numbers their days."""
 _TIME_HEADING = re.compile(r"time|date|datum|zeit|start|epoch|unix|yyyy|utc|fecha", re.I)
 END_HEADING = re.compile(r"(?<![a-z])(end|ending|ende|bis|HE)(?![a-z])|(?-i:[a-z]End|^End[A-Z])", re.I)
 _PART_HEADINGS = {
@@ -74,7 +76,8 @@ def _texts(sheet: Sheet, rows: list[Row], at: int) -> list[str]:
     if 2 * sum(map(bool, compact)) > len(texts) and (named or len(set(texts)) > 1):
         return [_expanded(found) if found else text for found, text in zip(compact, texts, strict=True)]
     if named:
-        return [_from_number(cell, heading) or text for cell, text in zip(cells, texts, strict=True)]
+        serial = _holds_serial_dates(heading, cells[:SAMPLE])
+        return [_from_number(cell, serial) or text for cell, text in zip(cells, texts, strict=True)]
     return texts
 
 
@@ -98,13 +101,22 @@ def _expanded(compact: re.Match[str]) -> str:
     return f"{year}-{month}-{day}{clock}"
 
 
-def _from_number(cell: Any, heading: str) -> str | None:
+def _holds_serial_dates(heading: str, sample: list[Any]) -> bool:
+    """A spreadsheet counts days. Under 'time', only their fractions tell them from a count of seconds."""
+    if re.search(r"\b(s|sec|seconds?|min|minutes?|h|hours?)\b", heading):
+        return False
+    if re.search("date|datum|stamp", heading, re.I):
+        return True
+    days = np.array([numerals.to_number(cell, ".") or 0 for cell in sample])
+    return bool(days.min() > _SERIAL_DAYS[0] and np.any(days % 1) and np.all((days * DAY + 0.5) % 300 < 1))
+
+
+def _from_number(cell: Any, serial: bool) -> str | None:
     if (number := numerals.to_number(cell, ".")) is None:
         return None
-    if 25_000 < number < 75_000 and not re.search(r"\b(s|sec|seconds?|min|minutes?|h|hours?)\b", heading):
-        if re.search("date|datum|stamp", heading, re.I):  # a spreadsheet's serial date
-            return str(datetime(1899, 12, 30) + timedelta(seconds=round(number * DAY)))
-    elif 5e8 < number < 2e9 or 5e11 < number < 2e12:  # Unix seconds or milliseconds
+    if serial and _SERIAL_DAYS[0] < number < _SERIAL_DAYS[1]:
+        return str(datetime(1899, 12, 30) + timedelta(seconds=round(number * DAY)))
+    if 5e8 < number < 2e9 or 5e11 < number < 2e12:  # Unix seconds or milliseconds
         return str(datetime.fromtimestamp(number if number < 2e9 else number / 1000, UTC))
     return None
 

@@ -87,7 +87,8 @@ class Timeline:
     def _follows_a_zone(self, rows: list[int], change: int) -> bool:
         wall = self.stamps.wall
         # Hours that are only counted show a change at midnight, and a stamp at the end of a row may show the old time.
-        late = DAY if self.stamps.counted and (wall[change] + HOUR) % DAY <= 2 * HOUR else 1
+        counted = self.stamps.counted or self.stamps.ending
+        late = DAY if counted and (wall[change] + HOUR) % DAY <= 2 * HOUR else 1
         return clocks.some_zone_shows(wall[rows], self.edges[rows], wall[change], late)
 
     def _clock_notes(self, changes: list[int], first: int, stop: int) -> list[str]:

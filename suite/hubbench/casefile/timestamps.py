@@ -67,18 +67,20 @@ def read(sheet: Sheet, rows: list[Row], start: int, used: set[int], step: float,
     has_clock = bool(np.any(clock > 0)) or not dated or (len(clock) == 1 and clock[0] == 0)
     readings = []
     for days in orders:
+        if dated and not any(days):
+            continue
         has_year = any(day and day.year is not None for day in days)
         midnight = dict(zip(written, _midnights(days), strict=True)) if dated else {"": 0.0}
         wall = np.array([midnight.get(part.date, math.nan) for part in parts])
         wall = np.round(wall + (np.nan_to_num(clock) if dated else clock))
-        ending = has_clock and (any(map(END_HEADING.search, headings)) or np.nanmax(clock) == DAY)
+        ending = has_clock and (any(map(END_HEADING.search, headings)) or (np.nanmax(clock) == DAY and 0 not in clock))
         zone = sheet.weather_zone or clocks.zone_in(" ".join(headings))
         traits = dated, has_year, has_clock, bool(ending), counted, sheet.weather_zone is not None
         stamps = Stamps(place, texts, wall, _offsets(parts, wall), zone, *traits)
         if dated and (counted or not has_clock) and (step < DAY or resample):
             stamps = _spread(stamps, step, resample)
         readings.append(stamps)
-    return readings
+    return [stamps for stamps in readings if not np.isnan(stamps.wall).all()]
 
 
 def _midnights(days: list[dates.Day | None]) -> list[float]:
@@ -102,7 +104,8 @@ def _spread(stamps: Stamps, step: float, resample: bool) -> Stamps:
     runs = np.diff(np.r_[firsts, len(stamps.wall)])
     # The first and the last span may be cut short, so they count only where they are not the shortest.
     usual = int(np.bincount(runs[runs >= runs[1:-1].min()]).argmax() if len(runs) > 2 else runs.max())
-    if runs.max() == 1 or (usual == 1 and len(runs) > 2):
+    one_repeat = span == HOUR <= step and runs.sum() == len(runs) + 1
+    if runs.max() == 1 or one_repeat or (usual == 1 and len(runs) > 2):
         return stamps
     count = _rows_in_span(usual, span, step, whole=len(runs) > 2, resample=resample)
     index = np.arange(len(stamps.wall)) - np.repeat(firsts, runs)
@@ -117,7 +120,7 @@ def _spread(stamps: Stamps, step: float, resample: bool) -> Stamps:
 def _rows_in_span(usual: int, span: int, step: float, whole: bool, resample: bool) -> int:
     """From the usual number of rows that share a stamp, which may be those of a short or a long day."""
     if span == HOUR:
-        return usual
+        return usual if whole or resample else max(usual, round(HOUR / step))
     fits_step = usual * step <= 25.01 * HOUR and (usual * step >= 22.99 * HOUR or not whole)
     near = [count for count in _ROWS_IN_A_DAY if abs(usual - count) in (0, count // 24)]
     if fits_step and not (resample and near):
