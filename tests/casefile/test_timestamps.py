@@ -63,13 +63,21 @@ def test_summer_and_winter_in_local_time(site, zone, form):
     assert len(hub.notes) == 1 and "forward" in hub.notes[0] and "back" in hub.notes[0]
 
 
-@pytest.mark.parametrize("zone", ["Europe/Lisbon", "Australia/Sydney", "Europe/Dublin", "America/Halifax"])
+@pytest.mark.parametrize(
+    ("zone", "day"),
+    [
+        ("Europe/Lisbon", "03-31"),
+        ("Australia/Sydney", "04-07"),
+        ("Europe/Dublin", "10-27"),
+        ("America/Halifax", "03-10"),
+    ],
+)
 @pytest.mark.parametrize("layout", ["%Y-%m-%d %H:%M %Z", "%d.%m.%Y %H:%M UTC%z"])
-def test_named_zones(site, zone, layout):
-    stamps = local("2024-03-09", 720, zone).strftime(layout)
-    assert site(table("time", stamps)).steps == 720
+def test_named_zones(site, zone, day, layout):
+    stamps = local(f"2024-{day}", 9, zone).strftime(layout)
+    assert site(table("time", stamps)).steps == 9
     with pytest.raises(InputError, match="a gap"):
-        site(table("time", stamps.delete(100)))
+        site(table("time", stamps.delete(7)))
 
 
 @pytest.mark.parametrize("start", ["2024-03-31", "2024-10-27"])

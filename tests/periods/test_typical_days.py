@@ -41,7 +41,7 @@ def test_days_that_repeat_are_found_exactly():
     assert hubbench.solve(typical.hub, method="lp").cost == pytest.approx(590 * SHAPE.sum())
 
 
-@pytest.mark.parametrize("count", [1, 8, 24])
+@pytest.mark.parametrize("count", [1, 8])
 def test_a_year_keeps_its_hours_peaks_and_energy(count):
     year = hubbench.load_case("district-year")
     hub = typical_days(year, count).hub

@@ -2,15 +2,14 @@
 
 import os
 import tomllib
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from hubbench.casefile import decoding, library, schema, sheets
 from hubbench.casefile.assembly import assemble
 from hubbench.casefile.columns import SeriesData
-from hubbench.casefile.series import read_case_series
+from hubbench.casefile.series import located, read_case_series
 from hubbench.casefile.validation import validate
 from hubbench.errors import InputError
 from hubbench.hub import Hub
@@ -27,7 +26,7 @@ def load_case(case: Case) -> Hub:
         return case
     path = library.locate(case)
     raw = decoding.read_bytes(path)
-    with _located(str(path)):
+    with located(str(path)):
         text, guessed = decoding.decode(raw)
         spec = schema.parse(_toml(text, guessed))
         note = f"{path.name} is not Unicode and was read as Windows-1252. If names look wrong, save it as UTF-8."
@@ -40,7 +39,7 @@ def build_case(definition: Mapping[str, Any], series: "pd.DataFrame | None" = No
     Column names refer to `series`, which takes the place of `time.series`. A series may also be given in
     place, as a list, a NumPy array or a pandas Series. Paths are relative to the working directory.
     """
-    with _located(name):
+    with located(name):
         if not isinstance(definition, Mapping):
             raise InputError("the definition must be a dict with the keys of a case file.")
         spec = schema.parse({"format": 1, **_plain(definition)})
@@ -52,14 +51,6 @@ def _hub(name: str, spec: schema.Case, data: SeriesData, notes: list[str]) -> Hu
     hub = assemble(name, spec, data, (*notes, *data.notes))
     validate(hub)
     return hub
-
-
-@contextmanager
-def _located(place: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
 
 
 def _toml(text: str, guessed: bool) -> dict[str, Any]:

@@ -64,7 +64,7 @@ def read_case_series(case: Case, folder: Path, frame: Sheet | None = None) -> Se
     for file, uses in files:
         sampling, cells = lead.sampling, lead.cells
         if file is not lead.file:
-            with _needed_by(uses[0][0]):
+            with located(uses[0][0]):
                 sampling, cells = _follow(file, lead, time)
         for key, column in uses:
             columns[column] = _sampled(file, sampling, column, cells[column.name])
@@ -85,11 +85,12 @@ def read_case_series(case: Case, folder: Path, frame: Sheet | None = None) -> Se
 
 
 @contextmanager
-def _needed_by(key: str) -> Iterator[None]:
+def located(place: str) -> Iterator[None]:
+    """Put a place in front of any input error."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{key}: {error}") from None
+        raise InputError(f"{place}: {error}") from None
 
 
 def _open(case: Case, folder: Path, frame: Sheet | None) -> list[tuple[SeriesFile, _Uses]]:
@@ -111,7 +112,7 @@ def _open(case: Case, folder: Path, frame: Sheet | None) -> list[tuple[SeriesFil
         files.append((SeriesFile(sheet, _names(own), Marks(time.decimal)), own))
     for (path, title), uses in others.items():
         stated = next((column.decimal for _, column in uses if column.decimal), None)
-        with _needed_by(uses[0][0]):
+        with located(uses[0][0]):
             sheet = sheets.read_file(path, _names(uses), title, "the series table's sheet")
             marks = Marks(stated, "the series table's decimal", time.decimal)
             files.append((SeriesFile(sheet, _names(uses), marks), uses))

@@ -68,6 +68,7 @@ class SeriesFile:
         if skipped := {index for stamps in readings for index in self._skipped_rows(stamps)}:
             kept = np.array([n for n in range(len(self.rows)) if n not in skipped], dtype=int)
             self.rows, readings = [self.rows[n] for n in kept], [stamps.take(kept) for stamps in readings]
+        readings = [stamps for stamps in readings if not np.isnan(stamps.wall).all()]
         timelines = [trace(stamps, [number for number, _ in self.rows], step, rows_are_steps) for stamps in readings]
         self.timelines = sorted(timelines, key=lambda line: np.count_nonzero(line.excess))
 

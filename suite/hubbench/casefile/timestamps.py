@@ -80,7 +80,7 @@ def read(sheet: Sheet, rows: list[Row], start: int, used: set[int], step: float,
         if dated and (counted or not has_clock) and (step < DAY or resample):
             stamps = _spread(stamps, step, resample)
         readings.append(stamps)
-    return [stamps for stamps in readings if not np.isnan(stamps.wall).all()]
+    return readings
 
 
 def _midnights(days: list[dates.Day | None]) -> list[float]:
