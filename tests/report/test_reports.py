@@ -4,6 +4,7 @@ import math
 import os
 import shutil
 import xml.etree.ElementTree as ET
+from dataclasses import replace
 
 import pytest
 
@@ -149,3 +150,10 @@ def test_in_a_browser(folder, width):
         assert page.evaluate("document.documentElement.scrollWidth") <= width
         assert events == []
         browser.close()
+
+
+def test_several_cases_are_summed_up(folder):
+    results = Results.of(Folder(folder))
+    coarse = [row | {"case": "other"} for row in results.rows if row["segments"] == 1]
+    said = findings.about_cases(replace(results, rows=results.rows + coarse), ["=1+1", "other"])[-1]
+    assert "within 0.1 % in 1 of the 2 cases with at most 20" in said

@@ -102,10 +102,10 @@ def about_cases(results: Results, cases: list[str]) -> list[str]:
         parts: list[str] = []
         for bound in BOUNDS:
             if counts := [count for errors in tried if (count := segments_needed(errors, bound))]:
-                where = "every case" if len(counts) == len(cases) else f"{len(counts)} of the {len(cases)} cases"
-                verb = (" keeps", " keep") if parts else _PER_CURVE
-                parts.append(f"{max(counts)}{verb[max(counts) > 1]} {where} within {100 * bound:g} %")
-        said.append(f"{', and '.join(parts) or 'No count of segments that was tried is proven within 1 %'}.")
+                who = "every case" if len(counts) == len(cases) else f"{len(counts)} of the {len(cases)} cases"
+                unit = "" if parts else f" segment{'s' * (max(counts) > 1)} per curve"
+                parts.append(f"within {100 * bound:g} % in {who} with at most {max(counts)}{unit}")
+        said.append(f"The MILP is {', and '.join(parts) or 'not proven within 1 % at any count that was tried'}.")
     return said
 
 
