@@ -116,3 +116,11 @@ def test_a_bad_schedule_is_located(text, columns, message, tmp_path):
     hub = hubbench.build_case(boiler_case(max_input=150, outputs={"heat": {"polynomial": [0, 1, -0.005]}}))
     with pytest.raises(hubbench.InputError, match=message):
         score(hub, tmp_path / "s.csv", columns=columns)
+
+
+def test_the_loop_that_an_import_gives_a_store_needs_no_column():
+    case = boiler_case([10], max_input=200, outputs={"heat": {"efficiency": 1}})
+    tank = {"carrier": "heat", "capacity": 40, "max_charge": 60, "max_discharge": 60, "charge_efficiency": 0.5}
+    loop = {"input": "heat", "max_input": 60, "outputs": {"heat": {"efficiency": 1, "to": ["tank"]}}}
+    case |= {"storages": {"tank": tank}, "converters": case["converters"] | {"loop": loop}}
+    assert followed(case, boiler__in__gas=[30], tank__charge=[40], tank__discharge=[20]).imbalance == 0

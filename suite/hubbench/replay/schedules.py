@@ -66,7 +66,7 @@ class Schedule:
         set_points: dict[Port, Array] = {}
         for unit in plant.converters:
             running = on.get(unit.name, np.zeros(plant.steps)) > 0.5
-            set_points |= zip(set_ports(unit), self._unit(unit, running), strict=True)
+            set_points |= zip(set_ports(unit), self._loop(plant, unit) or self._unit(unit, running), strict=True)
         for store in plant.storages:
             set_points |= zip(set_ports(store), self._store(store), strict=True)
         before = {store.name: f"{store.name}.level_before" for store in plant.storages if store.initial_level is None}
@@ -101,6 +101,14 @@ class Schedule:
         cause = f"{unit.name} has this flow at more than one load. Add the column {missing!r}."
         self._refuse(given[0][1], np.isnan(drive), cause)
         return [drive]
+
+    def _loop(self, plant: Hub, unit: Converter) -> list[Array]:
+        """A lossless unit that only lets a store feed itself is in no other tool's schedule, and needs no column."""
+        (first, *others), stores = unit.outputs, {(store.name,): store for store in plant.storages}
+        lossless = not others and first.carrier == unit.input and np.all(first.efficiency == 1)
+        if not lossless or first.to not in stores or any(flow_name(p) in self._headings for p in ports_of(unit)):
+            return []
+        return [np.minimum(*self._store(stores[first.to]))]
 
     def _store(self, store: Storage) -> list[Array]:
         net, sides = (

@@ -45,6 +45,8 @@ def with_reference(hub: Hub, replayed: _Replayed, options: Options) -> _Replayed
     if repaired is not None and bound - repaired > 10 * TOLERANCE * max(abs(bound), _turnover(best)):
         cause = f"The true optimum is not known: the repaired schedule refutes the solver's bound of {bound:.9g}."
         return replace(replayed, warnings=(*replayed.warnings, cause))
+    if repaired is not None and best.status != "optimal":  # the repair may be the best schedule known
+        cost, bound = min(cost, repaired), min(bound, repaired)
     return replace(replayed, reference_cost=cost, reference_bound=bound)
 
 
