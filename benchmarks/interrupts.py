@@ -12,7 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
-LITERAL = "campus --no-reduce --segments 8"
+LITERAL = "campus --no-reduce --segments 40"
 SOLVES = [
     *(f"{LITERAL} --backend {backend}" for backend in ("highs", "scip", "pyomo:highs", "pyomo:cbc", "pyomo:glpk")),
     "huang2019 --no-reduce --segments 100",

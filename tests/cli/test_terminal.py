@@ -8,17 +8,33 @@ import subprocess
 import sys
 import time
 
+import numpy as np
 import psutil
 import pytest
 
-from hubbench.cli.terminal import progress_text
+import hubbench
+from hubbench.casefile.writing import case_text
+from hubbench.cli import common, terminal
+from hubs import boiler_case
 
 pty = pytest.importorskip("pty")
 
 # The session's leader adopts the terminal, so that the byte 3 is a real Ctrl-C for it and for its children.
 ADOPT = "import fcntl, termios; fcntl.ioctl(0, termios.TIOCSCTTY, 0)\n"
 MAIN = "from hubbench.cli.app import main; main()"
-ENDLESS = ["solve", "campus", "--no-reduce", "--segments", "8", "--gap", "0", "--time-limit", "inf"]
+ENDLESS = ["solve", "case.toml", "--no-reduce", "--gap", "0", "--time-limit", "inf"]
+
+
+def subset_sums():
+    """Sixty units that run at one load or not at all. Any choice is feasible, and no solver proves the best."""
+    random = np.random.default_rng(0)
+    case = boiler_case(random.uniform(2500, 3500, 6))
+    case["inputs"]["district"] = {"carrier": "heat", "price": 1000}
+    case["converters"] = {
+        f"unit{n}": {"input": "gas", "min_input": load, "max_input": load, "outputs": {"heat": {"efficiency": 0.9}}}
+        for n, load in enumerate(random.uniform(80, 120, 60))
+    }
+    return case_text(hubbench.build_case(case))
 
 
 class Session:
@@ -63,6 +79,7 @@ class Session:
     "setup", ["", "from hubbench.backends import guard; guard.LARGE = 0\n"], ids=["own", "guarded"]
 )
 def test_ctrl_c_keeps_the_best_schedule(tmp_path, setup):
+    (tmp_path / "case.toml").write_text(subset_sums())
     with Session(tmp_path, setup + MAIN, *ENDLESS, "--schedule", "best.csv") as session:
         shown = session.wait_for(r"\r\d+ s  best cost ([\d,.]+)  bound ([\d,.]+)  gap \S+ %")
         session.ctrl_c()
@@ -71,7 +88,7 @@ def test_ctrl_c_keeps_the_best_schedule(tmp_path, setup):
         session.assert_ended_cleanly()
     best, bound, cost = (float(text.replace(",", "")) for text in (*shown.groups(), cost))
     assert bound <= cost <= best * (1 + 1e-5)
-    assert len((tmp_path / "best.csv").read_text().splitlines()) > 24
+    assert len((tmp_path / "best.csv").read_text().splitlines()) == 7
 
 
 STUCK = """
@@ -101,8 +118,6 @@ def test_a_second_ctrl_c_ends_a_solver_that_does_not_stop(tmp_path):
 
 
 def test_a_pipe_gets_no_progress(capfd, monkeypatch):
-    from hubbench.cli import common, terminal
-
     monkeypatch.setattr(terminal, "_QUIET_SECONDS", 0)
     monkeypatch.setattr(terminal, "_REDRAW_SECONDS", 0.001)
     with common.solving():
@@ -121,4 +136,4 @@ def test_a_pipe_gets_no_progress(capfd, monkeypatch):
     ],
 )
 def test_the_line(cost, bound, text):
-    assert progress_text(3.2, cost, bound) == f"3 s  {text}"
+    assert terminal.progress_text(3.2, cost, bound) == f"3 s  {text}"

@@ -46,6 +46,8 @@ _STRICT: dict[str, dict[str, Any]] = {
 }
 """For `Settings.strict`. GLPK's program has no option for its tolerance on binaries."""
 
+_GUROBI_INTERRUPTED = 11
+
 _CBC_RESOLUTION = 1e-8
 """CBC prints its objective to eight decimals. By default it would pass over solutions better by less than 1e-5."""
 
@@ -115,6 +117,8 @@ class PyomoRoute(Backend):
                 if "license" in str(error).lower():
                     raise UnavailableError(f"{self.name}: {error}") from None
                 return Solution("error", message=f"{self.name}: {error}")
+            if self._family == "gurobi" and getattr(_native(solver), "Status", None) == _GUROBI_INTERRUPTED:
+                INTERRUPT.set()  # it takes Ctrl-C for itself while it runs
             timed_out = INTERRUPT.is_set() or time.perf_counter() - began >= 0.95 * seconds
             return self._read(problem, model, results, settings.gap, timed_out)
 
@@ -187,12 +191,17 @@ def _claim_highs() -> None:
     highs.run(empty)
 
 
+def _native(solver: Any) -> Any:
+    """The model in the solver's own library, where Pyomo calls one."""
+    return getattr(solver, "_solver_model", None)
+
+
 def _stopper(solver: Any) -> Callable[[], None]:
     """Pyomo has no way to stop a solve, so this reaches for the library's model or the program behind it."""
     asked: dict[int, float] = {}
 
     def stop() -> None:
-        native = getattr(solver, "_solver_model", None)
+        native = _native(solver)
         if hasattr(native, "setOptionValue"):
             highs.stop(native)
         for request in ("terminate", "interruptSolve"):  # Gurobi's and SCIP's
