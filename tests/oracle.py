@@ -17,7 +17,7 @@ total = scip.quicksum
 def optimum(case, method, segments=1, seconds=60):
     """The lower bound and the best cost of `lp`, `milp` or (any other method) the true problem. None if infeasible."""
     model = _Oracle(case, method, segments if method == "milp" else 1).model
-    model.setParams({"limits/time": seconds, "limits/gap": 1e-6, "numerics/feastol": 1e-8})
+    model.setParams({"limits/time": seconds, "limits/gap": 1e-6, "numerics/feastol": 1e-7})
     model.optimize()
     return None if model.getStatus() == "infeasible" else (model.getDualbound(), model.getPrimalbound())
 
