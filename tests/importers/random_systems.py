@@ -12,7 +12,7 @@ def solph_objective(system):
     """None if there is no optimum."""
     model = solph.Model(system)
     try:
-        model.solve(solver="highs", cmdline_options={"mip_rel_gap": 1e-9, "threads": 1})
+        model.solve(solver="highs", cmdline_options={"mip_rel_gap": 1e-9})
     except RuntimeError:
         return None
     return model.objective()
