@@ -124,3 +124,17 @@ def test_the_loop_that_an_import_gives_a_store_needs_no_column():
     loop = {"input": "heat", "max_input": 60, "outputs": {"heat": {"efficiency": 1, "to": ["tank"]}}}
     case |= {"storages": {"tank": tank}, "converters": case["converters"] | {"loop": loop}}
     assert followed(case, boiler__in__gas=[30], tank__charge=[40], tank__discharge=[20]).imbalance == 0
+
+
+def test_timestamps_must_run_in_step_and_another_start_is_noted():
+    case = boiler_case() | {"time": {}}
+    case["outputs"]["heat"]["demand"] = "heat"
+    hub = hubbench.build_case(case, pd.DataFrame({"heat": [40, 90]}, pd.date_range("2025-01-15", periods=2, freq="h")))
+
+    def notes(*stamps):
+        return Schedule(hub, pd.DataFrame({"when": stamps, "boiler.in.gas": [50, 100]}), {}).notes
+
+    assert notes("15 Jan 2025 00:00", "15 Jan 2025 01:00") == []
+    assert "The schedule begins at 2025-01-16" in notes("2025-01-16 00:00", "2025-01-16 01:00")[-1]
+    with pytest.raises(hubbench.InputError, match="the schedule, column 'when'"):
+        notes("2025-01-15 01:00", "2025-01-15 00:00")

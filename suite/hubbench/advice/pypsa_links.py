@@ -35,7 +35,8 @@ def links_of(hub: Hub, curves: Sequence[Curve], sizes: dict[str, float]) -> tupl
 
     PyPSA takes breakpoints only at a fixed capacity, so a sized component is written at its size in `sizes`.
     """
-    links, left_out = {}, []
+    links: dict[str, Link] = {}
+    left_out = []
     components: list[Converter | Storage] = [*hub.converters, *hub.storages]
     for component in components:
         own = [curve for curve in curves if curve.component == component.name and curve.drive != INVESTMENT]

@@ -1,5 +1,6 @@
 """Another tool's schedule, from a file or a data frame, as a plan."""
 
+import calendar
 import os
 import re
 from collections.abc import Mapping
@@ -13,7 +14,6 @@ from hubbench.casefile import sheets
 from hubbench.casefile.cells import Sheet, folded
 from hubbench.casefile.columns import Time
 from hubbench.casefile.series import NamedColumns, read_series
-from hubbench.casefile.timeline import OPT_OUT
 from hubbench.check import TOLERANCE
 from hubbench.errors import InputError, suggestion
 from hubbench.hub import Array, Converter, Hub, Port, Storage
@@ -144,9 +144,9 @@ class Schedule:
         try:
             return read_series(self._sheet, headings, time)
         except InputError as error:
-            raise InputError(
-                str(error).replace(OPT_OUT, "To take the rows as they are, leave that column out.")
-            ) from None
+            if not re.search(r"\btime\.[a-z]", str(error)):
+                raise
+            raise InputError(f"{error} A schedule takes no `time` keys, so change the file itself.") from None
 
     def _check_rows(self) -> list[str]:
         """Rows are matched to steps by their order. Timestamps, other than the case's own, must allow that."""
@@ -212,4 +212,5 @@ def _found(sheet: Sheet, headings: dict[str, str], mapped: set[str]) -> dict[str
 
 def _numbers_in(stamp: str) -> list[int]:
     """The same for one moment in the usual formats."""
-    return sorted(filter(None, map(int, re.findall(r"\d+", stamp))))
+    months = [number for number, name in enumerate(calendar.month_abbr) if name and name.lower() in stamp.lower()]
+    return sorted(filter(None, [*months, *map(int, re.findall(r"\d+", stamp))]))
