@@ -8,6 +8,7 @@ import pytest
 from typer.testing import CliRunner
 
 import hubbench
+from hubbench.casefile.writing import case_text
 from hubbench.cli.app import app
 from hubbench.solving import api
 from hubs import boiler_case
@@ -142,3 +143,14 @@ def test_a_design_may_leave_out_a_unit_that_is_rated_by_its_output():
     case["converters"]["spare"] = dear | {"size": {"max": 100, "price": 1e3}}
     result = replayed(case)
     assert (result.replay.built_sizes, result.repaired_cost) == ({"spare": 0}, pytest.approx(TRUE_GAS))
+
+
+def test_a_design_regret_is_printed_by_both_commands(tmp_path):
+    # The LP's 50 is rounded up to 200. The unit of 49.99 and a little district heat are cheaper.
+    case, file = tmp_path / "plant.toml", tmp_path / "lp.csv"
+    definition = sized_boiler([45], choices=[49.99, 200], price=1)
+    definition["inputs"]["district"] = {"carrier": "heat", "price": 10}
+    case.write_text(case_text(hubbench.build_case(definition)))
+    regret = (200 + TRUE_GAS) - (2 * 49.99 + 10 * (45 - 0.9 * 49.99))
+    for words in (["solve", case, "--method", "lp", "--replay", "--schedule", file], ["score", case, file]):
+        assert f"design regret  {regret:.0f} EUR" in CliRunner().invoke(app, list(map(str, words))).stdout

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 from hubbench.cli import common as c
-from hubbench.replay.record import UNSETTLED_OPERATION, Replay
+from hubbench.replay.record import Replay
 from hubbench.text import step_ranges
 
 if TYPE_CHECKING:
@@ -14,13 +14,13 @@ _LISTED_RULES = 8
 """More broken rules than this are counted, and listed only with --verbose."""
 
 
-def print_answer(hub: "Hub", replay: Replay, record: Mapping[str, Any]) -> None:
-    """`record` is that of a result or, without a cost, of a score."""
+def print_answer(hub: "Hub", replay: Replay, record: dict[str, Any]) -> None:
+    """`record` is that of a result or, without a cost, of a score, with the `limits` that a sweep's record has."""
     from hubbench.bench.results import error_of
     from hubbench.report import wording
 
     sentences = []
-    if error := error_of(dict(record)):
+    if error := error_of(record):
         sentences.append(f"The {record['method'].upper()}'s cost is {wording.off_by(error)}.")
     missed = f"is out of balance by {wording.figure(replay.imbalance)} {hub.energy_unit}"
     faults = [missed if replay.imbalance else "is out of balance in steps of weight 0"] * (len(replay.mismatch) > 0)
@@ -35,7 +35,7 @@ def print_answer(hub: "Hub", replay: Replay, record: Mapping[str, Any]) -> None:
         proven = "Its design cannot meet the demand." if replay.built_sizes else "No schedule works on them."
         sentences.append(proven if replay.shortfall else "No schedule that works was found.")
     else:
-        cost, regret = f"{subject} costs {wording.amount(replay.repaired_cost)} {hub.currency}", _regret(record)
+        cost, regret = f"{subject} costs {wording.amount(replay.repaired_cost)} {hub.currency}", wording.regret(record)
         loss = (
             "as little as the optimum" if regret == wording.NO_REGRET else f"{regret} {hub.currency} above the optimum"
         )
@@ -44,7 +44,7 @@ def print_answer(hub: "Hub", replay: Replay, record: Mapping[str, Any]) -> None:
     print()
 
 
-def print_replay(hub: "Hub", replay: Replay, record: Mapping[str, Any], verbose: bool) -> None:
+def print_replay(hub: "Hub", replay: Replay, record: dict[str, Any], verbose: bool) -> None:
     from hubbench.report import wording
 
     if replay.built_sizes is not None:
@@ -62,9 +62,9 @@ def print_replay(hub: "Hub", replay: Replay, record: Mapping[str, Any], verbose:
         ends = dict.fromkeys(wording.money(record[name]) for name in ("reference_bound", "reference_cost"))
         print(f"true optimum   {' to '.join(ends)} {hub.currency}")
         if "cost" in record:
-            print(f"cost error     {wording.error(dict(record))}")
+            print(f"cost error     {wording.error(record)}")
     if record["regret"] is not None:
-        print(f"{regret:15}{_regret(record)} {hub.currency}")
+        print(f"{regret:15}{wording.regret(record)} {hub.currency}")
 
 
 def print_figures(figures: Mapping[str, str]) -> None:
@@ -80,12 +80,6 @@ def size_text(hub: "Hub", name: str, size: float) -> str:
 
     units = {unit.name: hub.power_unit for unit in hub.converters} | {s.name: hub.energy_unit for s in hub.storages}
     return f"{wording.number(size)} {units.get(name, '')}".strip() if size else "not built"
-
-
-def _regret(record: Mapping[str, Any]) -> str:
-    from hubbench.report import wording
-
-    return "at most " * (UNSETTLED_OPERATION in record["warnings"]) + wording.regret(dict(record))
 
 
 def _print_misses(hub: "Hub", replay: Replay, verbose: bool) -> None:

@@ -39,8 +39,9 @@ def score(
     if as_json:
         print(json.dumps(found.to_dict(), allow_nan=False))
     else:
-        print_answer(hub, found.replay, found.to_dict())
-        print_replay(hub, found.replay, found.to_dict(), verbose)
+        record = found.to_dict() | {"limits": {"gap": gap}}
+        print_answer(hub, found.replay, record)
+        print_replay(hub, found.replay, record, verbose)
     for warning in found.warnings:
         c.say(f"warning: {warning}")
     if INTERRUPT.is_set():

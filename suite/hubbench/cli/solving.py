@@ -63,9 +63,10 @@ def solve(
     elif result.replay is None:
         _print_result(hub, result)
     else:
-        print_answer(hub, result.replay, result.to_dict())
+        record = result.to_dict() | {"limits": limits}
+        print_answer(hub, result.replay, record)
         _print_result(hub, result, brief=not verbose)
-        print_replay(hub, result.replay, result.to_dict(), verbose)
+        print_replay(hub, result.replay, record, verbose)
     for warning in result.warnings:
         c.say(f"warning: {warning}")
     if frame is None:
