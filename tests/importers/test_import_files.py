@@ -12,7 +12,7 @@ from hubbench.casefile.writing import case_text
 from hubbench.errors import UnavailableError
 from hubbench.importers.importing import import_model
 
-NAMES = ['a "b".c', "=SUM(A1)", "熱 #1\n[x]", "Boiler", "boiler_"]
+NAMES = ['a "b".c', "=SUM(A1)", "熱 #1\n[x]", "Boiler", "boiler_", "PV 5 kW"]
 
 
 @pytest.mark.parametrize("name", ["huang2019", "extraction-chp", "campus"])
@@ -39,6 +39,7 @@ def test_any_name_comes_through_the_files(site, tmp_path):
     hub = hubbench.load_case(tmp_path / "site.toml")
     names = [name.replace("\n", " ") for name in NAMES] + ["boiler (Load)"]
     assert {o.name: o.demand[0] for o in hub.outputs} == {"heating": 2} | {name: n for n, name in enumerate(names)}
+    assert hub.notes == ()
     assert not any(name.startswith("=") for name in (tmp_path / "site.csv").read_text("utf-8").split(","))
 
 
@@ -52,6 +53,9 @@ def test_damaged_files_are_refused(site, tmp_path):
     links = (folder / "links.csv").read_text()
     (folder / "links.csv").write_text(links.strip().rpartition(",")[0])
     with pytest.raises(InputError, match=r"links\.csv, line 2"):
+        import_model(folder, tmp_path / "case.toml")
+    (folder / "links.csv").write_text(links.replace(",", ";"))
+    with pytest.raises(InputError, match="separated by commas"):
         import_model(folder, tmp_path / "case.toml")
     (folder / "links.csv").write_text(links)
     (folder / "loads.csv").unlink()

@@ -34,6 +34,8 @@ _SERIES_KEYS = (
     "variable_cost", "loss_per_hour", "min_level", "weights",
 )  # fmt: skip
 _FIRST = ("carrier", "input", "max_input", "min_input", "max_output", "min_output", "rated", "outputs", "auxiliary")
+_RATING = re.compile(r"([kmg]|(?<![a-z]))(wh?)_?(el?|th)?_", re.I)
+"""The unit in a name such as "PV 5 kW". It is joined to the next word, or it would be read as the column's unit."""
 _WIDTH = 116
 """Of a comment's text."""
 
@@ -132,7 +134,8 @@ class _Columns:
     def _column(self, wanted: str, values: Array) -> str:
         content = values.tobytes()
         if content not in self._by_content:
-            name = stem = "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", wanted)))
+            name = "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", wanted)))
+            name = stem = _RATING.sub(lambda found: found[0].lower().replace("_", ""), name)
             number = 1
             while (folded := name.casefold().replace("_", "")) in self._taken:
                 number += 1

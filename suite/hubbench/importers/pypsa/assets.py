@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from hubbench.errors import InputError
 from hubbench.hub import Array
 from hubbench.importers.drafting import Refusal
 
@@ -151,6 +152,8 @@ class Asset:
 
 def assets_of(table: Any, steps: int) -> list[Asset]:
     """Those that are active."""
+    if not (names := table.static.index).is_unique:
+        raise InputError(f"two of the {table.list_name} are named {names[names.duplicated()][0]!r}.")
     rows = table.static.to_dict("index")
     return [Asset(table, label, row, steps) for label, row in rows.items() if row.get("active", True)]
 

@@ -49,7 +49,7 @@ def add_link(context: Context, asset: Asset) -> None:
     link = asset.kind == "Link"
     unit, capacity = _sized(context, asset, asset.series("p_min_pu"), asset.series("p_max_pu"), "p0" if link else "p")
     for port in sorted(int(found[1]) for key in asset.static if (found := re.fullmatch(r"bus(\d+)", str(key)))):
-        if not isinstance(asset[f"bus{port}"], str) or not asset[f"bus{port}"]:
+        if port > 1 and not (isinstance(asset[f"bus{port}"], str) and asset[f"bus{port}"]):
             continue
         bus = context.bus(asset, f"bus{port}")
         attribute = f"efficiency{port if port > 1 else ''}" if link else f"rate{port}"

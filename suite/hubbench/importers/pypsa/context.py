@@ -12,6 +12,8 @@ from hubbench.importers.drafting.parts import constant
 from hubbench.importers.drafting.timeline import even_spacing, timestamps
 from hubbench.importers.pypsa.assets import Asset
 
+WEIGHTINGS = ("objective", "generators", "stores")
+
 
 @dataclass(frozen=True, eq=False)
 class Context:

@@ -12,7 +12,7 @@ from hubbench.importers.extras import library
 from hubbench.importers.pypsa import components, storage
 from hubbench.importers.pypsa.assets import NOT_OPTIMISED, Asset, assets_of, custom_attributes
 from hubbench.importers.pypsa.constraints import add_constraint, in_loops
-from hubbench.importers.pypsa.context import Context, horizon_of
+from hubbench.importers.pypsa.context import WEIGHTINGS, Context, horizon_of
 
 _ADDERS: dict[str, Callable[[Context, Asset], None]] = {
     "Generator": components.add_generator,
@@ -58,7 +58,7 @@ def draft_network(network: Any, saved_by_later_version: bool = False) -> Draft:
     _check_custom_attributes(draft, tables, assets, saved_by_later_version)
     for asset in parts:
         asset.name = draft.name(asset.label, asset.kind)
-        if asset.kind in ("Store", "Link", "Line") and not asset.static["carrier"]:
+        if asset.kind in ("Store", "Link", "Line") and not asset.static["carrier"]:  # PyPSA gives these their bus's
             asset.static["carrier"] = network.c.buses.static.carrier.get(
                 asset.static.get("bus0", asset.static.get("bus"))
             )
@@ -76,16 +76,13 @@ def draft_network(network: Any, saved_by_later_version: bool = False) -> Draft:
 
 
 def _require_one_period(network: Any) -> None:
+    weighted = np.isfinite(network.snapshot_weightings.reindex(columns=WEIGHTINGS).to_numpy(float)).all()
     faults = [
         f"\n  Network: {attribute}: {cause}."
         for attribute, cause, found in (
             ("investment_periods", "a case has one investment period", network.has_investment_periods),
             ("scenarios", "a case has one scenario. Import network.get_scenario(NAME)", network.has_scenarios),
-            (
-                "snapshot_weightings",
-                "some are not numbers",
-                not np.isfinite(network.snapshot_weightings).all(axis=None),
-            ),
+            ("snapshot_weightings", f"each snapshot needs a number for {', '.join(WEIGHTINGS)}", not weighted),
             ("snapshots", "there are none", not len(network.snapshots)),
         )
         if found
@@ -100,7 +97,7 @@ def _context(network: Any, parts: list[Asset], include_constant: bool | None) ->
     loads = network.get_switchable_as_dense("Load", "p_set").select_dtypes("number").abs().sum(axis=1)
     draft = Draft("PyPSA", horizon, "MW", float(loads.max()), _VOCABULARY)
     objective, energy, lasting = (
-        network.snapshot_weightings[column].to_numpy(float) for column in ("objective", "generators", "stores")
+        network.snapshot_weightings[column].to_numpy(float) for column in WEIGHTINGS
     )
     if stores and lasting.min() <= 0:
         draft.refuse("Network", Refusal("snapshot_weightings", "for stores, some snapshots take no time"))

@@ -11,11 +11,10 @@ from typing import Any
 from hubbench.errors import InputError
 from hubbench.importers.drafting import Draft
 from hubbench.importers.extras import library
+from hubbench.importers.pypsa.context import WEIGHTINGS
 from hubbench.importers.pypsa.network import draft_network
 
 _NETCDF = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
-_DAMAGE = ("are not in main components dataframe", "are missing from", "already defined")
-"""What PyPSA logs, and then goes on, when files do not belong together."""
 
 
 def recognises(path: Path) -> bool:
@@ -29,7 +28,7 @@ def read(path: Path) -> Draft:
     pypsa = library("pypsa", extra="pypsa")
     from packaging.version import Version
 
-    with pypsa.option_context("general.allow_network_requests", False), _logged() as complaints:
+    with pypsa.option_context("general.allow_network_requests", False), _quiet():
         network = pypsa.Network()
         try:
             saved_by = _load_folder(network, path) if path.is_dir() else _load_netcdf(network, path)
@@ -40,8 +39,7 @@ def read(path: Path) -> Draft:
             raise InputError(f"PyPSA cannot read it, so it may be damaged: {type(error).__name__}: {error}") from None
         if network.c.buses.static.empty:
             raise InputError("it holds no buses, so it is not a PyPSA network.")
-        if damage := [line for line in complaints if any(sign in line for sign in _DAMAGE)]:
-            raise InputError(f"its parts do not fit together. PyPSA says: {' '.join(damage[0].split())}")
+        _require_series_to_have_owners(network)
         return draft_network(network, saved_by_later_version=later)
 
 
@@ -74,10 +72,14 @@ def _load_folder(network: Any, path: Path) -> str:
 
 
 def _require_whole_rows(file: Path) -> None:
-    """PyPSA would fill a row that was cut short with defaults."""
+    """PyPSA would take defaults for what is cut off a row, or stands under a heading that it does not find."""
     with file.open(encoding="utf-8", errors="replace", newline="") as text:
         rows = csv.reader(text)
-        width = len(next(rows, []))
+        header = next(rows, [])
+        if (width := len(header)) == 1 and (";" in header[0] or "\t" in header[0]):
+            raise InputError(f"{file.name}: PyPSA reads only cells that are separated by commas.")
+        if file.name == "snapshots.csv" and (near := [h for h in header if h != h.strip().lower() in WEIGHTINGS]):
+            raise InputError(f"{file.name}: PyPSA would ignore {near[0]!r}. Write {near[0].strip().lower()!r}.")
         for row in rows:
             if row and len(row) != width:
                 raise InputError(f"{file.name}, line {rows.line_num}: {len(row)} cells, but the header has {width}.")
@@ -90,21 +92,25 @@ def _require_known(network: Any, lists: list[str], *marks: str) -> None:
         raise InputError(f"it holds {', '.join(unknown)}, which the installed PyPSA does not know.")
 
 
+def _require_series_to_have_owners(network: Any) -> None:
+    """PyPSA would ignore the series of a row that is lost, or whose name it read as a number."""
+    for table in network.components.values():
+        for attribute, frame in table.dynamic.items():
+            if len(orphans := frame.columns.difference(table.static.index)):
+                raise InputError(
+                    f"there is a series {attribute} for {orphans[0]!r}, but PyPSA finds none of that name among the "
+                    f"{table.list_name}. In a CSV folder it misreads names such as 007 or NA: netCDF keeps them."
+                )
+
+
 @contextmanager
-def _logged() -> Iterator[list[str]]:
-    """Collect PyPSA's warnings, and keep them and its progress off the terminal."""
-    lines: list[str] = []
-
-    class Collector(logging.Handler):
-        def emit(self, record: logging.LogRecord) -> None:
-            lines.append(record.getMessage())
-
-    logger, handler = logging.getLogger("pypsa"), Collector(logging.WARNING)
-    propagate, logger.propagate = logger.propagate, False
-    logger.addHandler(handler)
+def _quiet() -> Iterator[None]:
+    """Keep PyPSA's progress and deprecations off the terminal."""
+    logger = logging.getLogger("pypsa")
+    level = logger.level
+    logger.setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings(action="ignore"):
-            yield lines
+            yield
     finally:
-        logger.removeHandler(handler)
-        logger.propagate = propagate
+        logger.setLevel(level)
