@@ -16,6 +16,7 @@ def lines_marked(mark, diff):
     return "".join(line[1:] for line in diff.splitlines(keepends=True) if line.startswith(mark))
 
 
+@pytest.mark.filterwarnings("ignore")  # PyPSA's own deprecations
 @pytest.mark.usefixtures("pypsa")
 def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -26,7 +27,9 @@ def test_the_tutorial_prints_what_it_shows(tmp_path, monkeypatch, capsys):
             exec(body, names)
             printed = capsys.readouterr().out
         elif kind == "sh":
-            runs = [CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False) for line in body.splitlines()]
+            runs = [
+                CliRunner().invoke(app, shlex.split(line)[1:], catch_exceptions=False) for line in body.splitlines()
+            ]
             assert [run.exit_code for run in runs] == [0] * len(runs)
             printed = "".join(run.stdout for run in runs)
         elif kind == "diff":

@@ -7,7 +7,7 @@ import hubbench
 from hubbench import InputError
 
 pytest.importorskip("pypsa")
-from importers.random_networks import RandomNetwork, pypsa_objective
+from importers.random_networks import RandomNetwork
 
 
 def optimum(network):
@@ -16,10 +16,10 @@ def optimum(network):
     return result.cost
 
 
-@pytest.mark.parametrize("seed", [2, 8])
-def test_a_random_network_has_pypsas_objective(pypsa, seed):
-    network = RandomNetwork(seed, richness=0.22).network
-    assert optimum(network) == pytest.approx(pypsa_objective(network), rel=1e-5)
+@pytest.mark.parametrize(("seed", "objective"), [(2, 15555.5456), (8, 12493.7543), (26, 6804.7253)])
+def test_a_random_network_has_pypsas_objective(pypsa, seed, objective):
+    """The objectives are PyPSA 1.4.0's own, by `pypsa_objective`, which takes seconds for each."""
+    assert optimum(RandomNetwork(seed, richness=0.22).network) == pytest.approx(objective, rel=1e-5)
 
 
 def test_the_initial_level_has_no_standing_loss(site):

@@ -15,6 +15,8 @@ from hubbench.importers.drafting.parts import Solved, Span, Term, Unit, constant
 def add_unit(draft: Draft, unit: Unit) -> None:
     """Add the tables that state a unit exactly, or raise a `Refusal`."""
     unit = replace(unit, flows=netted(unit.flows))
+    if draft.objective is not None and unit.solved is None and np.array_equal(unit.low, unit.high):
+        unit = replace(unit, solved=Solved(np.broadcast_to(unit.low, draft.horizon.steps)))
     if unit.commitment is None and unit.size is None:
         low, high = np.maximum(unit.low, unit.floor), np.minimum(unit.high, unit.ceiling)
         unit = replace(unit, low=low, high=high, floor=-np.inf, ceiling=np.inf)

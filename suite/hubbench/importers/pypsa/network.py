@@ -96,9 +96,7 @@ def _context(network: Any, parts: list[Asset], include_constant: bool | None) ->
     horizon = horizon_of(network, stores, starts=any(asset.static.get("committable") for asset in parts))
     loads = network.get_switchable_as_dense("Load", "p_set").select_dtypes("number").abs().sum(axis=1)
     draft = Draft("PyPSA", horizon, "MW", float(loads.max()), _VOCABULARY)
-    objective, energy, lasting = (
-        network.snapshot_weightings[column].to_numpy(float) for column in WEIGHTINGS
-    )
+    objective, energy, lasting = (network.snapshot_weightings[column].to_numpy(float) for column in WEIGHTINGS)
     if stores and lasting.min() <= 0:
         draft.refuse("Network", Refusal("snapshot_weightings", "for stores, some snapshots take no time"))
         lasting = np.ones(horizon.steps)
