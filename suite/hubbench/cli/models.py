@@ -60,6 +60,7 @@ def backends() -> None:
     """Show the usable solvers, and how to get the others."""
     from hubbench.backends.inventory import backend_named, known_backends, version_of
     from hubbench.errors import UnavailableError
+    from hubbench.options import METHODS, default_backend
     from hubbench.report.tables import Table
 
     rows = []
@@ -70,10 +71,10 @@ def backends() -> None:
             except UnavailableError as error:
                 version = f"missing: {error}"
             can = backend_named(name).can
-            methods = ", ".join(method + "*" * (method in can.default_for) for method in can.methods)
-            rows.append([name, methods, "yes" if can.sos2 else "no", version])
+            rows.append([name, ", ".join(can.methods), "yes" if can.sos2 else "no", version])
     print(Table("", ["backend", "methods", "sos2", "version"], rows, 4).plain())
-    print("\n* The default for this method.\nAny other solver that Pyomo knows works as pyomo:NAME.")
+    print(f"\nDefaults: {', '.join(f'{default_backend(method)} for {method}' for method in METHODS)}.")
+    print("Any other solver that Pyomo knows works as pyomo:NAME.")
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"backends": backends, "matrices": matrices}
