@@ -64,6 +64,18 @@ def test_damaged_files_are_refused(site, tmp_path):
     assert not (tmp_path / "case.toml").exists()
 
 
+def test_what_a_later_pypsa_saved_is_not_passed_over(pypsa, site, tmp_path):
+    folder = tmp_path / "folder"
+    site.links["leak"] = 0.1
+    site.export_to_csv_folder(folder)
+    (folder / "network.csv").write_text((folder / "network.csv").read_text().replace(pypsa.__version__, "99.0.0"))
+    with pytest.raises(InputError, match="links: leak"):
+        import_model(folder, tmp_path / "case.toml")
+    (folder / "pumps.csv").write_text("name,bus\npump,heat\n")
+    with pytest.raises(InputError, match="saved pumps"):
+        import_model(folder, tmp_path / "case.toml")
+
+
 def test_a_pickle_is_never_loaded(tmp_path):
     class Loaded:
         def __reduce__(self):

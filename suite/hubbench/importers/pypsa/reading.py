@@ -31,7 +31,7 @@ def read(path: Path) -> Draft:
     with pypsa.option_context("general.allow_network_requests", False), _quiet():
         network = pypsa.Network()
         try:
-            saved_by = _load_folder(network, path) if path.is_dir() else _load_netcdf(network, path)
+            saved_by, lists = _load_folder(network, path) if path.is_dir() else _load_netcdf(network, path)
             later = Version(saved_by).release[:2] > Version(pypsa.__version__).release[:2]
         except InputError:
             raise
@@ -39,24 +39,30 @@ def read(path: Path) -> Draft:
             raise InputError(f"PyPSA cannot read it, so it may be damaged: {type(error).__name__}: {error}") from None
         if network.c.buses.static.empty:
             raise InputError("it holds no buses, so it is not a PyPSA network.")
+        known = {table.list_name for table in network.components.values()}
+        if later and (unknown := sorted(lists - known)):
+            raise InputError(
+                f"PyPSA {saved_by} saved {', '.join(unknown)} in it, which the installed one does not know."
+            )
         _require_series_to_have_owners(network)
         return draft_network(network, saved_by_later_version=later)
 
 
-def _load_netcdf(network: Any, path: Path) -> str:
-    """Returns the version that saved it."""
+def _load_netcdf(network: Any, path: Path) -> tuple[str, set[str]]:
+    """Returns the version that saved it, and the lists of components in it."""
     import xarray
 
     with xarray.open_dataset(path.resolve(), engine="netcdf4") as dataset:
         if "buses_i" not in dataset.variables:
             raise InputError("it holds no buses, so it is not a PyPSA network. Save one with export_to_netcdf.")
         network.import_from_netcdf(dataset)
-        _require_known(network, [str(name)[:-2] for name in dataset.dims if str(name).endswith("_i")], "_t_", "_pw_")
-        return str(dataset.attrs.get("network_pypsa_version", "0"))
+        indices = [str(name) for name in dataset.dims if str(name).endswith("_i")]
+        lists = {name.removesuffix("_i") for name in indices if "_t_" not in name and "_pw_" not in name}
+        return str(dataset.attrs.get("network_pypsa_version", "0")), lists
 
 
-def _load_folder(network: Any, path: Path) -> str:
-    """Returns the version that saved it."""
+def _load_folder(network: Any, path: Path) -> tuple[str, set[str]]:
+    """Returns the version that saved it, and the lists of components in it."""
     lists = {table.list_name for table in network.components.values()} | {"snapshots"}
     for file in sorted(path.glob("*.csv")):
         owner = file.stem.partition("-")[0]
@@ -66,9 +72,10 @@ def _load_folder(network: Any, path: Path) -> str:
                 raise InputError(f"it has {file.name}, but {owner}.csv is missing.")
     network.import_from_csv_folder(path.resolve())
     if not (path / "network.csv").is_file():
-        return "0"
+        return "0", set()
+    found = {file.stem for file in path.glob("*.csv") if "-" not in file.stem} - {"network", "snapshots"}
     with (path / "network.csv").open(encoding="utf-8", newline="") as text:
-        return next(csv.DictReader(text), {}).get("pypsa_version") or "0"
+        return next(csv.DictReader(text), {}).get("pypsa_version") or "0", found - {"investment_periods", "scenarios"}
 
 
 def _require_whole_rows(file: Path) -> None:
@@ -83,13 +90,6 @@ def _require_whole_rows(file: Path) -> None:
         for row in rows:
             if row and len(row) != width:
                 raise InputError(f"{file.name}, line {rows.line_num}: {len(row)} cells, but the header has {width}.")
-
-
-def _require_known(network: Any, lists: list[str], *marks: str) -> None:
-    """PyPSA would pass over a kind of component that a later version has saved."""
-    known = {table.list_name for table in network.components.values()}
-    if unknown := [name for name in lists if name not in known and not any(mark in name for mark in marks)]:
-        raise InputError(f"it holds {', '.join(unknown)}, which the installed PyPSA does not know.")
 
 
 def _require_series_to_have_owners(network: Any) -> None:
