@@ -90,6 +90,10 @@ def test_an_hour_in_steps_typed_with_few_digits(step, steps):
         assert bool(found.faults) == (length < steps)
 
 
+def test_a_time_that_is_whole_steps_as_written():
+    assert boiler({"min_up_hours": 3.21}, [20, 20, 20, 0], time={"step_hours": 1.07}).faults == []
+
+
 def test_a_total_outside_its_limits():
     for limits, broken in (({"max": 89.9}, True), ({"min": 90.1}, True), ({"min": 90, "max": 90}, False)):
         assert bool(boiler({}, extra={"totals": {"fuel": {"per": {"gas": 1}} | limits}}).faults) == broken

@@ -37,16 +37,18 @@ def first_steps(hub: Hub) -> Array:
 
 def early_switches(hub: Hub, unit: Converter, states: States) -> Array:
     """The steps, from 0, in which the unit leaves a state before that state's minimum time is over."""
-    step, up, down = (_meant(hours) for hours in (hub.step_hours, unit.min_up_hours, unit.min_down_hours))
     switches = np.flatnonzero(states.on != states.before)
     period_start = switches - switches % hub.period_length
     previous = np.r_[-1, switches][:-1]
-    lasted = np.where(
-        previous >= period_start,
-        (switches - previous) * step,
-        (switches - period_start) * step + _meant(unit.initial_hours),
-    )
-    return switches[lasted < np.where(states.before[switches], up, down) - 1e-9 * step]
+    steps = switches - np.maximum(previous, period_start)
+
+    def steps_to_spare(step: float, up: float, down: float, initial: float) -> Array:
+        lasted = steps * step + np.where(previous < period_start, initial, 0)
+        return (lasted - np.where(states.before[switches], up, down)) / step
+
+    times = hub.step_hours, unit.min_up_hours, unit.min_down_hours, unit.initial_hours
+    exact_as_written = np.abs(steps_to_spare(*times)) < 1e-9
+    return switches[(steps_to_spare(*map(_meant, times)) < -1e-9) & ~exact_as_written]
 
 
 def _meant(hours: float) -> float:
