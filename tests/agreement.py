@@ -1,4 +1,7 @@
-"""hubbench against the independent model, on random plants: python tests/agreement.py FIRST LAST [METHOD ...]"""
+"""hubbench against the independent model, on random plants: python tests/agreement.py FIRST LAST [METHOD ...]
+
+On the true curves SCIP itself sometimes cuts off the optimum. The oracle's `milp` with 30 segments tells who is right.
+"""
 
 import sys
 import zlib
@@ -16,7 +19,9 @@ def disagreements(case, method):
     """Each side's bound must lie below the other's cost. A `milp` runs reduced, literal and in another encoding."""
     variant = zlib.crc32(repr(case).encode())
     segments = 1 + variant % 3
-    bound, cost = oracle.optimum(case, method, segments, SECONDS)
+    if (known := oracle.optimum(case, method, segments, SECONDS)) is None:
+        return [f"{method}: SCIP calls this feasible plant infeasible"]
+    bound, cost = known
     slack, hub = 2e-5 * max(abs(cost), 10), hubbench.build_case(case)
     ways = [{}]
     if method != "certified":
