@@ -9,6 +9,10 @@ INTERRUPT = threading.Event()
 """Set by Ctrl-C. Every deadline has then passed, so each solve returns what it has."""
 
 
+class OutOfTime(Exception):
+    """Leaves a computation that has nothing to show until it is complete."""
+
+
 @dataclass(frozen=True, order=True)
 class Deadline:
     """A moment on the clock of `time.perf_counter`. The default never comes."""

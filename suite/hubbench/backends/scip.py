@@ -3,23 +3,22 @@
 import math
 import time
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
+from hubbench.backends.curve_rows import add_curve_rows
 from hubbench.backends.incumbents import Relay
 from hubbench.backends.interface import Backend, Capabilities
 from hubbench.backends.solution import SEED, Settings, Solution
 from hubbench.backends.stopping import on_interrupt
 from hubbench.clock import INTERRUPT
 from hubbench.errors import UnavailableError
-from hubbench.formulation.links import Links
 from hubbench.formulation.model import Model
 from hubbench.formulation.problem import Problem
-from hubbench.hub import Array, SizePolynomial
-from hubbench.hub.functions import Drawn, Piecewise, Power, horner
-from hubbench.matrices.linearisation import breakpoints_of
+from hubbench.hub import Array
+
+_STRICT = {"numerics/feastol": 1e-9, "presolving/maxrounds": 0}
 
 
 class Scip(Backend):
@@ -40,7 +39,7 @@ class Scip(Backend):
         problem, scaling = model.problem.scaled()
         scip, x = _load(problem)
         for links in model.links:
-            _add_curve(scip, x, links, float(scaling.columns[links.x[0]]))
+            add_curve_rows(_Algebra(scip), x, links, float(scaling.columns[links.x[0]]))
         found = _optimise(scip, x, settings.for_scaled(scaling), began)
         values = None if found.x is None else found.x * scaling.columns
         return replace(found, x=values, cost=found.cost * scaling.objective, bound=found.bound * scaling.objective)
@@ -83,40 +82,21 @@ def _finite(bound: float) -> float | None:
     return bound if math.isfinite(bound) else None
 
 
-def _add_curve(scip: Any, x: list[Any], links: Links, unit: float) -> None:
-    """Curves are written in the share of the range that is used, since SCIP drops tiny coefficients."""
-    library, curve = _library(), links.curve
-    grid = breakpoints_of(curve) if isinstance(curve.functions[0], Piecewise) else np.array([curve.lower, curve.upper])
-    widths = np.diff(grid)
-    for n in range(len(links)):
-        if INTERRUPT.is_set():
-            break  # `_optimise` does not start
-        on = 1.0 if links.on is None else x[links.on[n]]
-        shares = [scip.addVar(lb=0, ub=1) for _ in widths]
-        if links.on is not None:
-            scip.addCons(shares[0] <= on)
-        for before, after in pairwise(shares):  # a table's pieces fill in order
-            full = scip.addVar(vtype="B")
-            scip.addCons(full <= before)
-            scip.addCons(after <= full)
-        above_least = library.quicksum(float(w) * share for w, share in zip(widths, shares, strict=True))
-        # A sized unit's flows are the reference unit's times `scale`, which is 0 while it is off.
-        scale, running = (1.0, on) if links.size is None else (x[links.size[n]] * (unit / curve.reference), 1.0)
-        load = above_least + curve.lower * running
-        scip.addCons(x[links.x[n]] == scale * load / unit)
-        for function, y in zip(curve.functions, links.y[:, n], strict=True):
-            if isinstance(function, SizePolynomial):
-                value = on * function.formula(load / curve.reference, scale * curve.reference)
-            elif isinstance(function, Drawn):
-                value = scale * function.formula(load, lambda z: library.log(1 + z))
-            elif isinstance(function, Power):
-                value = function.factor * load**function.exponent
-            else:
-                assert isinstance(function, Piecewise)
-                terms = function.taylor(grid[:-1], widths, max(function.degree, 1))[:, 1:]
-                rises = (share * horner(row, share) for row, share in zip(terms, shares, strict=True))
-                value = scale * (library.quicksum(rises) + float(function(curve.lower)) * running)
-            scip.addCons(x[y] == value / unit)
+class _Algebra:
+    def __init__(self, scip: Any) -> None:
+        self._scip = scip
+
+    def share(self) -> Any:
+        return self._scip.addVar(lb=0, ub=1)
+
+    def binary(self) -> Any:
+        return self._scip.addVar(vtype="B")
+
+    def require(self, row: Any) -> None:
+        self._scip.addCons(row)
+
+    def log1p(self, value: Any) -> Any:
+        return _library().log(1 + value)
 
 
 def _optimise(scip: Any, x: list[Any], settings: Settings, began: float) -> Solution:
@@ -133,6 +113,8 @@ def _optimise(scip: Any, x: list[Any], settings: Settings, began: float) -> Solu
             "misc/catchctrlc": False,
         }
     )
+    if settings.strict:
+        scip.setParams(_STRICT)
     if settings.on_incumbent is not None:
         _report_to(Relay(settings.on_incumbent), scip, x)
     with on_interrupt(scip.interruptSolve):

@@ -4,6 +4,7 @@ from typing import Literal, NamedTuple
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from hubbench.backends import highs
 from hubbench.backends.solution import SEED
@@ -45,6 +46,17 @@ class WarmLP:
         zeros = np.zeros(len(cost))
         status = self._highs.addCols(len(cost), cost, zeros, upper, int(used.sum()), starts, rows[used], values[used])
         highs.require(status, "a column")
+
+    def add_sparse_columns(self, entries: sparse.csr_array, one_in: Array, cost: Array) -> None:
+        """Weights: each has a row of `entries`, and a 1 in the row `one_in`."""
+        count, ends = len(cost), entries.indptr[1:]
+        rows, values = np.insert(entries.indices, ends, one_in), np.insert(entries.data, ends, 1.0)
+        starts, bounds = entries.indptr[:-1] + np.arange(count), (np.zeros(count), np.full(count, np.inf))
+        highs.require(self._highs.addCols(count, cost, *bounds, len(rows), starts, rows, values), "a column")
+
+    @property
+    def cost(self) -> float:
+        return float(self._highs.getObjectiveValue())
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
         if len(columns):

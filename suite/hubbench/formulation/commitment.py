@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from hubbench import limits
-from hubbench.formulation.affine import Affine
+from hubbench.formulation.affine import ONE, Affine
 from hubbench.formulation.periods import Periods
 from hubbench.formulation.problem import Builder
 from hubbench.hub import Array, Converter, Hub
@@ -17,7 +17,9 @@ class Operation:
     """A converter's quantities in every step.
 
     `present` is 1 if it is built, and `on` equals that for a unit that cannot be switched. `scale` is how many
-    reference units are running: `on` itself, unless the unit is sized. `most` is the reach of the driving flow.
+    reference units are running: `on` itself, unless the unit is sized. `installed` is how many there are.
+    `most` is the reach of the driving flow.
+    `load` equals the driving flow, in a single column where the unit has an open curve.
     """
 
     unit: Converter
@@ -25,7 +27,9 @@ class Operation:
     present: Affine
     on: Affine
     scale: Affine
+    installed: Affine
     most: Array
+    load: Affine
     starts: Array | None = None
 
     @property
@@ -48,10 +52,12 @@ def add_load_range(builder: Builder, hub: Hub, periods: Periods, run: Operation)
     if unit.quadratic is not None:
         for (p, q), offset in zip(*unit.region_sides(), strict=True):
             builder.require(f"{name}.region", p * run.ports[1] + q * run.ports[2] <= offset * run.scale)
-    available = unit.maximum * unit.availability * run.scale
-    builder.require(f"{name}.max", run.drive <= (available if unit.size else run.most * run.on))
+    limit = run.most * run.on if unit.size is None else unit.maximum * unit.availability * run.scale
+    if unit.quadratic is not None:  # its region keeps it at 0 while off, and `lp` runs it partly on
+        limit = run.most * ONE if unit.size is None else unit.maximum * unit.availability * run.installed
+    builder.require(f"{name}.max", run.load <= limit)
     if unit.minimum and unit.quadratic is None:
-        builder.require(f"{name}.min", run.drive >= unit.minimum * run.scale)
+        builder.require(f"{name}.min", run.load >= unit.minimum * run.scale)
     builder.charge(run.drive * (unit.variable_cost * hub.price_factor * hub.weights))
     builder.charge(run.on * np.broadcast_to(unit.running_cost * hub.step_hours * hub.weights, periods.steps))
 

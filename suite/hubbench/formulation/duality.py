@@ -18,6 +18,8 @@ class Pricing(NamedTuple):
 
     constant: float
     reduced_costs: Array
+    multipliers: Array
+    """Those used: one that faces a side with no limit counts as 0."""
 
 
 class Duality:
@@ -34,7 +36,7 @@ class Duality:
         multipliers, side = multipliers * usable, np.where(usable, side, 0)
         terms = multipliers * side
         reduced = (p.cost if cost is None else cost) - self._transposed @ multipliers
-        return Pricing(terms.sum() - ROUNDING * np.abs(terms).sum(), reduced)
+        return Pricing(terms.sum() - ROUNDING * np.abs(terms).sum(), reduced, multipliers)
 
     def least(self, reduced_costs: Array, lower: Array, upper: Array) -> float:
         """The least of reduced_costs x within the bounds. Toward a far bound, a residue of rounding counts as 0."""
@@ -44,5 +46,5 @@ class Duality:
         return float(terms.sum() - ROUNDING * np.abs(terms).sum())
 
     def bound(self, multipliers: Array, lower: Array, upper: Array) -> float:
-        constant, reduced_costs = self.price(multipliers)
+        constant, reduced_costs, _ = self.price(multipliers)
         return constant + self.least(reduced_costs, lower, upper)

@@ -19,6 +19,8 @@ from hubbench.hub.system import ports_of
 from hubbench.matrices.linearisation import breakpoints_of
 from hubbench.matrices.system import build_matrices
 
+_NONE = np.empty(0, dtype=int)
+
 
 def over_time(
     hub: Hub, curves: Sequence[Curve], reach: Reach, *, segmented: bool, order_twins: bool = False
@@ -94,7 +96,8 @@ class _Horizon:
         for component in (*hub.converters, *hub.storages):
             if component.size is not None:
                 size = matrices.running_size[component.name]
-                lower[size], upper[size] = 0, self.reach.size(component).most
+                span = self.reach.size(component)
+                lower[size], upper[size] = 0, span.most * (not span.absent)
         for held in matrices.curves:
             component = hub.component(held.curve.component)
             assert not isinstance(component, Input)
@@ -139,8 +142,11 @@ class _Horizon:
 
     def add_sizes(self) -> dict[str, SizeColumns]:
         investments = {curve.component: curve for curve in self.curves if curve.drive == INVESTMENT}
+        running = {name: self.columns[column] for name, column in self.matrices.running_size.items()}
         sizes = {
-            c.name: add_size(self.builder, self.hub, c, self.reach.size(c), investments.get(c.name))
+            c.name: add_size(
+                self.builder, self.hub, c, self.reach.size(c), investments.get(c.name), running.get(c.name, _NONE)
+            )
             for c in self.hub.sized
         }
         for source in self.hub.inputs:
@@ -156,23 +162,33 @@ class _Horizon:
         ports, name = ports_of(unit), unit.name
         present = ONE if design is None else design.present
         on = scale = self.column(self.matrices.on[name]) if unit.switchable else present
+        installed = present
         if design is not None:
+            installed = design.amount * (1 / unit.reference_size)
             running = self.column(self.matrices.running_size[name])
             tie_running_size(self.builder, name, design, running, on if unit.switchable else None)
             if not unit.switchable and design.built is not None:
                 self.builder.require(f"{name}.if_built", self.column(self.matrices.on[name]).equals(present))
             scale = running * (1 / unit.reference_size)
         most = self.reach.flow(ports[unit.drive], unit.maximum * unit.availability * self.reach.largest_scale(unit))
-        return commitment.Operation(unit, [self.at(port) for port in ports], present, on, scale, most)
+        flows = [self.at(port) for port in ports]
+        load = self.driving_flow(name, "in" if unit.driven_by_input else "out", flows[unit.drive])
+        return commitment.Operation(unit, flows, present, on, scale, installed, most, load)
+
+    def driving_flow(self, component: str, drive: str, at_port: Affine) -> Affine:
+        """An open curve's own column, if there is one: a limit on a single column needs no row in the end."""
+        held = (c for c in self.matrices.curves if c.curve.name == f"{component}.{drive}" and c.dependents)
+        return next((self.column(c.drive[0]) for c in held), at_port)
 
     def store_flows(self, store: Storage, design: SizeColumns | None) -> stores.Flows:
-        charge, discharge = map(self.at, ports_of(store))
+        sides = zip(("charge", "discharge"), ports_of(store), strict=True)
+        charge, discharge = (self.driving_flow(store.name, side, self.at(port)) for side, port in sides)
         scale = ONE
         if design is not None:
             running = self.column(self.matrices.running_size[store.name])
             tie_running_size(self.builder, store.name, design, running, None)
             scale = running * (1 / store.reference_size)
-        return stores.Flows(charge, discharge, self.column(self.matrices.energy_change[store.name]), scale)
+        return stores.Flows(charge, discharge, self.columns[self.matrices.energy_change[store.name]], scale)
 
     def open_links(self) -> list[Links]:
         links = []

@@ -8,12 +8,13 @@ import numpy as np
 from hubbench.formulation.links import Links
 from hubbench.formulation.reach import Reach
 from hubbench.formulation.sizes import SizeColumns
+from hubbench.formulation.stores import Chain
 from hubbench.formulation.tariffs import Peaks
 from hubbench.formulation.twins import Twins, deal
 from hubbench.hub import Array, Hub
 from hubbench.hub.dispatch import Dispatch, Levels
 from hubbench.matrices.system import HubMatrices
-from hubbench.tolerances import RESIDUE
+from hubbench.tolerances import FEASIBLE, RESIDUE
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +26,7 @@ class Layout:
     matrices: HubMatrices
     columns: Array
     links: tuple[Links, ...]
-    levels: dict[str, Levels]
+    levels: dict[str, Chain]
     charging: dict[str, Array]
     sizes: dict[str, SizeColumns]
     peaks: list[Peaks]
@@ -49,17 +50,15 @@ class Layout:
         hub, on = self.hub, self.matrices.on
         states, x = np.round(x, 9) + 0.0, self.tidy(x)
         sizes = {name: float(x[design.size[0]]) for name, design in self.sizes.items()}
-        ranked = Dispatch(
-            hub,
-            x[self.columns[: len(hub.branches)]],
-            {
-                u.name: states[self.columns[on[u.name]]] * (sizes.get(u.name) != 0)
-                for u in hub.converters
-                if u.switchable
-            },
-            {name: Levels(x[before], x[after]) for name, (before, after) in self.levels.items()},
-            sizes,
-        )
+        levels = {name: Levels(x[chain.before], x[chain.after]) for name, chain in self.levels.items()}
+        running = {unit.name: states[self.columns[on[unit.name]]] for unit in hub.converters if unit.switchable}
+        for name in running.keys() & sizes:
+            if sizes[name] > 0:  # where a state is relaxed, this is the share of the unit that runs
+                share = np.round(x[self.columns[self.matrices.running_size[name]]] / sizes[name], 9).clip(0, 1)
+                running[name] = np.where(np.abs(share - running[name]) > FEASIBLE**0.5, share, running[name])
+            elif self.sizes[name].span.optional:
+                running[name] = np.zeros(hub.steps)
+        ranked = Dispatch(hub, x[self.columns[: len(hub.branches)]], running, levels, sizes)
         return reduce(deal, self.twins, ranked)
 
     def point(self, dispatch: Dispatch, width: int) -> Array:

@@ -34,15 +34,22 @@ class Links:
         """(coordinate, link): the driving flow, the dependent flows, then any size."""
         return np.vstack([self.x, self.y] if self.size is None else [self.x, self.y, self.size])
 
+    @property
+    def state_columns(self) -> Array:
+        return self.x[:0] if self.on is None else self.on
+
     def select(self, which: Array) -> "Links":
         on, size = (None if columns is None else columns[which] for columns in (self.on, self.size))
         return replace(self, x=self.x[which], y=self.y[:, which], on=on, size=size)
 
     def renumbered(self, position: Array) -> "Links":
-        """The links among columns that have moved to `position`, without those that have a column at -1."""
+        """The links once the columns have moved to `position`, without those that have a column at -1."""
         on, size = (None if columns is None else position[columns] for columns in (self.on, self.size))
-        moved = replace(self, x=position[self.x], y=position[self.y], on=on, size=size)
-        return moved.select(np.all(moved.columns >= 0, axis=0) & (on is None or on >= 0))
+        return replace(self, x=position[self.x], y=position[self.y], on=on, size=size).select(self.among(position >= 0))
+
+    def among(self, marked: Array) -> Array:
+        """Which links have all their columns marked."""
+        return np.all(marked[self.columns], axis=0) & (self.state(marked) > 0)
 
     def state(self, values: Array) -> Array:
         """Each link's on/off entry in a vector over the columns: 1 where there is no such state."""

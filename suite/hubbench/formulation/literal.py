@@ -72,7 +72,10 @@ def _investment_segments(builder: Builder, links: Links) -> _Segments:
     curve, grid, step = links.curve, breakpoints_of(links.curve), builder.step_of(links.x)
     widths, (values,) = np.diff(grid), curve(grid)
     columns = builder.columns(f"{curve.name}.segment", np.repeat(step, len(widths)), 0, widths, flow=True)
-    for total, first, slopes in ((links.x, grid[0], 1.0), (links.y[0], values[0], np.diff(values) / widths)):
+    for total, first, slopes in (
+        (links.x, grid[0], 1.0),
+        (links.y[0], values[0], np.diff(values) / np.where(widths, widths, 1)),
+    ):
         constant = first if links.on is None else 0
         row = builder.rows(f"{curve.name}.sum", step, constant, constant, (1, total), (-slopes, columns))
         if links.on is not None:

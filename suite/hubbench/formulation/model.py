@@ -1,8 +1,9 @@
 """A linear problem in which some columns must lie on curves: the NLP, and what the search works on."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,15 +11,47 @@ from hubbench.formulation.horizon import over_time
 from hubbench.formulation.layout import Layout
 from hubbench.formulation.links import Links
 from hubbench.formulation.problem import Problem, Size
-from hubbench.formulation.reach import Reach
+from hubbench.formulation.reach import Reach, SizeRange
+from hubbench.formulation.sizes import SizeColumns
+from hubbench.formulation.stores import Chain
 from hubbench.hub import Array, Hub
 from hubbench.hub.curves import Curve, hub_curves
+
+
+class Design(NamedTuple):
+    """A model's sizes, and how to state it again for narrower ranges of them. That keeps every column and row."""
+
+    columns: dict[str, SizeColumns]
+    restate: Callable[[dict[str, SizeRange]], "Model"]
 
 
 @dataclass(frozen=True, eq=False)
 class Model:
     problem: Problem
     links: tuple[Links, ...]
+    chains: tuple[Chain, ...] = ()
+    """The stores' levels, where the model still has all their steps."""
+    design: Design | None = None
+
+    @property
+    def scales(self) -> bool:
+        """Whether every enclosure becomes exact through its loads alone, however wide the sizes' ranges."""
+        return all(links.curve.scales for links in self.links)
+
+    def within(self, sizes: dict[str, SizeRange]) -> "Model":
+        """The part of the model with these sizes, in rows and enclosures that are tighter for it."""
+        assert self.design is not None
+        old, narrow = self.problem, self.design.restate(sizes)
+        lower, upper = np.maximum(old.lower, narrow.problem.lower), np.minimum(old.upper, narrow.problem.upper)
+        problem = replace(narrow.problem, cost=old.cost, lower=lower, upper=upper, typical_cost=old.typical_cost)
+        return replace(narrow, problem=problem)
+
+    @property
+    def chained_rows(self) -> Array:
+        marked = np.zeros(len(self.problem.row_lower), dtype=bool)
+        for chain in self.chains:
+            marked[chain.rows] = True
+        return marked
 
     @property
     def size(self) -> Size:
@@ -55,9 +88,14 @@ class Model:
 
     def violation(self, x: Array) -> float:
         """The largest breach of a row, bound, binary or curve, against the typical flow or its own larger terms."""
-        typical = self.problem.typical_flow
-        off = [np.max(np.abs(k.deviation(x)) / np.maximum(np.abs(x[k.y]), typical), initial=0) for k in self.links]
+        off = (self.curve_breaches(links, x).max(initial=0) for links in self.links)
         return float(max([self.problem.violation(x), *off]))
+
+    def curve_breaches(self, links: Links, x: Array) -> Array:
+        """For each link, how far a flow is from the curve, or the load from the curve's range."""
+        flows = np.maximum(np.abs(x[links.columns]).max(axis=0), self.problem.typical_flow)
+        outside = np.abs(x[links.x] - links.scale(x) * links.load(x))
+        return np.maximum(np.abs(links.deviation(x)).max(axis=0), outside) / flows
 
 
 def curve_model(
@@ -66,5 +104,11 @@ def curve_model(
     """The hub on these curves, or on its true ones. `order_twins` keeps the optimum, but not every schedule."""
     if curves is None:
         curves = hub_curves(hub, well_scaled=True)
-    builder, layout = over_time(hub, curves, reach or Reach(), segmented=False, order_twins=order_twins)
-    return Model(builder.build(), layout.links), layout
+    reach = reach or Reach()
+    builder, layout = over_time(hub, curves, reach, segmented=False, order_twins=order_twins)
+
+    def restate(sizes: dict[str, SizeRange]) -> Model:
+        return curve_model(hub, curves, replace(reach, sizes=sizes), order_twins=order_twins)[0]
+
+    design = Design(layout.sizes, restate) if layout.sizes else None
+    return Model(builder.build(), layout.links, tuple(layout.levels.values()), design), layout

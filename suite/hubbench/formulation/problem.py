@@ -58,6 +58,10 @@ class Problem:
     typical_cost: float
     sos2: tuple[Array, ...] = ()
 
+    def __post_init__(self) -> None:
+        # scipy sorts a matrix in place when it needs to, which would scramble a scaled copy that shares its indices.
+        self.matrix.sum_duplicates()
+
     @property
     def size(self) -> Size:
         return Size(len(self.cost), int(np.sum(self.integer & (self.lower < self.upper))), len(self.row_lower))
@@ -76,11 +80,13 @@ class Problem:
         breach = np.maximum(self.row_lower - activity, activity - self.row_upper)
         return breach / np.maximum(np.where(self.flow_rows, self.typical_flow, SCALED_FLOW), terms)
 
+    def column_breaches(self, x: Array) -> Array:
+        size = np.maximum(np.where(self.flow, self.typical_flow, SCALED_FLOW), np.abs(x))
+        return np.maximum(np.maximum(self.lower - x, x - self.upper) / size, np.abs(x - np.round(x)) * self.integer)
+
     def violation(self, x: Array) -> float:
         """The largest relative breach of a row, a bound or a binary."""
-        size = np.maximum(np.where(self.flow, self.typical_flow, SCALED_FLOW), np.abs(x))
-        outside = np.maximum(self.lower - x, x - self.upper) / size
-        return float(max(self.row_breaches(x).max(initial=0), outside.max(initial=0), self.fractionality(x)))
+        return float(max(self.row_breaches(x).max(initial=0), self.column_breaches(x).max(initial=0)))
 
     def fractionality(self, x: Array) -> float:
         states = x[: len(self.cost)][self.integer]
@@ -123,13 +129,13 @@ class Problem:
             self.row_step[rows], self.typical_flow, self.typical_cost,
         )  # fmt: skip
 
-    def scaled(self) -> tuple["Problem", Scaling]:
+    def scaled(self, flow: float = SCALED_FLOW, cost: float = SCALED_COST) -> tuple["Problem", Scaling]:
         """The problem with flows in the hundreds and their prices near 1, whatever the case's units.
 
         Solvers' tolerances are absolute. Factors are powers of two, so scaling rounds nothing.
         """
-        unit = 2.0 ** round(math.log2(self.typical_flow / SCALED_FLOW))
-        objective = 2.0 ** round(math.log2(self.typical_cost / SCALED_COST))
+        unit = 2.0 ** round(math.log2(self.typical_flow / flow))
+        objective = 2.0 ** round(math.log2(self.typical_cost / cost))
         columns = np.where(self.flow, unit, 1.0)
         matrix = self.matrix
         entry_row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
@@ -200,13 +206,15 @@ class Builder:
             self.add(rows, columns, coefficient)
         return rows
 
-    def require(self, label: str, relation: Relation, which: Array | None = None, owners: Array | None = None) -> None:
+    def require(self, label: str, relation: Relation, which: Array | None = None, owners: Array | None = None) -> Array:
         """A row for each member of a relation, or for `which` members. Member t is step t's, unless `owners` differs."""
         terms, lower, upper = relation
         if which is None:
             which = np.arange(max(columns.shape[-1] for _, columns in terms) if owners is None else len(owners))
         picked = ((pick(coefficient, which), pick(columns, which)) for coefficient, columns in terms)
-        self.rows(label, which if owners is None else owners[which], pick(lower, which), pick(upper, which), *picked)
+        return self.rows(
+            label, which if owners is None else owners[which], pick(lower, which), pick(upper, which), *picked
+        )
 
     def share(self, label: str, relation: Relation) -> None:
         """One row that belongs to no step."""

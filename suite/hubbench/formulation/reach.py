@@ -1,5 +1,6 @@
 """How large each flow and size can really be. Coefficients that multiply a binary come from here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -13,11 +14,19 @@ LOOSE = 16.0
 
 @dataclass(frozen=True)
 class SizeRange:
-    """The sizes that a component may have if it is built, and whether it may be absent."""
+    """The sizes that a component may have if it is built, and whether it may be absent, or must be."""
 
     least: float
     most: float
     optional: bool
+    absent: bool = False
+
+    @classmethod
+    def around(cls, spans: Sequence["SizeRange"]) -> "SizeRange":
+        built = [span for span in spans if not span.absent]
+        if not built:
+            return spans[0]
+        return cls(min(s.least for s in built), max(s.most for s in built), any(s.optional for s in spans))
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +54,7 @@ class Reach:
 
     def clip(self, curve: Curve, ports: list[Port]) -> Curve:
         """The curve without the loose part of its range. Its segments stay where they are."""
-        if curve.drive == INVESTMENT:
-            span = self.sizes.get(curve.component)
-            return curve if span is None else replace(curve, lower=span.least, upper=span.most)
-        if curve.reference is not None:
+        if curve.drive == INVESTMENT or curve.reference is not None:
             return curve
         flows = [float(np.max(self.flows.get(port, np.inf))) for port in ports]
         most = max(sum(w * flow for w, flow in zip(curve.weights, flows, strict=True) if w > 0), curve.lower)

@@ -1,6 +1,6 @@
 """Sizes: the columns that all steps share, their investment, and the size that runs in each step."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -19,6 +19,7 @@ class SizeColumns:
     """One component's design. `built` is None where being absent is not allowed, or is simply the size 0.
 
     `chosen` has a binary for each of `catalogue`. `investment` ties the investment to the size, unless that is a line.
+    `running` has the size that runs in each step, unless the component is an input.
     """
 
     span: SizeRange
@@ -27,6 +28,7 @@ class SizeColumns:
     catalogue: Array
     chosen: Array
     investment: Links | None
+    running: Array
 
     @property
     def amount(self) -> Affine:
@@ -48,16 +50,23 @@ class SizeColumns:
 
 
 def add_size(
-    builder: Builder, hub: Hub, component: Input | Converter | Storage, span: SizeRange, curve: Curve | None
+    builder: Builder,
+    hub: Hub,
+    component: Input | Converter | Storage,
+    span: SizeRange,
+    curve: Curve | None,
+    running: Array,
 ) -> SizeColumns:
     """`curve` is the investment beyond the fixed cost. A catalogue has none."""
     name, sizing = component.name, component.size
     assert sizing is not None
     share = sizing.charged_share(hub.weighted_hours)
-    size = builder.columns(f"{name}.size", _ONCE, 0 if span.optional else span.least, span.most, flow=True)
+    size = builder.columns(
+        f"{name}.size", _ONCE, 0 if span.optional else span.least, span.most * (not span.absent), flow=True
+    )
     built = None
     if sizing.optional and component.jumps_when_built:
-        built = builder.columns(f"{name}.built", _ONCE, not span.optional, 1, integer=True)
+        built = builder.columns(f"{name}.built", _ONCE, not span.optional, not span.absent, integer=True)
     amount, present = Affine.of(size), ONE if built is None else Affine.of(built)
     catalogue = np.array(sizing.choices)
     allowed = (span.least <= catalogue) & (catalogue <= span.most)
@@ -68,7 +77,7 @@ def add_size(
         picks = [Affine.of(chosen[k]) * (choice * allowed[k]) for k, choice in enumerate(catalogue)]
         builder.share(f"{name}.catalogue", amount.equals(sum(picks, Affine())))
         builder.charge(Affine.of(chosen) * (share * sizing.investment(catalogue)))
-        return SizeColumns(span, size, built, catalogue, chosen, investment)
+        return SizeColumns(span, size, built, catalogue, chosen, investment, running)
     if built is not None:
         builder.share(f"{name}.least_size", amount >= span.least * present)
         builder.share(f"{name}.most_size", amount <= span.most * present)
@@ -78,10 +87,11 @@ def add_size(
         slope = float(function.slope((curve.lower + curve.upper) / 2)) if curve.upper > curve.lower else 0.0
         builder.charge(price * (slope * amount + (float(function(curve.lower)) - slope * curve.lower) * present))
     else:
+        curve = replace(curve, lower=span.least, upper=span.most)
         most = function.extremes(curve.lower, curve.upper)[1].max()
         paid = builder.columns(f"{name}.investment", _ONCE, 0, most, cost=price, flow=True)
         investment = Links(curve, size, paid[None], built)
-    return SizeColumns(span, size, built, catalogue, chosen, investment)
+    return SizeColumns(span, size, built, catalogue, chosen, investment, running)
 
 
 def tie_running_size(builder: Builder, name: str, design: SizeColumns, running: Affine, on: Affine | None) -> None:

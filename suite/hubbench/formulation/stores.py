@@ -9,21 +9,36 @@ from hubbench.formulation.periods import Periods
 from hubbench.formulation.problem import Builder
 from hubbench.formulation.reach import Reach
 from hubbench.hub import Array, Hub, Polynomial, Storage
-from hubbench.hub.dispatch import Levels
 from hubbench.hub.system import ports_of
 
 
 class Flows(NamedTuple):
-    """A store's quantities in every step. `scale` is its size over the reference size: 1 unless it is sized."""
+    """A store's quantities in every step. `energy_change` holds columns.
+
+    `scale` is its size over the reference size: 1 unless it is sized."""
 
     charge: Affine
     discharge: Affine
-    energy_change: Affine
+    energy_change: Array
     scale: Affine
 
 
-def add_levels(builder: Builder, hub: Hub, periods: Periods, store: Storage, flows: Flows, reach: Reach) -> Levels:
-    """Returns the columns of the level before and after every step."""
+class Chain(NamedTuple):
+    """A store's levels: after = kept before + hours change, which `rows` state. Each array has a member per step.
+
+    `cycles` holds, for each period, the row that makes it end where it began, if there is such a row.
+    """
+
+    before: Array
+    after: Array
+    change: Array
+    kept: Array
+    hours: float
+    rows: Array
+    cycles: Array
+
+
+def add_levels(builder: Builder, hub: Hub, periods: Periods, store: Storage, flows: Flows, reach: Reach) -> Chain:
     name, first, last = store.name, periods.first, periods.last
     # The reference store's limits on the level before each period, then after each step.
     least = np.broadcast_to(store.min_level, periods.steps)
@@ -47,11 +62,12 @@ def add_levels(builder: Builder, hub: Hub, periods: Periods, store: Storage, flo
     after = columns[~is_initial]
     before = np.roll(after, 1)
     before[first] = columns[is_initial]
-    carried = store.kept(hub.step_hours) * Affine.of(before) + hub.step_hours * flows.energy_change
-    builder.require(f"{name}.carry", Affine.of(after).equals(carried))
-    if final_range is None:
-        builder.require(f"{name}.cycle", Affine.of(before[first]).equals(Affine.of(after[last])), owners=first)
-    return Levels(before, after)
+    kept = np.broadcast_to(store.kept(hub.step_hours), periods.steps)
+    carried = kept * Affine.of(before) + hub.step_hours * Affine.of(flows.energy_change)
+    rows = builder.require(f"{name}.carry", Affine.of(after).equals(carried))
+    cycle = Affine.of(before[first]).equals(Affine.of(after[last]))
+    cycles = builder.require(f"{name}.cycle", cycle, owners=first) if final_range is None else rows[:0]
+    return Chain(before, after, flows.energy_change, kept, hub.step_hours, rows, cycles)
 
 
 def add_power_limits(builder: Builder, hub: Hub, store: Storage, flows: Flows, reach: Reach) -> Array | None:

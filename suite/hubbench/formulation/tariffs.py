@@ -26,7 +26,8 @@ def add_peaks(builder: Builder, hub: Hub, source: Input, columns: Array) -> Peak
     shared = np.full(period.max() + 1, SHARED)
     peaks = builder.columns(f"{source.name}.peak", shared, 0, np.inf, cost=source.peak_price, flow=True)
     branches = columns[hub.branches_at(ports_of(source)[0])]
-    builder.require(f"{source.name}.below_peak", Affine.of(branches) <= Affine.of(peaks[period]))
+    bought = _own_column(builder, f"{source.name}.bought", hub, Affine.of(branches))
+    builder.require(f"{source.name}.below_peak", Affine.of(bought) <= Affine.of(peaks[period]))
     return Peaks(peaks, period, branches)
 
 
@@ -38,5 +39,11 @@ def add_total(builder: Builder, hub: Hub, total: Total, flows: dict[str, Affine]
     if np.isfinite([total.minimum, total.maximum]).any():
         unit = max((np.abs(rate).max() for rate in rates.values()), default=0) or 1.0  # so that the row is a flow
         row = builder.rows(f"{total.name}.total", np.array([SHARED]), total.minimum / unit, total.maximum / unit)
-        for rate, columns in amount.terms:
-            builder.add(row, columns, rate / unit)
+        builder.add(row, _own_column(builder, f"{total.name}.amount", hub, amount * (1 / unit)), 1)
+
+
+def _own_column(builder: Builder, name: str, hub: Hub, value: Affine) -> Array:
+    """A column for the value in each step, so that the whole horizon sees one number of each step."""
+    columns = builder.columns(name, np.arange(hub.steps), -np.inf, np.inf, flow=True)
+    builder.require(name, Affine.of(columns).equals(value))
+    return columns

@@ -10,7 +10,7 @@ from hubbench.formulation.model import Model
 from hubbench.formulation.problem import Problem
 from hubbench.hub import Array
 from hubbench.hub.functions import Function
-from hubbench.tolerances import CROSSED, SETTLED
+from hubbench.tolerances import CROSSED, FAR, ROUNDING, SETTLED, ZERO_PRICE
 
 _ROUNDS = 4
 _PASSES = 6
@@ -31,6 +31,25 @@ class Tightened:
     ranges: list[tuple[Array, Array]]
     lower: Array
     upper: Array
+
+    def least(self, columns: Array, costs: Array) -> float:
+        """The least that these columns can cost. Toward a far bound, a residue of rounding counts as 0."""
+        problem, end = self.model.problem, np.where(costs > 0, self.lower[columns], self.upper[columns])
+        real = np.abs(costs) * problem.typical_flow > ZERO_PRICE * problem.typical_cost
+        counts = real | (np.abs(end) < FAR * problem.typical_flow)
+        terms = costs[counts] * end[counts]
+        return float(terms.sum() - ROUNDING * np.abs(terms).sum())
+
+    def part(self, columns: Array, rows: Array) -> "Tightened":
+        """As `Model.part`. A fixed column that is left out still counts in the rows."""
+        problem, inside = self.model.problem, np.zeros(len(self.lower), dtype=bool)
+        inside[columns] = True
+        shift = problem.matrix @ np.where(inside | (problem.lower < problem.upper), 0, problem.lower)
+        shifted = replace(problem, row_lower=problem.row_lower - shift, row_upper=problem.row_upper - shift)
+        kept = [links.among(inside) for links in self.model.links]
+        ranges = [(least[k], most[k]) for (least, most), k in zip(self.ranges, kept, strict=True) if k.any()]
+        model = replace(self.model, problem=shifted).part(columns, rows)
+        return Tightened(model, ranges, self.lower[columns], self.upper[columns])
 
 
 def untightened(model: Model) -> Tightened:
@@ -244,4 +263,6 @@ def _settle(model: Model, ranges: list[tuple[Array, Array]], lower: Array, upper
         if not settled.all():
             remaining.append(links.select(~settled))
             spans.append((start[~settled], end[~settled]))
-    return Tightened(Model(replace(problem, lower=least, upper=most), tuple(remaining)), spans, lower, upper)
+    return Tightened(
+        replace(model, problem=replace(problem, lower=least, upper=most), links=tuple(remaining)), spans, lower, upper
+    )

@@ -110,6 +110,9 @@ class Hub:
 
     def whole_steps(self, hours: float, elapsed: float = 0.0) -> int:
         """The fewest steps that fill the rest of this time. Rounded times count as what they stand for."""
+        plain = max(hours - elapsed, 0) / self.step_hours
+        if abs(plain - round(plain)) < 1e-9:
+            return round(plain)
         return math.ceil(max((_meant(hours) - _meant(elapsed)) / _meant(self.step_hours) - 1e-9, 0))
 
     @property

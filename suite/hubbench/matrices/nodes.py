@@ -91,8 +91,9 @@ class Node:
             for n in (n for n in (base, port) if n not in rows):
                 rows[n] = self._port(f"{self.name}.{names[n]}", self._primary[n], self._signs[n])
             if np.ptp(ratio):
-                series = -self._signs[port] * ratio
-                self.varying_processes += [(len(self.processes), branch, series) for branch in self._primary[base]]
+                for branch in self._primary[base]:  # one that feeds the unit's own auxiliary input is at both ports
+                    series = self._signs[port] * ((branch in self._primary[port]) - ratio)
+                    self.varying_processes.append((len(self.processes), branch, series))
             first = -self._signs[base] * self._signs[port] * ratio[0]
             self.processes.append((f"{self.name}.{process}", {rows[base]: first, rows[port]: 1}))
 

@@ -35,8 +35,11 @@ class Bounds:
         return True
 
     def raise_to(self, dual_bound: float) -> None:
-        if dual_bound > self.dual_bound:
-            self.dual_bound = dual_bound
+        """An infinite bound says that there is no solution."""
+        if dual_bound == math.inf:
+            self.fail(Solution("infeasible"))
+        elif dual_bound > self.dual_bound:
+            self.dual_bound = float(dual_bound)
             self._announce()
 
     def fail(self, answer: Solution) -> None:

@@ -13,9 +13,10 @@ import numpy as np
 from hubbench.backends.warm_lp import Answer, WarmLP
 from hubbench.clock import Deadline
 from hubbench.formulation.cells import Cells, first_cells
+from hubbench.formulation.condensed import condense
 from hubbench.formulation.duality import Duality
 from hubbench.formulation.partition import Partition, Vertices
-from hubbench.formulation.problem import Builder, Size
+from hubbench.formulation.problem import Size
 from hubbench.formulation.tightening import Tightened
 from hubbench.hub import Array
 from hubbench.tolerances import ON_CURVE, PRUNING_MARGIN, ROUNDING
@@ -35,6 +36,11 @@ class Box(NamedTuple):
     lower: Array  # (binary)
     upper: Array  # (binary)
 
+    def within(self, other: "Box") -> "Box":
+        return Box(
+            *(pick(mine, theirs) for pick, mine, theirs in zip((np.maximum, np.minimum) * 2, self, other, strict=True))
+        )
+
     def copy(self) -> "Box":
         return Box(*(side.copy() for side in self))
 
@@ -44,69 +50,60 @@ class Relaxed:
     """A solution of the LP over a box, in the model's units."""
 
     x: Array
-    duals: Array  # (row of the model)
     dual_bound: float
     position: Array  # (link): where its load is
+    flows: Array  # (link, coordinate)
     deviation: Array  # (link, coordinate): how far x is from the curve
     excess: Array  # (link, coordinate): the part of that which finer cells would remove
     prices: Array  # (link, coordinate): what a unit of each is worth
     off_curve: Array  # (link)
     used: Vertices
-    weights: Array  # (used vertex)
     surcharges: Array  # (vertex): at least what running there adds to the dual bound
     vertices: Vertices
     cheapest: Array  # (link): the least that its flows cost at `prices` while it runs
     reduced_costs: Array  # (binary)
 
 
+class _Priced(NamedTuple):
+    """A Lagrangian bound with its parts, as in `Relaxed` but in scaled money."""
+
+    bound: float
+    prices: Array
+    cheapest: Array
+    surcharges: Array
+    reduced_costs: Array  # (column)
+
+
+import os
+
+UP = float(os.environ.get("UP", 1))
 Failure = Literal["infeasible", "stopped", "failed"]
 
 
 class HullLP:
     def __init__(self, tight: Tightened) -> None:
-        self.model = model = tight.model
-        self.partition = partition = Partition(model.links, first_cells(tight))
-        self._problem, self._scaling = problem, scaling = model.problem.scaled()
-        self._unit = model.problem.typical_flow / problem.typical_flow
-        self._implied = tight.lower / scaling.columns, tight.upper / scaling.columns
-        self._duality = Duality(problem)
-        self.binaries = np.flatnonzero(problem.integer & (problem.lower < problem.upper))
-
-        # Each link has a row for each coordinate, then one in which its weights add up to its state.
-        self._columns = np.full((partition.count, partition.width), -1)
-        self._on = np.full(partition.count, -1)
-        for links, start in zip(model.links, partition.starts, strict=False):
-            self._columns[start : start + len(links), : len(links.columns)] = links.columns.T
-            self._on[start : start + len(links)] = -1 if links.on is None else links.on
-        self._real, self._switched = self._columns >= 0, np.flatnonzero(self._on >= 0)
-        vertices = partition.vertices()
-        # Flows are measured from each link's first vertex, which keeps narrow ranges well conditioned.
-        self._origin = vertices.coordinates[np.unique(vertices.link, return_index=True)[1]] / self._unit
-        builder, always = Builder.extending(problem), self._on < 0
-        constant = (self._origin * always[:, None])[self._real]
-        self._rows = np.zeros((partition.count, partition.width + 1), dtype=np.int32)
-        steps = np.zeros(len(constant), dtype=int)
-        self._rows[:, :-1][self._real] = builder.rows("flow", steps, constant, constant, (1, self._columns[self._real]))
-        self._rows[:, -1] = builder.rows("weights", steps[: partition.count], always, always)
-        on = self._switched
-        builder.add(self._rows[on], self._on[on, None], np.c_[-self._origin[on], -np.ones(len(on))])
-        self._lp = WarmLP(builder.build())
-        self._height = len(problem.row_lower) + len(constant) + partition.count
-
-        self.root = Box(*partition.spans(), problem.lower[self.binaries], problem.upper[self.binaries])
+        self.model, self._tight = tight.model, tight
+        self.partition = Partition(tight.model.links, first_cells(tight))
+        self._small = small = condense(tight)
+        problem = small.problem
+        self._duality, self._lp = Duality(problem), WarmLP(problem)
+        self._binaries = np.flatnonzero(problem.integer & (problem.lower < problem.upper))
+        self.binaries = small.columns[self._binaries]
+        self.root = Box(*self.partition.spans(), problem.lower[self._binaries], problem.upper[self._binaries])
         self._states = self.root.lower.copy(), self.root.upper.copy()
+        vertices = self.partition.vertices()
         self._vertices = vertices.select(np.empty(0, dtype=int))
-        self._offsets = np.empty((0, partition.width))
         self._alive, self._enabled = np.empty((2, 0), dtype=bool)
         self._add(vertices)
 
     @property
     def size(self) -> Size:
-        return Size(len(self._problem.cost) + int(self._alive.sum()), len(self.binaries), self._height)
+        size = self._small.problem.size
+        return size._replace(variables=size.variables + int(self._alive.sum()))
 
     def cut(self, positions: Array) -> bool:
         """Divide cells, which tightens their enclosures. Says whether any was wide enough."""
-        if (change := self.partition.cut(positions)) is None:
+        if not len(positions) or (change := self.partition.cut(positions)) is None:
             return False
         middles, vertices = change
         position = self._vertices.position
@@ -122,6 +119,8 @@ class HullLP:
 
     def solve(self, box: Box, deadline: Deadline) -> Relaxed | Failure:
         """`infeasible` is proven by a ray that is checked like a bound."""
+        if np.any(box.lower > box.upper):
+            return "infeasible"
         self._impose(box)
         for afresh in (False, True):
             answer = self._lp.solve(deadline, afresh=afresh)
@@ -129,7 +128,10 @@ class HullLP:
                 return "stopped"
             if answer.status == "optimal":
                 return self._read(answer, box)
-            if answer.duals is not None and self._price(answer.duals / np.abs(answer.duals).max(), box, 0.0)[0] > 0:
+            if (
+                answer.duals is not None
+                and self._price(answer.duals / np.abs(answer.duals).max(), box, costs=False).bound > 0
+            ):
                 return "infeasible"
         return "failed"
 
@@ -166,86 +168,84 @@ class HullLP:
         lower[self.binaries], upper[self.binaries] = root.lower, root.upper
         least, most = (np.split(self.partition.edge_load(edge), starts[1:-1]) for edge in (root.least, root.most))
         ranges = list(zip(least, most, strict=True))[: len(model.links)]
-        implied = (side * self._scaling.columns for side in self._implied)
-        return Tightened(replace(model, problem=replace(model.problem, lower=lower, upper=upper)), ranges, *implied)
+        confined = replace(model, problem=replace(model.problem, lower=lower, upper=upper))
+        return replace(self._tight, model=confined, ranges=ranges)
 
     def _add(self, vertices: Vertices) -> None:
-        offsets = vertices.coordinates / self._unit - self._origin[vertices.link]
-        count = len(offsets)
-        self._lp.add_columns(
-            self._rows[vertices.link], np.c_[-offsets, np.ones(count)], np.zeros(count), np.ones(count)
-        )
-        self._vertices, self._offsets = Vertices.joined([self._vertices, vertices]), np.r_[self._offsets, offsets]
-        self._alive, self._enabled = (
-            np.r_[flags, np.ones(count, dtype=bool)] for flags in (self._alive, self._enabled)
-        )
+        small, link, ones = self._small, vertices.link, np.ones(len(vertices.link))
+        flows = vertices.coordinates / small.unit
+        rows = np.c_[small.link_rows[link], small.weight_row[link]]
+        values = np.c_[np.einsum("vec,vc->ve", small.link_entries[link], flows), ones]
+        self._lp.add_columns(rows, values, np.einsum("vc,vc->v", small.link_cost[link], flows), ones * UP)
+        self._vertices = Vertices.joined([self._vertices, vertices])
+        self._alive, self._enabled = (np.concatenate([flags, ones > 0]) for flags in (self._alive, self._enabled))
 
     def _within(self, box: Box) -> Array:
         link, position = self._vertices.link, self._vertices.position
         return (position >= box.least[link]) & (position <= box.most[link])
 
     def _impose(self, box: Box) -> None:
-        first = len(self._problem.cost)
+        first = len(self._small.columns)
         if len(dead := np.flatnonzero(~(self._alive | self._enabled))) > _DEAD_SHARE * len(self._alive):
             kept = np.ones(len(self._alive), dtype=bool)
             kept[self._lp.delete_nonbasic(first + dead) - first] = False
-            self._vertices, self._offsets = self._vertices.select(kept), self._offsets[kept]
+            self._vertices = self._vertices.select(kept)
             self._alive, self._enabled = self._alive[kept], self._enabled[kept]
         enabled = self._alive & self._within(box)
         changed = np.flatnonzero(enabled != self._enabled)
-        self._lp.set_bounds(first + changed, np.zeros(len(changed)), enabled[changed].astype(float))
+        self._lp.set_bounds(first + changed, np.zeros(len(changed)), np.where(enabled[changed], UP, 0.0))
         changed = np.flatnonzero((box.lower != self._states[0]) | (box.upper != self._states[1]))
-        self._lp.set_bounds(self.binaries[changed], box.lower[changed], box.upper[changed])
+        self._lp.set_bounds(self._binaries[changed], box.lower[changed], box.upper[changed])
         self._enabled, self._states = enabled, (box.lower.copy(), box.upper.copy())
 
-    def _price(self, duals: Array, box: Box, cost: float | None = None) -> tuple[float, Array, Array, Array, Array]:
-        """The Lagrangian bound, the links' prices and least costs, the vertices' surcharges, and reduced costs.
-
-        Only the model's own rows are priced. A link pays its columns' reduced costs at its cheapest vertex.
-        """
-        constant, reduced = self._duality.price(duals[: len(self._problem.row_lower)], cost)
-        prices = duals[self._rows[:, :-1]] * self._real
-        reduced[self._columns[self._real]] -= prices[self._real]
-        link = self._vertices.link
-        values = np.where(self._enabled, np.einsum("vc,vc->v", prices[link], self._offsets), np.inf)
+    def _price(self, duals: Array, box: Box, *, costs: bool = True) -> _Priced:
+        """The rows that add up weights are kept, not priced: a link that runs pays for its cheapest vertex."""
+        small, link = self._small, self._vertices.link
+        duals = duals.copy()
+        duals[small.weight_row] = 0
+        constant, reduced, duals = self._duality.price(duals, None if costs else 0.0)
+        prices = (
+            small.link_cost * costs - np.einsum("ge,gec->gc", duals[small.link_rows], small.link_entries)
+        ) / small.unit
+        values = np.where(self._enabled, np.einsum("vc,vc->v", prices[link], self._vertices.coordinates), np.inf)
         cheapest = np.full(self.partition.count, _NO_VERTEX)
         np.minimum.at(cheapest, link, values)
-        running = cheapest + (prices * self._origin).sum(axis=1)
-        always = running[self._on < 0]
-        np.add.at(reduced, self._on[self._switched], running[self._switched])
-        lower, upper = (side.copy() for side in self._implied)
-        lower[self.binaries], upper[self.binaries] = box.lower, box.upper
-        bound = constant + always.sum() - ROUNDING * np.abs(always).sum() + self._duality.least(reduced, lower, upper)
-        return (-math.inf if math.isnan(bound) else bound), prices, running, values - cheapest[link], reduced
+        switched = small.on >= 0
+        np.add.at(reduced, small.on[switched], cheapest[switched])
+        lower, upper = small.lower.copy(), small.upper.copy()
+        lower[self._binaries], upper[self._binaries] = box.lower, box.upper
+        bound = constant + small.constant * costs + self._duality.least(reduced, lower, upper)
+        bound += cheapest[~switched].sum() - ROUNDING * np.abs(cheapest[~switched]).sum()
+        return _Priced(-math.inf if math.isnan(bound) else bound, prices, cheapest, values - cheapest[link], reduced)
 
     def _read(self, answer: Answer, box: Box) -> Relaxed:
         assert answer.x is not None and answer.duals is not None
-        model, partition, money = self.model, self.partition, self._scaling.objective
-        width = len(self._problem.cost)
-        x, weights = answer.x[:width] * self._scaling.columns, answer.x[width:]
-        bound, prices, cheapest, surcharges, reduced = self._price(answer.duals, box)
-        in_use = np.flatnonzero(weights > 0)
+        model, partition, small = self.model, self.partition, self._small
+        money, priced = small.scaling.objective, self._price(answer.duals, box)
+        weights = answer.x[len(small.columns) :]
+        in_use = np.flatnonzero(weights)
         used, weights = self._vertices.select(in_use), weights[in_use]
-        deviation, excess = np.zeros((2, partition.count, partition.width))
+        flows, deviation, excess = np.zeros((3, partition.count, partition.width))
+        np.add.at(flows, used.link, used.coordinates * weights[:, None])
         np.add.at(excess, used.link, used.excess * weights[:, None])
-        load = np.empty(partition.count)
+        x, load = small.expand(answer.x[: len(small.columns)], flows / small.unit), np.empty(partition.count)
         for links, start in zip(model.links, partition.starts, strict=False):
             load[start : start + len(links)] = links.load(x)
             deviation[start : start + len(links), 1 : 1 + len(links.y)] = links.deviation(x).T
-        flows = np.maximum(np.abs(x[self._columns]) * self._real, model.problem.typical_flow)
         return Relaxed(
             x=x,
-            duals=answer.duals[: len(self._problem.row_lower)] * money / self._scaling.rows,
-            dual_bound=bound * money,
+            dual_bound=priced.bound * money,
             position=partition.position(np.arange(partition.count), load).clip(box.least, box.most),
+            flows=flows,
             deviation=deviation,
             excess=excess,
-            prices=prices * (money / self._unit),
-            off_curve=np.any(np.abs(deviation) > ON_CURVE * flows, axis=1),
-            used=used,
-            weights=weights,
-            surcharges=surcharges * money,
+            prices=priced.prices * money,
+            off_curve=np.any(
+                np.abs(deviation) > ON_CURVE * np.maximum(np.abs(flows), model.problem.typical_flow), axis=1
+            ),
+            used=used.select(weights > 0),
+            surcharges=priced.surcharges * money,
             vertices=self._vertices,
-            cheapest=cheapest * money,
-            reduced_costs=reduced[self.binaries] * money,
+            cheapest=priced.cheapest * money,
+            reduced_costs=priced.reduced_costs[self._binaries] * money,
         )

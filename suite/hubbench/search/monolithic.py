@@ -2,9 +2,8 @@
 
 import math
 
-from hubbench.backends.inventory import backend_named
 from hubbench.formulation.model import Model
-from hubbench.formulation.tightening import tighten, untightened
+from hubbench.formulation.tightening import Tightened, tighten, untightened
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
 from hubbench.search.hull_lp import HullLP
@@ -14,16 +13,21 @@ from hubbench.search.tree import P, Tree
 
 
 def search(model: Model, target: Target, start: Array | None = None, node_limit: float = math.inf) -> Bounds:
-    """`start` is a feasible solution, if one is known."""
+    """`start` is a feasible solution, if one is known. With a `node_limit`, the search ends there if it has one."""
     bounds = Bounds(target)
     bounds.submit(start, model.problem)
     # Where tightening finds no solution, the LP gets the last word on the model as it stands.
-    lp = HullLP((tighten(model) if target.reduce else None) or untightened(model))
-    tree = Tree(lp, bounds)
-    if backend_named(target.backend).can.warm_lp and target.encoding == "incremental":
-        tree.grow(min(P("NL", 200), node_limit))
-    else:
-        tree.grow(1)
-    if not bounds.done and node_limit == math.inf:
-        solve_in_rounds(lp, tree.root, bounds)
+    resume((tighten(model) if target.reduce else None) or untightened(model), bounds, node_limit)
     return bounds
+
+
+def resume(tight: Tightened, bounds: Bounds, node_limit: float = math.inf) -> None:
+    tree = grow_tree(tight, bounds, min(P("NL", 200), node_limit) if bounds.target.branches_itself else 1)
+    if not bounds.done and (node_limit == math.inf or bounds.incumbent is None):
+        solve_in_rounds(tree.lp, tree.root, bounds)
+
+
+def grow_tree(tight: Tightened, bounds: Bounds, node_limit: float) -> Tree:
+    tree = Tree(HullLP(tight), bounds)
+    tree.grow(node_limit)
+    return tree

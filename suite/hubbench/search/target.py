@@ -1,5 +1,6 @@
 """What a search is asked to prove, by when, and with which solver."""
 
+import os
 from dataclasses import dataclass, field, replace
 
 from hubbench.backends.inventory import backend_named, default_backend
@@ -7,6 +8,9 @@ from hubbench.backends.linear import solve_linear
 from hubbench.backends.solution import Settings, Solution
 from hubbench.clock import Deadline
 from hubbench.formulation.problem import Problem
+
+_MOST_WORKERS = 8
+"""By default. More threads mostly wait for one another."""
 
 
 @dataclass(frozen=True)
@@ -29,6 +33,16 @@ class Target:
     """After this the search stops as soon as it has an incumbent."""
     announce: bool = False
     """Whether this is the user's own problem, whose progress a display may show."""
+
+    @property
+    def branches_itself(self) -> bool:
+        """Whether the search may use its own branching. Another backend or encoding was asked for to see it work."""
+        return backend_named(self.backend).can.warm_lp and self.encoding == "incremental"
+
+    @property
+    def workers(self) -> int:
+        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+        return (self.threads or min(cores, _MOST_WORKERS)) if backend_named(self.backend).can.threads else 1
 
     def tolerance(self, cost: float) -> float:
         return max(self.gap * max(abs(cost), self.floor), self.absolute_gap)

@@ -1,7 +1,7 @@
 """Branch and bound over the hull LP. Every bound in it is recomputed from the duals, so no solver is trusted.
 
-The open nodes and the closed ones cover the whole root box, but for what costs more than the incumbent.
-The least of their bounds is therefore a bound on the optimum.
+The open nodes and the closed ones cover the whole model, but for what is infeasible or costs more than the
+incumbent. The least of their bounds is therefore a bound on the optimum.
 """
 
 import heapq
@@ -9,18 +9,17 @@ import math
 import os
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from hubbench.backends.solution import Solution
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
-from hubbench.search.heuristics.branching import Choice, PseudoCosts
-from hubbench.search.heuristics.cutting import finer_cells, worth
-from hubbench.search.heuristics.diving import dive, feasible
+from hubbench.search.heuristics.branching import Branching, Choice
+from hubbench.search.heuristics.cutting import cuts_worth_making
+from hubbench.search.heuristics.diving import Diver, feasible
 from hubbench.search.hull_lp import Box, Failure, HullLP, Relaxed
-from hubbench.tolerances import INTEGRAL
 
 P = lambda k, d: float(os.environ.get(k, d))
+
+_PLUNGE = 0.5
+"""A child is explored next, from its parent's basis, unless it is this far from the best bound toward the cutoff."""
 
 
 @dataclass(order=True)
@@ -28,145 +27,92 @@ class _Node:
     dual_bound: float
     box: Box = field(compare=False)
     choice: Choice | None = field(default=None, compare=False)
-    side: int = field(default=0, compare=False)
+    """The branch that led here."""
 
 
 class Tree:
     def __init__(self, lp: HullLP, bounds: Bounds) -> None:
-        self.lp, self.bounds = lp, bounds
+        self.lp, self._bounds = lp, bounds
         self.nodes = 0
         self.root: Relaxed | None = None
-        self._open = [_Node(-math.inf, lp.root)]
-        self._closed_bound = math.inf
-        self._pseudo_costs = PseudoCosts(lp)
-        self._next_dive = 0
-
-    @property
-    def exhausted(self) -> bool:
-        return not self._open
+        self._open, self._closed_bound = [_Node(-math.inf, lp.root)], math.inf
+        self._branching, self._diver = Branching(lp), Diver(lp, bounds)
 
     def grow(self, node_limit: float) -> None:
-        bounds = self.bounds
-        node: _Node | None = None
-        while (self._open or node) and not bounds.done and self.nodes < node_limit:
-            children = self._explore(node or heapq.heappop(self._open))
-            best = min([child.dual_bound for child in (*children, *self._open[:1])], default=math.inf)
-            bounds.raise_to(
-                min(best, self._closed_bound, bounds.cost)
-                if best < math.inf or bounds.incumbent is not None
-                else -math.inf
-            )
-            node = (
-                children.pop(0)
-                if children and children[0].dual_bound <= best + P("PL", 0.5) * (bounds.cutoff - best)
-                else None
-            )
+        bounds, next_node = self._bounds, None
+        while (self._open or next_node) and not bounds.done and self.nodes < node_limit:
+            children = self._explore(next_node or heapq.heappop(self._open))
+            least = min((node.dual_bound for node in (*children, *self._open[:1])), default=math.inf)
+            bounds.raise_to(min(least, self._closed_bound, bounds.cost))
+            near = children and children[0].dual_bound <= least + _PLUNGE * (bounds.cutoff - least)
+            next_node = children.pop(0) if near else None
             for child in children:
                 heapq.heappush(self._open, child)
-        if node is not None:
-            heapq.heappush(self._open, node)
+        if next_node is not None:
+            heapq.heappush(self._open, next_node)
         bounds.size = self.lp.size
-        if self.exhausted and bounds.incumbent is None and self._closed_bound == math.inf:
-            bounds.fail(Solution("infeasible"))
 
     def _explore(self, node: _Node) -> list[_Node]:
-        """The nodes that take this one's place."""
-        lp, bounds, box = self.lp, self.bounds, node.box
+        """Relax, polish, prune and branch. Returns the nodes that take this one's place."""
+        lp, bounds, box = self.lp, self._bounds, node.box.within(self.lp.root)
         if node.dual_bound >= bounds.cutoff:
             return self._close(node.dual_bound)
         self.nodes += 1
-        box = Box(
-            np.maximum(box.least, lp.root.least),
-            np.minimum(box.most, lp.root.most),
-            np.maximum(box.lower, lp.root.lower),
-            np.minimum(box.upper, lp.root.upper),
-        )
-        if np.any(box.lower > box.upper):
-            return []
         relaxed = self._relax(box)
-        if isinstance(relaxed, Relaxed) and self._worth_a_dive(relaxed):
-            self._submit(dive(lp, box, relaxed, bounds.cost, bounds.target.deadline))
-            if relaxed.dual_bound < bounds.cutoff:
+        if isinstance(relaxed, Relaxed) and self._diver.is_due(relaxed, self.nodes):
+            self._submit(self._diver.dive(box, relaxed))
+            if relaxed.dual_bound < bounds.cutoff:  # the dive has left finer cells
                 relaxed = self._relax(box)
-        if node.choice is not None and relaxed not in ("stopped", "failed"):
-            reached = min(relaxed.dual_bound if isinstance(relaxed, Relaxed) else math.inf, bounds.cost)
-            if reached < math.inf:
-                self._pseudo_costs.record(node.choice, node.side, reached - node.dual_bound)
         if not isinstance(relaxed, Relaxed):
-            return [node] if relaxed == "stopped" else [] if relaxed == "infeasible" else self._close(node.dual_bound)
-        if node.choice is None:
-            self.root = relaxed
-            self._submit(bounds.incumbent, True)
+            return (
+                [node]
+                if relaxed == "stopped"
+                else self._close(math.inf if relaxed == "infeasible" else node.dual_bound)
+            )
+        self._branching.learn(node.choice, min(relaxed.dual_bound, bounds.cost) - node.dual_bound)
         dual_bound = max(node.dual_bound, relaxed.dual_bound)
+        if self.nodes == 1:
+            self.root = relaxed
+            self._prune_root()
         if dual_bound >= bounds.cutoff:
             return self._close(dual_bound)
         box = lp.pruned(box, relaxed, bounds.cost)
-        for choice in self._pseudo_costs.ranked(relaxed):
-            if halves := self._split(box, relaxed, choice.candidate):
-                children = [_Node(dual_bound, half, choice, side) for side, half in enumerate(halves)]
-                return children[::-1] if choice.up_first else children
+        if choices := self._branching.choose(relaxed):
+            return [_Node(dual_bound, self._half(box, choice), choice) for choice in choices]
+        if lp.cut(cuts_worth_making(lp, relaxed, 0.0)):
+            return [_Node(dual_bound, box)]
         self._submit(feasible(lp, relaxed))
         return self._close(dual_bound)
+
+    def _half(self, box: Box, choice: Choice) -> Box:
+        """The two halves of a choice cover the box: a binary is 0 or 1, and a load is below an edge or above it."""
+        half, binaries = box.copy(), len(self.lp.binaries)
+        if choice.candidate < binaries:
+            (half.lower if choice.up else half.upper)[choice.candidate] = choice.up
+        elif choice.up:
+            half.least[choice.candidate - binaries] = max(choice.edge, box.least[choice.candidate - binaries])
+        else:
+            half.most[choice.candidate - binaries] = min(choice.edge, box.most[choice.candidate - binaries])
+        return half
+
+    def _relax(self, box: Box) -> Relaxed | Failure:
+        """Solve the LP, with finer cells for as long as their slack is much of what keeps the node open."""
+        lp, bounds = self.lp, self._bounds
+        while isinstance(relaxed := lp.solve(box, bounds.target.deadline), Relaxed):
+            if relaxed.dual_bound >= bounds.cutoff or not lp.cut(
+                cuts_worth_making(lp, relaxed, self._diver.slack_allowed(relaxed))
+            ):
+                break
+        return relaxed
 
     def _close(self, dual_bound: float) -> list[_Node]:
         self._closed_bound = min(self._closed_bound, dual_bound)
         return []
 
-    def _submit(self, x: Array | None, force=False) -> None:
-        lp, bounds = self.lp, self.bounds
-        if (bounds.submit(x, lp.model.problem) or force) and self.root is not None:
-            lp.confine(lp.pruned(lp.root, self.root, bounds.cost))
+    def _submit(self, x: Array | None) -> None:
+        if self._bounds.submit(x, self.lp.model.problem):
+            self._prune_root()
 
-    def _relax(self, box: Box) -> Relaxed | Failure:
-        """Solve the LP, with finer cells for as long as their slack is much of what keeps the node open."""
-        lp, bounds = self.lp, self.bounds
-        while isinstance(relaxed := lp.solve(box, bounds.target.deadline), Relaxed):
-            if relaxed.dual_bound >= bounds.cutoff:
-                break
-            slack, mixed = worth(relaxed, relaxed.excess), worth(relaxed, relaxed.deviation - relaxed.excess)
-            tolerance = bounds.target.tolerance(relaxed.dual_bound)
-            other = mixed.sum()
-            if lp.model.problem.fractionality(relaxed.x) > INTEGRAL:
-                other = max(
-                    other,
-                    bounds.cutoff - relaxed.dual_bound
-                    if bounds.incumbent is not None
-                    else 1e-2 * abs(relaxed.dual_bound),
-                )
-            enough = max(tolerance * P("TS", 0.25), P("SL", 0.3) * other)
-            if slack.sum() <= enough:
-                break
-            if not lp.cut(finer_cells(lp.partition, relaxed, slack > 0.3 * enough / np.count_nonzero(slack))):
-                break
-        return relaxed
-
-    def _worth_a_dive(self, relaxed: Relaxed) -> bool:
-        bounds = self.bounds
-        if relaxed.dual_bound >= bounds.cutoff:
-            return False
-        if self.nodes >= self._next_dive:
-            self._next_dive = self.nodes * P("DV", 3) + 10
-            return True
-        whole = self.lp.model.problem.fractionality(relaxed.x) <= INTEGRAL
-        return whole and worth(relaxed, relaxed.deviation).sum() <= max(
-            bounds.target.tolerance(relaxed.dual_bound),
-            P("LF", 0.1) * (bounds.cutoff - relaxed.dual_bound) if bounds.incumbent is not None else 0,
-        )
-
-    def _split(self, box: Box, relaxed: Relaxed, candidate: int) -> tuple[Box, Box] | None:
-        """Two boxes that cover this one, neither of which holds the relaxed solution."""
-        lp, (down, up) = self.lp, (box.copy(), box.copy())
-        if candidate < len(lp.binaries):
-            down.upper[candidate], up.lower[candidate] = 0, 1
-            return down, up
-        link = candidate - len(lp.binaries)
-        used = relaxed.used.position[relaxed.used.link == link]
-        low, high = used.min(), used.max()
-        at = np.clip(relaxed.position[link], low + P("MG", 0.02) * (high - low), high - P("MG", 0.02) * (high - low))
-        changed = lp.cut(np.r_[at, finer_cells(lp.partition, relaxed, np.arange(lp.partition.count) == link)])
-        edges = np.array([lp.partition.edge_below(at), lp.partition.edge_above(at)])
-        edges = edges[(low < edges) & (edges < high)]
-        if not edges.size:
-            return (box,) if changed else None
-        down.most[link] = up.least[link] = edges[np.argmin(np.abs(edges - at))]
-        return down, up
+    def _prune_root(self) -> None:
+        if self.root is not None and self._bounds.target.reduce:
+            self.lp.confine(self.lp.pruned(self.lp.root, self.root, self._bounds.cost))

@@ -4,57 +4,81 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubbench.search.heuristics.cutting import worth
+from hubbench.search.heuristics.cutting import finer_cells, mixed_span, worth
 from hubbench.search.hull_lp import HullLP, Relaxed
 from hubbench.tolerances import INTEGRAL
 
 _LEAST_GAIN = 1e-6
 """A side that gains nothing counts as this share of the mean gain, so that the other side still tells them apart."""
 
+_UNPRICED = 1e-6
+"""A deviation that the LP gains nothing by still has to go. It counts at this share of a typical price."""
+
+_FIRST_GUESS = 1e-2
+"""Until one has been tried, a whole binary is taken to gain this share of a typical step's cost."""
+
+_MARGIN = 0.02
+"""A load is split where it is, but no nearer to the loads that it mixes than this share of their distance."""
+
 
 class Choice(NamedTuple):
-    """`candidate` numbers the binaries, then the links. `distances` say how far each side moves the solution."""
+    """One half of a branch. `candidate` numbers the binaries, then the links, whose loads are split at `edge`."""
 
     candidate: int
-    distances: tuple[float, float]
-    up_first: bool
+    up: bool
+    distance: float
+    """How far this half moves the solution: a binary's share, or the worth of a link's deviation."""
+    edge: float = 0.0
 
 
-class PseudoCosts:
+class Branching:
     def __init__(self, lp: HullLP) -> None:
         self._lp = lp
         count = len(lp.binaries) + lp.partition.count
         self._gains, self._trials = np.zeros((2, 2, count))
         self._is_link = np.arange(count) >= len(lp.binaries)
 
-    def ranked(self, relaxed: Relaxed) -> list[Choice]:
-        """Everything that could be branched on, the most promising first."""
-        lp = self._lp
-        states = relaxed.x[lp.binaries]
-        fractional = np.abs(states - np.round(states)) > INTEGRAL
-        mixed = relaxed.deviation - relaxed.excess
-        problem = lp.model.problem
-        gain = worth(relaxed, mixed) + 1e-6 * problem.typical_cost / problem.typical_flow * np.abs(mixed).sum(axis=1)
-        distances = np.array([np.r_[states, gain], np.r_[1 - states, gain]])
-        candidates = np.flatnonzero(np.r_[fractional, relaxed.off_curve])
-        rates = np.empty((2, len(candidates)))
-        for kind, default in ((False, 1e-2 * problem.typical_cost), (True, 1.0)):
-            members = self._is_link == kind
-            mean = (self._gains[:, members].sum(axis=1) + default) / (self._trials[:, members].sum(axis=1) + 1)
-            rates[:, members[candidates]] = mean[:, None]
-        trials = self._trials[:, candidates]
-        expected = (
-            np.where(trials > 0, self._gains[:, candidates] / np.maximum(trials, 1), rates) * distances[:, candidates]
+    def choose(self, relaxed: Relaxed) -> list[Choice]:
+        """Both halves of the most promising branch, the cheaper first. None if nothing can be split."""
+        lp, problem = self._lp, self._lp.model.problem
+        states, mixed = relaxed.x[lp.binaries], relaxed.deviation - relaxed.excess
+        gain = worth(relaxed, mixed) + _UNPRICED * problem.typical_cost / problem.typical_flow * np.abs(mixed).sum(
+            axis=1
         )
-        score = np.maximum(expected, _LEAST_GAIN * expected.mean() if expected.size else 0).prod(axis=0)
-        return [
-            Choice(int(candidates[n]), tuple(distances[:, candidates[n]]), bool(expected[1, n] < expected[0, n]))
-            for n in np.argsort(-score)[:8]
-        ]
+        open_ = np.concatenate([np.abs(states - np.round(states)) > INTEGRAL, relaxed.off_curve & (gain > 0)])
+        candidates = np.flatnonzero(open_)
+        if not candidates.size:
+            return []
+        distances = np.array([np.concatenate([states, gain]), np.concatenate([1 - states, gain])])[:, candidates]
+        expected = self._rates(candidates) * distances
+        score = np.maximum(expected, _LEAST_GAIN * expected.mean()).prod(axis=0)
+        for n in np.argsort(-score):
+            candidate = int(candidates[n])
+            edge = self._edge(relaxed, candidate - len(lp.binaries)) if self._is_link[candidate] else 0.0
+            if edge is not None:
+                return [Choice(candidate, bool(up), distances[up, n], edge) for up in np.argsort(expected[:, n])]
+        return []
 
-    def reliable(self, choice: Choice) -> bool:
-        return bool(self._trials[:, choice.candidate].min() > 0)
+    def learn(self, choice: Choice | None, gain: float) -> None:
+        if choice is not None and np.isfinite(gain):
+            self._gains[int(choice.up), choice.candidate] += max(gain, 0) / choice.distance
+            self._trials[int(choice.up), choice.candidate] += 1
 
-    def record(self, choice: Choice, side: int, gain: float) -> None:
-        self._gains[side, choice.candidate] += max(gain, 0) / choice.distances[side]
-        self._trials[side, choice.candidate] += 1
+    def _rates(self, candidates: np.ndarray) -> np.ndarray:
+        """(side, candidate): its own mean gain for a unit of distance or, until it has one, that of its kind."""
+        kinds = np.stack([~self._is_link, self._is_link], axis=1)
+        guesses = np.array([_FIRST_GUESS * self._lp.model.problem.typical_cost, 1.0])
+        means = ((self._gains @ kinds + guesses) / (self._trials @ kinds + 1))[:, self._is_link[candidates].astype(int)]
+        trials = self._trials[:, candidates]
+        return np.where(trials > 0, self._gains[:, candidates] / np.maximum(trials, 1), means)
+
+    def _edge(self, relaxed: Relaxed, link: int) -> float | None:
+        """An edge strictly between the vertices that the link mixes, made at its load if the curve is bent."""
+        lp, partition = self._lp, self._lp.partition
+        low, high = (side[link] for side in mixed_span(relaxed))
+        if partition.edge_above(low, strictly=True) >= high and relaxed.used.inner[relaxed.used.link == link].any():
+            return None  # it is within one cell, so a cut will do
+        at = np.clip(relaxed.position[link], low + _MARGIN * (high - low), high - _MARGIN * (high - low))
+        lp.cut(np.append(finer_cells(partition, relaxed, np.arange(partition.count) == link), at))
+        edges = [edge for edge in (partition.edge_below(at), partition.edge_above(at)) if low < edge < high]
+        return float(min(edges, key=lambda edge: abs(edge - at))) if edges else None

@@ -1,13 +1,20 @@
 """Where finer cells would tighten the hull LP."""
 
+import os
+
 import numpy as np
 
-from hubbench.formulation.partition import Partition
+from hubbench.formulation.partition import Partition, link_at
 from hubbench.hub import Array
-from hubbench.search.hull_lp import Relaxed
+from hubbench.search.hull_lp import HullLP, Relaxed
 
-_AROUND = np.array([0.5, 0.125])
+P = lambda k, d: float(os.environ.get(k, d))
+
+_AROUND = np.array(eval(os.environ.get("AR", "[0.5, 0.125]")))
 """A cell is cut at the load, and at these shares of the way to each of its edges. The load seldom moves farther."""
+
+_LEFT_OVER = 0.3
+"""Links whose slack adds up to less than this share of what is allowed keep their cells."""
 
 
 def worth(relaxed: Relaxed, flows: Array) -> Array:
@@ -15,11 +22,28 @@ def worth(relaxed: Relaxed, flows: Array) -> Array:
     return np.abs((relaxed.prices * flows).sum(axis=1))
 
 
+def cuts_worth_making(lp: HullLP, relaxed: Relaxed, allowed: float) -> Array:
+    """Positions that bring what the LP gains by its enclosures' slack toward `allowed`. With 0, any slack counts."""
+    slack = worth(relaxed, relaxed.excess)
+    if not allowed:
+        return finer_cells(lp.partition, relaxed, relaxed.off_curve)
+    if slack.sum() <= allowed:
+        return np.empty(0)
+    return finer_cells(lp.partition, relaxed, slack > _LEFT_OVER * allowed / np.count_nonzero(slack))
+
+
 def finer_cells(partition: Partition, relaxed: Relaxed, links: Array) -> Array:
     """Positions that divide the cells whose inner vertices the marked links use."""
     used = relaxed.used
     middle = np.unique(used.position[used.inner & links[used.link]])
-    left, right = partition.edge_below(middle), partition.edge_above(middle)
-    load = relaxed.position[np.floor(middle / 2).astype(int)]
+    left, right, load = partition.edge_below(middle), partition.edge_above(middle), relaxed.position[link_at(middle)]
     centre = np.where((left < load) & (load < right), load, middle)
-    return np.r_[centre, (centre + _AROUND[:, None] * (np.stack([left, right])[:, None] - centre)).ravel()]
+    return np.concatenate([centre, (centre + _AROUND[:, None] * (np.stack([left, right])[:, None] - centre)).ravel()])
+
+
+def mixed_span(relaxed: Relaxed) -> tuple[Array, Array]:
+    """For each link, the first and the last position of the vertices that it uses."""
+    low, high = relaxed.position.copy(), relaxed.position.copy()
+    np.minimum.at(low, relaxed.used.link, relaxed.used.position)
+    np.maximum.at(high, relaxed.used.link, relaxed.used.position)
+    return low, high

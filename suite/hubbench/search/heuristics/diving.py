@@ -1,10 +1,14 @@
 """From a relaxed solution to one on the curves, by solving the hull LP over ever smaller boxes."""
 
+import math
+from collections.abc import Iterator
+
 import numpy as np
 
 from hubbench.clock import Deadline
 from hubbench.hub import Array
-from hubbench.search.heuristics.cutting import finer_cells
+from hubbench.search.bounds import Bounds
+from hubbench.search.heuristics.cutting import P, finer_cells, mixed_span, worth
 from hubbench.search.hull_lp import Box, HullLP, Relaxed
 from hubbench.tolerances import FEASIBLE, INTEGRAL
 
@@ -17,24 +21,66 @@ _ROOMS = (3.0, 12.0)
 _SHRINK = 0.3
 """Each round leaves at most this share of the span of loads that a link mixed, on either side of its load."""
 
-_SURE = 0.25
-"""Binaries this near 0 or 1 are rounded together. The others are rounded up, a few at a time."""
+_TOGETHER = 1 / 3
+"""The share of the fractional binaries, the nearest to 1, that are switched on in one round."""
+
+_PAUSE, _PAUSE_GROWTH = 10, 3
+"""After a dive at node n, the next is due at node 3 n + 10. A node that is almost a solution always gets one."""
+
+_ALMOST = 0.1
+"""Such a node's deviations are worth less than this share of its distance from the cutoff."""
+
+_TOLERANCE_SHARE, _GAP_SHARE = 0.25, 0.3
+"""Cells are fine enough once their slack is the first share of the tolerance, or the second of the node's other gap."""
+
+_FIRST_GAP = 1e-2
+"""What fractional binaries are taken to gain, as a share of the cost, until there is an incumbent."""
+
+_NUDGE = 1e-12
+"""Keeps a position that was just cut from rounding to the edge beyond."""
+
+
+class Diver:
+    """When to dive, and how fine a node's cells need to be before it is worth it."""
+
+    def __init__(self, lp: HullLP, bounds: Bounds) -> None:
+        self._lp, self._bounds, self._due = lp, bounds, 0
+
+    def is_due(self, relaxed: Relaxed, nodes: int) -> bool:
+        bounds = self._bounds
+        if relaxed.dual_bound >= bounds.cutoff:
+            return False
+        if nodes >= self._due:
+            self._due = _PAUSE_GROWTH * nodes + _PAUSE
+            return True
+        gap = 0.0 if bounds.incumbent is None else _ALMOST * (bounds.cutoff - relaxed.dual_bound)
+        small = worth(relaxed, relaxed.deviation).sum() <= max(bounds.target.tolerance(relaxed.dual_bound), gap)
+        return small and is_whole(self._lp, relaxed)
+
+    def dive(self, box: Box, relaxed: Relaxed) -> Array | None:
+        return dive(self._lp, box, relaxed, self._bounds.cost, self._bounds.target.deadline)
+
+    def slack_allowed(self, relaxed: Relaxed) -> float:
+        bounds, other = self._bounds, float(worth(relaxed, relaxed.deviation - relaxed.excess).sum())
+        if not is_whole(self._lp, relaxed):
+            gap = bounds.cutoff - relaxed.dual_bound
+            other = max(other, gap if math.isfinite(gap) else _FIRST_GAP * abs(relaxed.dual_bound))
+        return max(_TOLERANCE_SHARE * bounds.target.tolerance(relaxed.dual_bound), P("SL", _GAP_SHARE) * other)
 
 
 def dive(lp: HullLP, box: Box, relaxed: Relaxed, cutoff: float, deadline: Deadline) -> Array | None:
     """A feasible solution, or None if the dive fails or cannot end below `cutoff`."""
     for _ in range(_ROUNDS + len(lp.binaries)):
         states = relaxed.x[lp.binaries]
-        if np.any(np.abs(states - np.round(states)) > INTEGRAL):
+        if not is_whole(lp, relaxed):
             choices = _rounded(box, states)
         elif relaxed.off_curve.any():
             choices = _narrowed(lp, box._replace(lower=np.round(states), upper=np.round(states)), relaxed)
         else:
             break
-        for box in choices:
-            if isinstance(found := lp.solve(box, deadline), Relaxed):
-                break
-        else:
+        tried = ((choice, lp.solve(choice, deadline)) for choice in choices)
+        box, found = next(((choice, found) for choice, found in tried if isinstance(found, Relaxed)), (box, None))
+        if not isinstance(found, Relaxed):
             break
         if found.dual_bound >= cutoff:
             return None
@@ -42,40 +88,41 @@ def dive(lp: HullLP, box: Box, relaxed: Relaxed, cutoff: float, deadline: Deadli
     return feasible(lp, relaxed)
 
 
+def is_whole(lp: HullLP, relaxed: Relaxed) -> bool:
+    states = relaxed.x[lp.binaries]
+    return bool(np.all(np.abs(states - np.round(states)) <= INTEGRAL))
+
+
 def feasible(lp: HullLP, relaxed: Relaxed) -> Array | None:
     """The LP's solution, if it solves the model."""
     x = relaxed.x.copy()
     x[lp.binaries] = np.round(x[lp.binaries])
-    return x if lp.model.problem.fractionality(relaxed.x) <= INTEGRAL and lp.model.violation(x) <= FEASIBLE else None
+    return x if is_whole(lp, relaxed) and lp.model.violation(x) <= FEASIBLE else None
 
 
-def _rounded(box: Box, states: Array):
-    fraction = np.abs(states - np.round(states))
-    open_ = np.flatnonzero(fraction > INTEGRAL)
-    ranked = open_[np.argsort(-states[open_])]
-    for chosen, value in ((ranked[: len(ranked) // 3 + 1], 1), (ranked[:1], 1), (ranked[:1], 0)):
+def _rounded(box: Box, states: Array) -> Iterator[Box]:
+    fractional = np.flatnonzero(np.abs(states - np.round(states)) > INTEGRAL)
+    ranked = fractional[np.argsort(-states[fractional])]
+    many = ranked[: int(_TOGETHER * len(ranked)) + 1]
+    for chosen, value in ((many, 1), (ranked[:1], 1), (ranked[:1], 0))[len(many) == 1 :]:
         child = box.copy()
         child.lower[chosen] = child.upper[chosen] = value
         yield child
 
 
-def _narrowed(lp: HullLP, box: Box, relaxed: Relaxed):
-    partition, used, at = lp.partition, relaxed.used, relaxed.position
-    low, high = at.copy(), at.copy()
-    np.minimum.at(low, used.link, used.position)
-    np.maximum.at(high, used.link, used.position)
-    mixing = np.abs(relaxed.deviation - relaxed.excess).sum(axis=1) > np.abs(relaxed.excess).sum(axis=1)
-    mixing &= relaxed.off_curve
-    flows = np.zeros_like(relaxed.deviation)
-    np.add.at(flows, used.link, np.abs(used.coordinates) * relaxed.weights[:, None])
-    shift = (np.abs(relaxed.deviation) / np.maximum(flows, 1e-300)).max(axis=1) * np.maximum(at % 2, high - low)
+def _narrowed(lp: HullLP, box: Box, relaxed: Relaxed) -> Iterator[Box]:
+    """Finer cells where enclosures are slack, and a narrow range around the load of each link that mixes loads."""
+    partition, at, (low, high) = lp.partition, relaxed.position, mixed_span(relaxed)
+    mixing = relaxed.off_curve & (np.abs(relaxed.deviation - relaxed.excess).sum(1) > np.abs(relaxed.excess).sum(1))
+    flows = np.maximum(np.abs(relaxed.flows), FEASIBLE * lp.model.problem.typical_flow)
+    shift = (np.abs(relaxed.deviation) / flows).max(axis=1) * np.maximum(at % 2, high - low)
     cuts = finer_cells(partition, relaxed, relaxed.off_curve)
-    for n, room in enumerate(_ROOMS):
-        reach = np.minimum(room * shift, _SHRINK * (n + 1) * (high - low))
+    for attempt, room in enumerate(_ROOMS, 1):
+        reach = np.minimum(room * shift, attempt * _SHRINK * (high - low))
         least, most = np.maximum(at - reach, box.least), np.minimum(at + reach, box.most)
-        changed = lp.cut(np.r_[cuts, least[mixing], at[mixing], most[mixing]])
-        least, most = partition.edge_below(least + 1e-12), partition.edge_above(most - 1e-12)
-        stuck = mixing & (least <= low) & (most >= high)
+        changed = lp.cut(np.concatenate([cuts, least[mixing], at[mixing], most[mixing]]))
+        least, most = partition.edge_below(least + _NUDGE), partition.edge_above(most - _NUDGE)
+        stuck = (least <= low) & (most >= high)  # as between wide segments: then the one that holds the load
         least, most = np.where(stuck, partition.edge_below(at), least), np.where(stuck, partition.edge_above(at), most)
         child = box._replace(least=np.where(mixing, least, box.least), most=np.where(mixing, most, box.most))
         if changed or np.any(child.least != box.least) or np.any(child.most != box.most):

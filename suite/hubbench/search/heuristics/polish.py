@@ -17,9 +17,12 @@ _NEARBY = (0.02, 0.25)
 
 def polish(lp: HullLP, x: Array, deadline: Deadline) -> Array | None:
     """By LPs where they find one, and otherwise by IPOPT."""
+    found = x if lp.model.violation(x) <= FEASIBLE else nearby(lp, x, deadline)
+    return descend(lp.model, x, deadline) if found is None and not lp.model.segmented else found
+
+
+def nearby(lp: HullLP, x: Array, deadline: Deadline) -> Array | None:
     model, partition, root = lp.model, lp.partition, lp.root
-    if model.violation(x) <= FEASIBLE:
-        return x
     states, links = np.round(x[lp.binaries]), np.arange(partition.count)
     at = partition.position(links, np.concatenate([[], *(k.load(x) for k in model.links)]))
     for room in _NEARBY:
@@ -31,7 +34,7 @@ def polish(lp: HullLP, x: Array, deadline: Deadline) -> Array | None:
         relaxed = lp.solve(box, deadline)
         if isinstance(relaxed, Relaxed) and (found := dive(lp, box, relaxed, np.inf, deadline)) is not None:
             return found
-    return None if model.segmented else descend(model, x, deadline)
+    return None
 
 
 def descend(model: Model, x: Array, deadline: Deadline) -> Array | None:

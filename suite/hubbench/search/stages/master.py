@@ -1,0 +1,241 @@
+"""Dantzig-Wolfe decomposition by steps: a master LP mixes the steps' solutions, and its duals price the coupling rows.
+
+For any multipliers, the steps' own optima at those prices, with the least that the master columns can cost, add up
+to a lower bound. The master LP only finds good multipliers.
+"""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from hubbench.backends.warm_lp import WarmLP
+from hubbench.clock import Deadline
+from hubbench.formulation.cells import Cells
+from hubbench.formulation.duality import Duality
+from hubbench.formulation.problem import Builder
+from hubbench.formulation.relaxation import relax
+from hubbench.hub import Array
+from hubbench.search.stages.stages import Accuracy, Stages
+from hubbench.tolerances import FEASIBLE, ROUNDING
+
+_PENALTY = 100.0
+"""A coupling row may be missed at this many times the dearest price, so the master LP always has a solution."""
+
+_PENALTY_GROWTH, _MOST_PENALTY = 100.0, 1e10
+"""While a converged master still misses a row, the penalty grows by the first, up to the second."""
+
+_SHARED_CELLS = 16
+"""For an investment's enclosure. It is mostly concave, and then only its ends count."""
+
+_SMOOTHING = 0.5
+"""Steps are priced this far from the master's duals toward the best multipliers so far (Wentges 1997)."""
+
+
+@dataclass(frozen=True, eq=False)
+class Proposals:
+    """Solutions of single steps, as the master sees them."""
+
+    step: Array
+    values: Array  # (proposal, slot)
+    cost: Array
+
+    def select(self, which: Array) -> "Proposals":
+        return Proposals(self.step[which], self.values[which], self.cost[which])
+
+    def joined(self, other: "Proposals") -> "Proposals":
+        return Proposals(np.r_[self.step, other.step], np.r_[self.values, other.values], np.r_[self.cost, other.cost])
+
+
+@dataclass(frozen=True, eq=False)
+class Priced:
+    """The Lagrangian bound at some multipliers, in the model's units."""
+
+    dual_bound: float
+    multipliers: Array  # (row of the model): zero but for coupling rows
+    step_bounds: Array  # (step)
+    scaled: Array  # (row of the master)
+
+
+class Master:
+    def __init__(self, stages: Stages, accuracy: Accuracy) -> None:
+        self.stages, self.accuracy = stages, accuracy
+        self._own, shown = np.flatnonzero(stages.master), stages.interface[stages.interface >= 0]
+        self._rows = np.flatnonzero(stages.coupling)
+        part = stages.tight.part(np.r_[shown, self._own], self._rows)
+        shared = [
+            (links, span) for links, span in zip(part.model.links, part.ranges, strict=True) if links.x[0] >= len(shown)
+        ]
+        cells = [Cells.covering(links.curve, *span, _SHARED_CELLS) for links, span in shared]
+        whole, self._scaling = relax(
+            replace(part.model, links=tuple(links for links, _ in shared)), cells
+        ).problem.scaled()
+        # One row of `_seen` for each step and slot: what a unit of that interface column adds to the master's rows.
+        slots = np.flatnonzero(stages.interface.ravel() >= 0)
+        entries = whole.matrix[:, : len(shown)].tocoo()
+        values = entries.data / self._scaling.columns[entries.col]
+        self._seen = type(whole.matrix)(
+            (values, (slots[entries.col], entries.row)), (stages.interface.size, entries.shape[0])
+        )
+        problem = whole.part(np.arange(len(shown), len(whole.cost)), np.arange(entries.shape[0]))
+        self._duality, self._width, self._height = Duality(problem), len(problem.cost), entries.shape[0]
+        self._lower, self._upper = (
+            problem.lower.copy(),
+            np.where(problem.flow, problem.upper, np.minimum(problem.upper, 1)),
+        )
+        self._units = self._scaling.columns[len(shown) : len(shown) + len(self._own)]
+        self._lower[: len(self._own)] = np.maximum(
+            problem.lower[: len(self._own)], stages.tight.lower[self._own] / self._units
+        )
+        self._upper[: len(self._own)] = np.minimum(
+            problem.upper[: len(self._own)], stages.tight.upper[self._own] / self._units
+        )
+
+        builder, elastic = Builder.extending(problem), np.unique(entries.row)
+        self._choice_rows = builder.rows("one_mix", np.arange(stages.count), 1, 1)
+        size = np.where(whole.flow_rows[elastic], 1.0, whole.typical_flow)
+        dearest = (
+            np.abs(stages.model.problem.cost[stages.model.problem.flow]).max(initial=0)
+            * stages.model.problem.typical_flow
+        )
+        self._penalty = _PENALTY * max(dearest / self._scaling.objective, whole.typical_cost) / whole.typical_flow
+        self._misses = builder.columns("miss", np.zeros((2, len(elastic)), dtype=int), 0, np.inf, cost=self._penalty)
+        builder.add(elastic, self._misses, np.array([[1], [-1]]) / size)
+        self._lp = WarmLP(builder.build())
+        self.proposals = Proposals(np.empty(0, dtype=int), np.empty((0, stages.interface.shape[1])), np.empty(0))
+        self._limits: Array | None = None
+        self.best: Priced | None = None
+        self.cost = math.inf
+        """Of the master LP: no multipliers give a higher bound than this."""
+        self.x = np.zeros(len(stages.master))
+        """The master LP's solution, in the master and interface columns."""
+        self.weights, self.age = np.empty((2, 0))
+        """For each proposal: its weight in that solution, and for how many solutions it has had none."""
+        self.misses = True
+        """Whether that solution misses a coupling row."""
+        self._duals = np.zeros(self._height + stages.count)
+
+    def seed(self, deadline: Deadline) -> None:
+        """Propose each step's cheapest solution, and those that are extreme in each slot."""
+        stages = self.stages
+        self.price(np.zeros(self._height), deadline)
+        for slot in range(stages.interface.shape[1]):
+            for sign in (1, -1):
+                prices = np.zeros(stages.interface.shape)
+                prices[:, slot] = sign * _PENALTY * stages.model.problem.typical_cost / stages.units[:, slot]
+                self._propose(prices, deadline)
+
+    def suggest(self, steps: Array, values: Array, deadline: Deadline) -> None:
+        """Propose these steps' solutions with these values on their interface, where there are any. NaN is free."""
+        stages, order = self.stages, np.argsort(steps, kind="stable")
+        steps, values = steps[order], values[order]
+        limits = np.stack([np.nan_to_num(values, nan=-np.inf), np.nan_to_num(values, nan=np.inf)])
+        solved = stages.solve(steps, np.zeros(values.shape), self.accuracy, deadline, limits)
+        self.add(Proposals(steps, stages.values(steps, solved), solved.cost).select(np.isfinite(solved.cost)))
+
+    def add(self, proposals: Proposals) -> None:
+        stages, slots = self.stages, self.stages.interface.shape[1]
+        count, index = len(proposals.step), (proposals.step[:, None] * slots + np.arange(slots)).ravel()
+        mixing = type(self._seen)(
+            (proposals.values.ravel(), index, np.arange(count + 1) * slots), (count, stages.interface.size)
+        )
+        self._lp.add_sparse_columns(
+            mixing @ self._seen, self._choice_rows[proposals.step], proposals.cost / self._scaling.objective
+        )
+        self.proposals, self.age = self.proposals.joined(proposals), np.r_[self.age, np.zeros(count)]
+
+    def confine(self, limits: Array, deadline: Deadline) -> None:
+        """Keep the interface within `limits` (side, step, slot) from now on. Bounds then hold for that part only."""
+        known, self._limits, self.best, self.cost = self.proposals, limits, None, math.inf
+        slack = 100 * FEASIBLE * self.stages.units[known.step]
+        outside = (known.values < limits[0][known.step] - slack) | (known.values > limits[1][known.step] + slack)
+        columns = self._width + self._misses.size + np.flatnonzero(outside.any(axis=1))
+        self._lp.set_bounds(columns, *np.zeros((2, len(columns))))
+        self.price(self._duals[: self._height], deadline)
+
+    def scaled(self, multipliers: Array) -> Array:
+        """Multipliers for the model's rows, as `price` takes them."""
+        padded = np.r_[multipliers[self._rows], np.zeros(self._height - len(self._rows))]
+        return padded * self._scaling.rows / self._scaling.objective
+
+    def release(self) -> None:
+        """Free the LP. The proposals, the last solution and the best multipliers stay."""
+        del self._lp
+
+    def spread(self) -> Array:
+        """(step, slot): how far apart the proposals that the master mixes are, in typical flows or whole states."""
+        known, spread = self.proposals.select(np.arange(len(self.weights))), np.zeros(self.stages.interface.shape)
+        np.add.at(
+            spread, known.step, np.abs(known.values - self.x[self.stages.interface][known.step]) * self.weights[:, None]
+        )
+        return spread * (self.stages.interface >= 0) / self.stages.units
+
+    def converge(self, tolerance: float, cutoff: float, deadline: Deadline) -> None:
+        """Until the bound is within `tolerance` of the best that multipliers can give, or reaches `cutoff`."""
+        smoothing = 0.0
+        while self._solve(deadline):
+            known, duals = len(self.proposals.step), self._duals[: self._height]
+            bound = -math.inf if self.best is None else self.best.dual_bound
+            if bound >= cutoff:
+                return
+            if self.cost - bound > tolerance:
+                centre = duals if self.best is None else self.best.scaled
+                for share in dict.fromkeys((smoothing, 0.0)):
+                    if len(self.proposals.step) == known:
+                        self.price(duals + share * (centre - duals), deadline)
+                smoothing = _SMOOTHING
+            if len(self.proposals.step) == known and not self._raise_penalty():
+                return
+
+    def price(self, multipliers: Array, deadline: Deadline) -> Priced:
+        """The bound at these scaled multipliers. The steps' solutions join the master if they would lower its cost."""
+        stages, money = self.stages, self._scaling.objective
+        constant, reduced, multipliers = self._duality.price(multipliers)
+        prices = -(self._seen @ multipliers).reshape(stages.interface.shape) * money
+        step_bounds = self._propose(prices, deadline)
+        own = (constant + self._duality.least(reduced, self._lower, self._upper)) * money
+        bound = (
+            own + stages.constant + step_bounds.sum() - ROUNDING * np.abs(step_bounds[np.isfinite(step_bounds)]).sum()
+        )
+        in_model = np.zeros(len(stages.coupling))
+        in_model[self._rows] = (multipliers * money / self._scaling.rows)[: len(self._rows)]
+        priced = Priced(-math.inf if math.isnan(bound) else float(bound), in_model, step_bounds, multipliers)
+        if self.best is None or priced.dual_bound > self.best.dual_bound:
+            self.best = priced
+        return priced
+
+    def _propose(self, prices: Array, deadline: Deadline) -> Array:
+        stages, steps, money = self.stages, np.arange(self.stages.count), self._scaling.objective
+        solved = stages.solve(steps, prices, self.accuracy, deadline, self._limits)
+        values = stages.values(steps, solved)
+        found, useful = Proposals(steps, values, solved.cost - (prices * values).sum(axis=1)), np.isfinite(solved.cost)
+        if math.isfinite(self.cost):
+            worth = (self._seen @ self._duals[: self._height]).reshape(stages.interface.shape) * money
+            reduced = found.cost - (worth * values).sum(axis=1) - self._duals[self._choice_rows] * money
+            useful &= reduced < -self.accuracy.gap * stages.model.problem.typical_cost / 2
+        self.add(found.select(useful))
+        return solved.bound
+
+    def _solve(self, deadline: Deadline) -> bool:
+        answer = self._lp.solve(deadline)
+        if answer.status in ("failed", "infeasible"):
+            answer = self._lp.solve(deadline, afresh=True)
+        if answer.x is None or answer.duals is None:
+            return False
+        stages, misses = self.stages, answer.x[self._misses]
+        self._duals, self.weights = answer.duals, answer.x[self._width + misses.size :]
+        self.cost = self._lp.cost * self._scaling.objective + stages.constant
+        self.age = (self.age + 1) * (self.weights == 0)
+        self.misses = bool(misses.max(initial=0) > 100 * FEASIBLE)
+        mixed = np.zeros(stages.interface.shape)
+        np.add.at(mixed, self.proposals.step, self.proposals.values * self.weights[:, None])
+        self.x[stages.interface[stages.interface >= 0]] = mixed[stages.interface >= 0]
+        self.x[self._own] = answer.x[: len(self._own)] * self._units
+        return True
+
+    def _raise_penalty(self) -> bool:
+        if not self.misses or self._penalty >= _MOST_PENALTY:
+            return False
+        self._penalty *= _PENALTY_GROWTH
+        self._lp.set_costs(self._misses.ravel(), np.full(self._misses.size, self._penalty))
+        return True

@@ -1,0 +1,267 @@
+"""A model split into its steps and the coupling between them."""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from hubbench.clock import Deadline, OutOfTime
+from hubbench.formulation.cells import Cells
+from hubbench.formulation.condensed import condense
+from hubbench.formulation.links import Links
+from hubbench.formulation.problem import SHARED
+from hubbench.formulation.ragged import ranks
+from hubbench.formulation.tightening import Tightened
+from hubbench.hub import Array
+from hubbench.search.stages import branching
+from hubbench.search.stages.branching import Grid, Steps, Workspace
+from hubbench.search.stages.simplex import Basis, Scratch, StepLP
+from hubbench.tolerances import FEASIBLE, ON_CURVE
+
+_BATCH_ROWS = 40_000
+"""Steps times their rows squared in one call of compiled code, some 5 ms. Between calls the deadline is looked at."""
+
+_WORTH_THREADS = 20_000
+"""Less work than this, in the same measure, is done sooner than threads start."""
+
+_MOST_NODES = 20_000
+"""For one step, about a second. A step that needs more keeps the bound that it has reached."""
+
+_POLISH_WIDTHS = (1e-3, 2e-5)
+"""Shares of a curve's range around a load. The enclosure of the last is within a billionth of the curve."""
+
+
+class Solved(NamedTuple):
+    """For each task: a lower bound and the best solution's cost, with the prices, and that solution."""
+
+    bound: Array
+    cost: Array
+    x: Array  # (task, column of the step), scaled
+    flows: Array  # (task, link of the step, coordinate), scaled
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    """`gap` is each step's, as a share of a typical step's cost. Solutions lie about that near their curves."""
+
+    gap: float
+
+    @property
+    def cells(self) -> int:
+        """An enclosure's error falls with the square of a cell's width, from about a sixteenth of a step's cost."""
+        return int(np.clip(math.ceil(math.sqrt(1 / 16 / self.gap)), 8, 2048))
+
+
+class Stages:
+    """A row is *coupling* if it reads more than one step, or anything shared. The others belong to their step.
+
+    A column in no row of its own step, such as a level, is a *master* column. The steps' other columns that
+    coupling rows read are their *interface*.
+    """
+
+    def __init__(self, tight: Tightened, threads: int = 1) -> None:
+        self.model, self.tight, self.threads = tight.model, tight, threads
+        problem, matrix = tight.model.problem, tight.model.problem.matrix
+        self.count, step, free = problem.steps, problem.column_step, problem.lower < problem.upper
+        row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+        foreign = (step[matrix.indices] != problem.row_step[row]) & (free | (step != SHARED))[matrix.indices]
+        self.coupling = (np.bincount(row, foreign, matrix.shape[0]) > 0) | (problem.row_step == SHARED)
+        self.coupling |= tight.model.chained_rows
+        local = np.zeros(len(step), dtype=bool)
+        local[matrix.indices[~self.coupling[row]]] = True
+        for links in tight.model.links:
+            local[links.columns] = local[links.state_columns] = True
+        local &= step != SHARED
+        self.master = ~local
+        by_others = foreign & (step[matrix.indices] != SHARED)
+        self.linked_in_time = bool(by_others.any() or tight.model.chains)
+        """Whether anything but shared columns couples the steps."""
+        seen = np.zeros(len(step), dtype=bool)
+        seen[matrix.indices[self.coupling[row]]] = True
+        seen &= local
+
+        self._columns = np.flatnonzero(local)[np.argsort(step[local], kind="stable")]
+        rows = np.flatnonzero(~self.coupling)
+        part = tight.part(self._columns, rows)
+        self._groups, self._ranges = part.model.links, part.ranges
+        self._small = small = condense(part, seen[self._columns], 1, 1)
+        self.money = small.scaling.objective
+        self.step_constants = np.bincount(step[self._columns], problem.cost[self._columns] * small.fixed, self.count)
+        """What each step's fixed columns cost. Its bounds leave that out."""
+        self.constant = float(self.step_constants.sum())
+        lp = small.problem
+        row_order = np.argsort(lp.row_step, kind="stable")
+        link_step = lp.row_step[small.weight_row]
+        self._link_order = order = np.argsort(link_step, kind="stable")
+        edges = np.arange(self.count + 1)
+        owners = lp.column_step, lp.row_step[row_order], link_step[order]
+        self._starts = starts = np.stack([np.searchsorted(owner, edges) for owner in owners], axis=1)
+        self._shape = np.diff(starts, axis=0).max(axis=0).tolist()
+        row_in_step = np.empty(len(row_order), dtype=np.int64)
+        row_in_step[row_order] = ranks(owners[1])
+        shown = np.flatnonzero(seen[self._columns[small.columns]])
+        slot = ranks(lp.column_step[shown])
+        self.interface = np.full((self.count, slot.max(initial=0) + 1), -1)
+        """(step, slot): columns of the model, or -1."""
+        within = self.interface.copy()
+        self.interface[lp.column_step[shown], slot] = self._columns[small.columns[shown]]
+        within[lp.column_step[shown], slot] = shown - starts[lp.column_step[shown], 0]
+        self.units = np.ones(self.interface.shape)
+        """(step, slot): what compiled code's 1 is in the model's units."""
+        self.units[lp.column_step[shown], slot] = small.scaling.columns[small.columns[shown]]
+        by_column = lp.matrix.tocsc()
+        used = small.link_entries.any(axis=2)
+        self.steps = Steps(
+            starts, by_column.indptr.astype(np.int64), row_in_step[by_column.indices], by_column.data,
+            lp.cost, small.lower, small.upper, lp.integer, lp.row_lower[row_order], lp.row_upper[row_order],
+            small.link_cost[order], (row_in_step[small.link_rows] * used)[order], small.link_entries[order],
+            row_in_step[small.weight_row][order], within,
+        )  # fmt: skip
+        self._grids: dict[int, Grid] = {}
+
+    def solve(
+        self, which: Array, prices: Array, accuracy: Accuracy, deadline: Deadline, limits: Array | None = None
+    ) -> Solved:
+        """Steps `which`, with `prices` (task, slot) on their interface and within `limits` (side, task, slot)."""
+        return self.run(
+            which, self.terms(which, prices, limits), self.grid(accuracy), self.settings(accuracy), deadline
+        )
+
+    def values(self, which: Array, solved: Solved) -> Array:
+        """(task, slot): the interface's values."""
+        within = self.steps.interface[which]
+        return np.take_along_axis(solved.x, within.clip(0), axis=1) * self.units[which] * (within >= 0)
+
+    def assemble(self, solved: Solved, x: Array) -> Array:
+        """x with the columns of each step replaced by its solution, if it has one."""
+        small, (columns, _, links) = self._small, np.diff(self._starts, axis=0).T
+        flows = np.empty(small.link_cost.shape)
+        flows[self._link_order] = solved.flows[np.arange(solved.flows.shape[1]) < links[:, None]]
+        found = small.expand(solved.x[np.arange(solved.x.shape[1]) < columns[:, None]], flows)
+        x, problem = x.copy(), self.model.problem
+        x[self._columns] = np.where(np.isinf(solved.cost)[problem.column_step[self._columns]], x[self._columns], found)
+        return np.where(problem.integer, np.round(x), x)
+
+    def polish(self, x: Array, prices: Array, limits: Array, deadline: Deadline) -> Array:
+        """Move each step of x onto the curves, by solving it again on fine cells around its loads."""
+        which = np.arange(self.count)
+        states = x[self._columns[self._small.columns]]
+        held = {side: np.where(self.steps.integer, states, getattr(self.steps, side)) for side in ("lower", "upper")}
+        settings = np.array([FEASIBLE, ON_CURVE, _MOST_NODES, 1.0])
+        for width in () if self.model.segmented else _POLISH_WIDTHS:
+            part = x[self._columns]
+            grid = self._grid([_around(links, links.load(part), width) for links in self._groups])
+            solved = self.run(
+                which, self.terms(which, prices, limits), grid, settings, deadline, self.steps._replace(**held)
+            )
+            x = self.assemble(solved, x)
+        return x
+
+    def terms(self, which: Array, prices: Array, limits: Array | None) -> Array:
+        """(task, price or lower or upper, slot), scaled."""
+        units = self.units[which]
+        terms = np.empty((len(which), 3, units.shape[1]))
+        terms[:, 0] = prices * units / self.money
+        terms[:, 1], terms[:, 2] = (-np.inf, np.inf) if limits is None else limits / units
+        return terms
+
+    def settings(self, accuracy: Accuracy) -> Array:
+        gap = accuracy.gap * self.model.problem.typical_cost / self.money
+        return np.array([gap, ON_CURVE if self.model.segmented else gap, _MOST_NODES, 1.0])
+
+    def grid(self, accuracy: Accuracy) -> Grid:
+        if accuracy.cells not in self._grids:
+            pairs = zip(self._groups, self._ranges, strict=True)
+            self._grids[accuracy.cells] = self._grid([_shared(links, span, accuracy.cells) for links, span in pairs])
+        return self._grids[accuracy.cells]
+
+    def run(
+        self, which: Array, terms: Array, grid: Grid, settings: Array, deadline: Deadline, steps: Steps | None = None
+    ) -> Solved:
+        """Raises `OutOfTime`, as do `solve` and `polish`."""
+        count, (n, _, links) = len(which), self._shape
+        out, x, flows = np.empty((count, 2)), np.zeros((count, n)), np.zeros((count, links, len(grid.vertices)))
+        size = min(max(_BATCH_ROWS // (self._shape[1] + 1) ** 2, 1), math.ceil(count / self.threads) or 1)
+        batches = iter([slice(start, start + size) for start in range(0, count, size)])
+
+        def drain(_: int) -> None:
+            work = self._workspace(grid)
+            for k in batches:
+                if deadline.passed:
+                    raise OutOfTime
+                work.lp.shape[:] = -1  # so that a result does not depend on which thread got the batch
+                branching.optimise_all(
+                    steps or self.steps, grid, work, settings, which[k], terms[k], out[k], x[k], flows[k]
+                )
+
+        if self.threads > 1 and count * self._shape[1] ** 2 > _WORTH_THREADS:
+            with ThreadPoolExecutor(self.threads) as pool:
+                list(pool.map(drain, range(self.threads)))
+        elif count:
+            drain(0)
+        return Solved(out[:, 0] * self.money, out[:, 1] * self.money, x, flows)
+
+    def _workspace(self, grid: Grid) -> Workspace:
+        (n, m, links), width, zeros = self._shape, len(grid.vertices), np.zeros
+        # A node's box and basis lie side by side, so that saving it is one copy.
+        numbers = np.empty((branching.DEPTH + 1, 3 * (n + m) + m * m))
+        indices = np.empty((branching.DEPTH + 1, 2 * links + n + 3 * m + 1), dtype=np.int64)
+        lower, upper, value, inverse = np.split(numbers[-1], np.arange(1, 4) * (n + m))
+        first, end, member, link, is_basic, pivots = np.split(indices[-1], np.cumsum([links, links, m, m, n + m]))
+        lp = StepLP(
+            zeros(3, dtype=np.int64), zeros((n, m)), zeros(n + m), lower, upper, zeros((links, width, m)),
+            zeros((links, width)), zeros(links, dtype=np.int64), first, end, grid.vertices,
+        )  # fmt: skip
+        basis = Basis(member, link, zeros(m), inverse.reshape(m, m), value, is_basic, pivots)
+        most = int((grid.end - grid.first).max(initial=0))
+        scratch = Scratch(zeros(m), zeros(m), zeros(m), zeros((links, width)), zeros(most), zeros((m, m)))
+        return Workspace(lp, basis, scratch, numbers, indices, zeros(branching.DEPTH), zeros((links, width)))
+
+    def _grid(self, runs: Sequence["_Runs"]) -> Grid:
+        width, offset = self._small.link_cost.shape[1], 0
+        blocks: list[list[Array]] = [
+            [np.empty((0, width)), np.empty(0), np.empty(0), *np.empty((4, 0), dtype=np.int64)]
+        ]
+        for links, (cells, first, last) in zip(self._groups, runs, strict=True):
+            _, _, along, corners = cells.points.shape
+            kept = np.ones((len(cells), along), dtype=bool)
+            kept[1:, 0] = cells.link[1:] != cells.link[:-1]
+            final_node = np.cumsum(kept.sum(axis=1)) - 1
+            vertices = np.zeros((kept.sum() * corners, width))
+            vertices[:, : len(cells.points)] = cells.points[:, kept].reshape(len(cells.points), -1).T / self._small.unit
+            scales = np.ones(len(vertices)) if links.size is None else vertices[:, len(cells.points) - 1]
+            ends = offset + (final_node[first] - along + 1) * corners, offset + (final_node[last] + 1) * corners
+            shape = np.full((2, len(links)), [[corners], [along - 1]])
+            blocks.append([vertices, np.repeat(cells.loads[kept], corners), scales, *ends, *shape])
+            offset += len(vertices)
+        vertices, loads, scales, *by_link = map(np.concatenate, zip(*blocks, strict=True))
+        return Grid(np.ascontiguousarray(vertices.T), loads, scales, *(a[self._link_order] for a in by_link))
+
+
+class _Runs(NamedTuple):
+    """Runs of adjoining cells, and for each link the first and the last cell that it may use."""
+
+    cells: Cells
+    first: Array
+    last: Array
+
+
+def _shared(links: Links, span: tuple[Array, Array], count: int) -> _Runs:
+    """One run over the whole curve, which all links share."""
+    curve = links.curve
+    cells = Cells.covering(curve, np.array([curve.lower]), np.array([curve.upper]), 1, links.sizes)
+    if not curve.segmented:
+        cells = cells.cut(np.zeros(count + 1, dtype=int), np.linspace(span[0].min(), span[1].max(), count + 1))
+    first = np.searchsorted(cells.left, span[0], side="right") - 1
+    return _Runs(cells, first.clip(0), np.searchsorted(cells.right, span[1]).clip(first.clip(0), len(cells) - 1))
+
+
+def _around(links: Links, load: Array, width: float) -> _Runs:
+    curve, link = links.curve, np.arange(len(links))
+    room = width * (curve.upper - curve.lower)
+    least, most = np.clip([load - room, load + room], curve.lower, curve.upper)
+    cells = Cells.covering(curve, least, most, 1, links.sizes).cut(link, load)
+    return _Runs(cells, np.searchsorted(cells.link, link), np.searchsorted(cells.link, link, side="right") - 1)
