@@ -24,7 +24,7 @@ _log = logging.getLogger(__name__)
 _FIRST = Accuracy(1e-3)
 """For a first incumbent within a per cent or so, as soon as can be."""
 
-_FINER = 50
+_FINER = 150
 """Each later pass is at most this many times more exact, so that a time limit finds a recent one complete."""
 
 _STEP_SHARE = 1 / 10
@@ -151,7 +151,8 @@ class ByStages:
             stuck = len(gaps) > _PATIENCE and not gaps[-1] < _HEADWAY * gaps[-1 - _PATIENCE]
             final = stuck or gaps[-1] <= enough
             promising = exact and (bounds.incumbent is None or gaps[-1] <= _HEADWAY * self._tolerance())
-            if best is not submitted and (final or promising):
+            overtaken = exact and enough > 0 and bounds.incumbent is not None and gaps[-1] > self._tolerance()
+            if best is not submitted and (final or promising) and not overtaken:
                 submitted = best
                 x = x.copy()
                 x[chain.before], x[chain.after], x[chain.change] = best.before, best.after, best.change
@@ -193,6 +194,6 @@ class ByStages:
         x = steps_within(self.stages, x, multipliers, accuracy, self._deadline)
         tolerance = self._tolerance() / self.stages.count
         self._bounds.submit(
-            mend(self._timeline, smooth(self._timeline, x, self._deadline), 2, tolerance, self._bounds.target),
+            mend(self._timeline, smooth(self._timeline, x, self._deadline), 3, tolerance, self._bounds.target, 1),
             self._problem,
         )

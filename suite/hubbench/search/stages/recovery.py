@@ -61,13 +61,13 @@ def held_limits(stages: Stages, x: Array, free: Chain | None = None) -> Array:
 
 def steps_within(stages: Stages, x: Array, multipliers: Array, accuracy: Accuracy, deadline: Deadline) -> Array:
     """x with each step solved on its own. Totals are met by their prices: the multipliers, moved as far as need be."""
-    problem, steps, limits = stages.model.problem, np.arange(stages.count), held_limits(stages, x)
+    problem, limits = stages.model.problem, held_limits(stages, x)
     totals = np.flatnonzero((problem.row_step == SHARED) & (abs(problem.matrix) @ ~stages.master > 0))
     matrix, lower, upper = problem.matrix[totals], problem.row_lower[totals], problem.row_upper[totals]
 
     def solved_at(y: Array) -> Array:
         prices = -(matrix.T @ y)[stages.interface]
-        found = stages.assemble(stages.solve(steps, prices, accuracy, deadline, limits), x)
+        found = stages.assemble(stages.solve_within(prices, limits, stages.grid(accuracy), stages.settings(accuracy), deadline), x)
         return stages.polish(found, prices, limits, deadline)
 
     def missed(amounts: Array) -> Array:

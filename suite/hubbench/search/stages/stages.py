@@ -30,6 +30,9 @@ _WORTH_THREADS = 20_000
 _MOST_NODES = 20_000
 """For one step, about a second. A step that needs more keeps the bound that it has reached."""
 
+LEEWAY = FEASIBLE / 4
+"""How far a scaled interface column may miss the value that it is held at."""
+
 _POLISH_WIDTHS = (1e-3, 2e-5)
 """Shares of a curve's range around a load. The enclosure of the last is within a billionth of the curve."""
 
@@ -130,6 +133,19 @@ class Stages:
             which, self.terms(which, prices, limits), self.grid(accuracy), self.settings(accuracy), deadline
         )
 
+    def solve_within(
+        self, prices: Array, limits: Array, grid: Grid, settings: Array, deadline: Deadline, steps: Steps | None = None
+    ) -> Solved:
+        """Every step. One that cannot keep to its limits may miss them by a little, as they have been rounded."""
+        which = np.arange(self.count)
+        terms = self.terms(which, prices, limits)
+        solved = self.run(which, terms, grid, settings, deadline, steps)
+        failed = np.flatnonzero(np.isinf(solved.cost))
+        again = self.run(failed, terms[failed] + [[0], [-LEEWAY], [LEEWAY]], grid, settings, deadline, steps)
+        for whole, part in zip(solved, again, strict=True):
+            whole[failed] = part
+        return solved
+
     def values(self, which: Array, solved: Solved) -> Array:
         """(task, slot): the interface's values."""
         within = self.steps.interface[which]
@@ -147,16 +163,13 @@ class Stages:
 
     def polish(self, x: Array, prices: Array, limits: Array, deadline: Deadline) -> Array:
         """Move each step of x onto the curves, by solving it again on fine cells around its loads."""
-        which = np.arange(self.count)
         states = x[self._columns[self._small.columns]]
         held = {side: np.where(self.steps.integer, states, getattr(self.steps, side)) for side in ("lower", "upper")}
         settings = np.array([FEASIBLE, ON_CURVE, _MOST_NODES, 1.0])
         for width in () if self.model.segmented else _POLISH_WIDTHS:
             part = x[self._columns]
             grid = self._grid([_around(links, links.load(part), width) for links in self._groups])
-            solved = self.run(
-                which, self.terms(which, prices, limits), grid, settings, deadline, self.steps._replace(**held)
-            )
+            solved = self.solve_within(prices, limits, grid, settings, deadline, self.steps._replace(**held))
             x = self.assemble(solved, x)
         return x
 

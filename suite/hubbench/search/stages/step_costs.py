@@ -12,7 +12,7 @@ import numpy as np
 from hubbench.clock import Deadline
 from hubbench.formulation.ragged import firsts
 from hubbench.hub import Array
-from hubbench.search.stages.stages import Accuracy, Stages
+from hubbench.search.stages.stages import LEEWAY, Accuracy, Stages
 from hubbench.search.stages.value_functions import WIDENING
 
 SAME = 1e-8
@@ -83,7 +83,7 @@ class StepCosts:
 
     def refine(self, steps: Array, changes: Array) -> Array:
         """Raise these steps' bounds to about their cost at these changes, and return those costs."""
-        costs = self._solve(steps, 1.0, 0.0, changes - SAME / 4, changes + SAME / 4).best
+        costs = self._solve(steps, 1.0, 0.0, changes - LEEWAY, changes + LEEWAY).best
         step, change, cost = steps, changes, costs
         for _ in range(_MOST_ROUNDS):
             s, k, values = self._samples, self._interval(step, change), self._values()

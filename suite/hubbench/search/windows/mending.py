@@ -28,7 +28,7 @@ _NODES = 30
 """For each stretch. Its first dive usually finds as good a solution as there is."""
 
 
-def mend(timeline: Timeline, x: Array, margin: int, tolerance: float, target: Target) -> Array | None:
+def mend(timeline: Timeline, x: Array, margin: int, tolerance: float, target: Target, nodes: int = _NODES) -> Array | None:
     """A feasible solution that differs from x only around the steps in which x is not. `tolerance` is per step."""
     model, x = timeline.model, x.copy()
     while (broken := broken_steps(model, x)).size:
@@ -38,7 +38,7 @@ def mend(timeline: Timeline, x: Array, margin: int, tolerance: float, target: Ta
         for stretch in stretches:
             part = timeline.held([stretch], x)
             asked = target.for_subproblem(tolerance * stretch.length, Deadline())
-            if (found := search(part.model, asked, node_limit=_NODES).incumbent) is not None:
+            if (found := search(part.model, asked, node_limit=nodes).incumbent) is not None:
                 x[part.columns] = found
         if stretches[0].length == timeline.steps:
             break
@@ -49,10 +49,13 @@ def mend(timeline: Timeline, x: Array, margin: int, tolerance: float, target: Ta
 def smooth(timeline: Timeline, x: Array, deadline: Deadline) -> Array:
     """Remove the small breaches that enclosures leave, many at a time, with the same states and nearby loads."""
     x, stretches = x.copy(), timeline.around(broken_steps(timeline.model, x), _SMALL_MARGIN)
-    for first in range(0, len(stretches), _TOGETHER):
-        part = timeline.held(stretches[first : first + _TOGETHER], x)
+    groups = [stretches[first : first + _TOGETHER] for first in range(0, len(stretches), _TOGETHER)]
+    for group in groups:
+        part = timeline.held(group, x)
         if (found := nearby(HullLP(untightened(part.model)), x[part.columns], deadline)) is not None:
             x[part.columns] = found
+        elif len(group) > 1:  # one of them needs more, and the others should not wait for it
+            groups += [group[::2], group[1::2]]
     return x
 
 
