@@ -43,8 +43,8 @@ def periods(
     print(*account, sep="\n")
     print(f"Wrote {out}.")
     if hub.sized:
-        print(f"Choose the sizes:      hubbench solve {out} --json > design.json")
-        print(f"Run them on every day: hubbench solve {case} --sizes design.json")
+        print(f"Choose the sizes:      hubbench solve {out} --method certified --json > design.json")
+        print(f"Run them on every day: hubbench solve {case} --method certified --sizes design.json")
 
 
 def _account(typical: "TypicalDays") -> list[str]:

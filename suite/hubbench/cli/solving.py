@@ -29,7 +29,7 @@ def solve(
     gap: c.Gap = DEFAULT_GAP,
     time_limit: c.TimeLimit = DEFAULT_TIME_LIMIT,
     threads: Annotated[
-        int | None, Option(help="Windows of a long horizon solved at once.  [default: all cores]")
+        int | None, Option(help="Parts of a long horizon solved at once.  [default: all cores, up to 8]")
     ] = None,
     replay: Annotated[
         bool, Option("--replay", help="Put the schedule through the true curves, and repair it.")
