@@ -79,9 +79,18 @@ class Options:
             threads=None if threads is None else int(threads),
         )
 
+    def certified(self) -> "Options":
+        """The solve that this one's errors are measured against: the true optimum, under the same limits."""
+        return Options.of("certified", gap=self.gap, time_limit=self.time_limit, threads=self.threads)
+
 
 def default_backend(method: str) -> str:
     return str(_inventory().default_backend(method))
+
+
+def default_backends() -> list[str]:
+    """Those that any solve may call, whichever backend it names."""
+    return list(dict.fromkeys(map(default_backend, METHODS)))
 
 
 def takes(backend: str, method: str) -> bool:

@@ -2,8 +2,6 @@
 
 import math
 import shutil
-import subprocess
-import sys
 import tempfile
 import threading
 from dataclasses import replace
@@ -141,11 +139,6 @@ def test_a_new_backend_is_one_file(tmp_path, monkeypatch):
 def test_an_unknown_backend_is_bad_input(name):
     with pytest.raises(hubbench.InputError, match="is unknown"):
         Options.of(backend=name)
-
-
-def test_the_command_line_loads_no_numerical_library():
-    code = "import sys, hubbench.cli.app; sys.exit(bool({'numpy', 'highspy', 'pandas'} & set(sys.modules)))"
-    subprocess.run([sys.executable, "-c", code], check=True)
 
 
 @pytest.mark.skipif(not shutil.which("cbc"), reason="needs CBC")

@@ -111,7 +111,7 @@ def test_located_error(changes, message):
         build(changes)
 
 
-def test_a_size_polynomial_need_only_hold_at_the_sizes_on_offer():
+def test_a_size_polynomial_need_only_hold_at_the_sizes_that_can_be_built():
     hub = build({SIZE: {"choices": [0, 50, 10]}, HEAT: {"size_polynomial": [[890, -60, 1], [0, 1]]}})
     (unit,) = hub.converters
     assert (unit.size.choices, unit.size.optional) == ((10, 50), True)

@@ -73,7 +73,7 @@ def test_listings(cli):
 
 
 def test_help_loads_no_numerical_library():
-    code = "import sys, hubbench.cli.app; print({'numpy', 'pandas', 'pydantic'} & set(sys.modules))"
+    code = "import sys, hubbench.cli.app; print({'highspy', 'numpy', 'pandas', 'pydantic'} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
 
 

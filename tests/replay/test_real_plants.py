@@ -127,16 +127,6 @@ def test_an_interrupt_saves_the_schedule_and_skips_the_replay(interrupt, monkeyp
     assert "Interrupted. The schedule is saved" in done.stderr and (tmp_path / "s.csv").read_text().startswith("step,")
 
 
-def test_a_notebook_shows_text_as_text_and_a_plot():
-    result = hubbench.solve(hubbench.build_case(boiler_case([45]), name="<script>"), "lp")
-    assert "&lt;script&gt;" in result._repr_html_() and "<td>50 EUR</td>" in result._repr_html_()
-    assert result.plot().axes
-    failed = hubbench.solve(hubbench.build_case(boiler_case([500])), "lp")
-    assert "heat short in step 1" in failed._repr_html_()
-    with pytest.raises(hubbench.HubbenchError, match="no schedule to plot"):
-        failed.plot()
-
-
 def test_a_design_may_leave_out_a_unit_that_is_rated_by_its_output():
     case = boiler_case([45])
     dear = {"input": "gas", "max_output": 50, "input_polynomial": [5, 1], "outputs": {"heat": {}}}

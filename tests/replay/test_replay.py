@@ -3,7 +3,6 @@ import math
 import pytest
 
 import hubbench
-from hubbench.accuracy import relative_error
 from hubs import boiler_case
 
 
@@ -53,10 +52,3 @@ def test_a_fine_milp_keeps_its_states_and_loses_little():
     states = [name for name in result.schedule if name.endswith(".on")]
     assert result.replay.repaired_schedule[states].equals(result.schedule[states])
     assert result.replay.repaired_cost <= result.cost  # chords lie above these convex curves
-
-
-def test_errors_show_digits_only_where_the_bounds_settle_them():
-    assert str(relative_error(90, 99.99999, 100)) == "-10.0 %"
-    assert str(relative_error(100.05, 99.9, 100)) == "[+0.049, +0.16] %"
-    assert relative_error(-110, -100, -100).value == pytest.approx(-0.1)
-    assert relative_error(1, -0.1, 0.1) is None

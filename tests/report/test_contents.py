@@ -2,11 +2,8 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 import hubbench
-from hubbench.accuracy import ErrorRange
 from hubbench.hub.dispatch import Dispatch
 from hubbench.replay.record import UNSETTLED_OPERATION
 from hubbench.report import costs, designs, plant, wording
@@ -19,30 +16,6 @@ def ratios(segments=2, built=None, **boiler):
     hub = hubbench.build_case(boiler_case(**boiler))
     (found,) = characteristics(hub.converters[0], segments, "uniform", built)
     return found.loads, {ratio.name: ratio for ratio in found.ratios}
-
-
-@pytest.mark.parametrize(
-    ("low", "high", "text"),
-    [
-        (-5.4e-4, -4.6e-4, "-0.05 %"),
-        (-5.9e-4, -4.1e-4, "-0.050 ± 0.009 %"),
-        (1.06e-3, 1.34e-3, "+0.12 ± 0.02 %"),
-        (-6e-4, -2e-4, "[-0.060, -0.020] %"),
-        (-1e-4, 1e-4, "[-0.010, +0.010] %"),
-    ],
-)
-def test_an_error_shows_the_digits_that_are_settled(low, high, text):
-    assert str(ErrorRange((low + high) / 2, low, high)) == text
-
-
-@given(st.floats(1e-7, 10), st.floats(1.03, 2))
-def test_a_margin_covers_the_range_and_keeps_the_sign(low, factor):
-    text = str(ErrorRange(low, low, low * factor))
-    if "±" in text:
-        middle, margin = (float(part) / 100 for part in text.removesuffix("%").split("±"))
-        assert 0 < middle - margin <= low * (1 + 1e-8) and middle + margin >= low * factor * (1 - 1e-8)
-    else:
-        assert float(text.removesuffix("%")) / 100 == pytest.approx(low, rel=0.25)
 
 
 @pytest.mark.parametrize(

@@ -15,13 +15,14 @@ import psutil
 
 from hubbench.backends.inventory import version_of
 from hubbench.errors import UnavailableError
+from hubbench.options import default_backends
 
 
 def versions(backends: Iterable[str] = ()) -> dict[str, str | None]:
     """A missing solver has the version None."""
     found: dict[str, str | None] = {"python": platform.python_version()}
     found |= {package: version(package) for package in ("hubbench", "numpy", "scipy")}
-    for backend in dict.fromkeys(("highs", "ipopt", *backends)):
+    for backend in dict.fromkeys((*default_backends(), *backends)):
         try:
             found[backend] = version_of(backend)
         except UnavailableError:

@@ -3,11 +3,11 @@
 import hashlib
 import json
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass
 from itertools import product
 from typing import Any
 
-from hubbench.options import Options, default_backend, takes
+from hubbench.options import Options, default_backend, default_backends, takes
 
 STUDY_BACKENDS = ("scip", "pyomo:highs")
 """The whole study compares those of these that are installed with the default one."""
@@ -63,7 +63,7 @@ class Task:
         `causes` is no part of it, since it changes neither the solve nor its replay.
         """
         content = {name: value for name, value in asdict(self).items() if name != "causes"}
-        used = dict.fromkeys(("hubbench", "highs", "ipopt", self.options.backend))
+        used = dict.fromkeys(("hubbench", *default_backends(), self.options.backend))
         return digest(json.dumps([content, {name: versions.get(name) for name in used}], sort_keys=True))
 
 
@@ -86,8 +86,3 @@ def combinations(
     axes = product(segments, able, encodings or default, breakpoints or default)
     options = [Options.of(method, segments=s, backend=b, encoding=e, breakpoints=p, **common) for s, b, e, p in axes]
     return list(dict.fromkeys(options))
-
-
-def reference_options(like: Options) -> Options:
-    """The certified solve that errors are measured against."""
-    return replace(Options.of("certified"), gap=like.gap, time_limit=like.time_limit, threads=like.threads)

@@ -63,7 +63,7 @@ class Request:
         tasks += [replace(plain, options=o) for o in self._literal(scale) if o not in asked]
         if any(options.method == "certified" for options in asked):
             return [(task, True) for task in tasks]
-        reference = replace(plain, options=plan.reference_options(asked[0]), repeats=1, keep_schedule=True)
+        reference = replace(plain, options=asked[0].certified(), repeats=1, keep_schedule=True)
         return [(reference, False), *((task, True) for task in tasks)]
 
     def causes(self, hub: Hub, lp: Options) -> Options:

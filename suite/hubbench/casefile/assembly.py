@@ -69,10 +69,10 @@ def _cautions(hub: Hub, groups: Groups) -> Iterator[str]:
 def _period(time: Time, steps: int) -> int:
     period = time.period_steps or steps
     if steps % period:
-        whole = f"set time.steps to {steps - steps % period}" if period < steps else "leave it out"
+        remedy = f"set time.steps to {steps - steps % period}" if period < steps else "leave it out"
         raise InputError(
             f"time.period_steps: the horizon of {steps} steps is no whole number of periods of {period}. "
-            f"Choose a length that divides {steps}, or {whole}."
+            f"Choose a length that divides {steps}, or {remedy}."
         )
     return period
 

@@ -107,7 +107,7 @@ def _spread(stamps: Stamps, step: float, resample: bool) -> Stamps:
     one_repeat = span == HOUR <= step and runs.sum() == len(runs) + 1
     if runs.max() == 1 or one_repeat or (usual == 1 and len(runs) > 2):
         return stamps
-    count = _rows_in_span(usual, span, step, whole=len(runs) > 2, resample=resample)
+    count = _rows_in_span(usual, span, step, complete=len(runs) > 2, resample=resample)
     index = np.arange(len(stamps.wall)) - np.repeat(firsts, runs)
     if len(runs) > 1:
         index[: runs[0]] += max(count - runs[0], 0)
@@ -117,11 +117,11 @@ def _spread(stamps: Stamps, step: float, resample: bool) -> Stamps:
     return replace(stamps, wall=wall, ending=False, counted=True)
 
 
-def _rows_in_span(usual: int, span: int, step: float, whole: bool, resample: bool) -> int:
+def _rows_in_span(usual: int, span: int, step: float, complete: bool, resample: bool) -> int:
     """From the usual number of rows that share a stamp, which may be those of a short or a long day."""
     if span == HOUR:
-        return usual if whole or resample else max(usual, round(HOUR / step))
-    fits_step = usual * step <= 25.01 * HOUR and (usual * step >= 22.99 * HOUR or not whole)
+        return usual if complete or resample else max(usual, round(HOUR / step))
+    fits_step = usual * step <= 25.01 * HOUR and (usual * step >= 22.99 * HOUR or not complete)
     near = [count for count in _ROWS_IN_A_DAY if abs(usual - count) in (0, count // 24)]
     if fits_step and not (resample and near):
         return round(DAY / step)

@@ -73,11 +73,11 @@ def _check_connections(hub: Hub, places: dict[str, str], ports: list[Port]) -> N
     loose = sorted((port for port in ports if not hub.branches_at(port)), key=lambda port: uses[port.carrier])
     faults = []
     for port in loose[:10]:
-        offered = [p.carrier for p in ports if p.gives != port.gives and p.component != port.component]
+        available = [p.carrier for p in ports if p.gives != port.gives and p.component != port.component]
         fault = f"{places[port.component]}: unconnected: nothing {'takes' if port.gives else 'supplies'} "
-        if port.carrier in offered:
+        if port.carrier in available:
             faults.append(f"{fault}its {port.carrier!r}, because a `to` list leaves the connection out.")
         else:
-            faults.append(f"{fault}{port.carrier!r}. {suggestion(port.carrier, dict.fromkeys(offered))}")
+            faults.append(f"{fault}{port.carrier!r}. {suggestion(port.carrier, dict.fromkeys(available))}")
     if faults:
         raise InputError("\n  ".join(faults))

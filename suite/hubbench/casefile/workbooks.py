@@ -62,8 +62,8 @@ def _choose(path: Path, book: Any, wanted: list[str], name: str | None, sheet_ke
         raise InputError(f"{sheet_key}: {path} has no sheet {name!r}. {suggestion(name, sheets)}")
     headers = {title: find_header(_values(sheet), wanted) for title, sheet in sheets.items() if name in (None, title)}
     complete = [title for title, (score, _) in headers.items() if score.names == len(wanted)]
-    offered = [title for title in headers if title == name or sheets[title].sheet_state == "visible"]
-    matches = [title for title in complete if title in offered]
+    eligible = [title for title in headers if title == name or sheets[title].sheet_state == "visible"]
+    matches = [title for title in complete if title in eligible]
     if len(matches) > 1:
         raise InputError(
             f"{path}: sheets {matches[0]!r} and {matches[1]!r} both hold the columns. Choose one with {sheet_key}."
@@ -73,7 +73,7 @@ def _choose(path: Path, book: Any, wanted: list[str], name: str | None, sheet_ke
             f"{path}: only the hidden sheet {complete[0]!r} holds {', '.join(map(repr, wanted[:8])) or 'a table'}. "
             f"Name it in {sheet_key} to read it, or use the headings of a visible sheet."
         )
-    title = max(offered, key=lambda title: headers[title][0], default=None)
+    title = max(eligible, key=lambda title: headers[title][0], default=None)
     if title is None or headers[title][1] == 0:
         raise InputError(f"{path}: the workbook is empty.")
     return title, headers[title][1]

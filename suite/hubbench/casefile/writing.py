@@ -41,6 +41,11 @@ def case_document(hub: Hub) -> dict[str, Any]:
     return _plain(document)
 
 
+def toml_key(name: str) -> str:
+    """In quotes, if it needs them."""
+    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
+
+
 def _input(source: Input) -> dict[str, Any]:
     table = {"carrier": source.carrier, "price": source.price, "min": source.minimum, "max": source.maximum}
     peaks = {"peak_price": source.peak_price, "peak_periods": source.peak_periods}

@@ -27,6 +27,16 @@ TimeLimit = Annotated[float, Option(help="Seconds per solve, or inf.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 
+def comma_list(listed: str) -> list[str]:
+    return [word.strip() for word in listed.strip(", ").split(",")]
+
+
+def segment_counts(listed: str) -> list[int]:
+    if wrong := [word for word in comma_list(listed) if not word.isdecimal()]:
+        raise InputError(f"--segments: {wrong[0]!r} is not a whole number.")
+    return [int(word) for word in comma_list(listed)]
+
+
 def say(text: str) -> None:
     """Progress and logs."""
     with terminal.line_erased():

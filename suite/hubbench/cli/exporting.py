@@ -52,7 +52,7 @@ def library(
     from hubbench.export.library import COLUMNS, INDEX, instances
     from hubbench.report.tables import csv_text
 
-    counts = _counts(segments)
+    counts = c.segment_counts(segments)
     for count in counts:
         Options.of(segments=count, gap=gap, time_limit=time_limit)
     paths: dict[str, Path] = {}
@@ -85,13 +85,6 @@ def library(
     if not rows:
         raise InputError("none of the instances could be written.")
     print(f"Wrote {len(rows)} instances. Their sizes, optima and bounds are in {out / INDEX}.")
-
-
-def _counts(listed: str) -> list[int]:
-    words = [word.strip() for word in listed.strip(", ").split(",")]
-    if wrong := [word for word in words if not word.isdecimal()]:
-        raise InputError(f"--segments: {wrong[0]!r} is not a whole number.")
-    return [int(word) for word in words]
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"export": export, "library": library}

@@ -75,11 +75,10 @@ def print_figures(figures: Mapping[str, str]) -> None:
 
 
 def size_text(hub: "Hub", name: str, size: float) -> str:
-    """An input's size counts units of the user's own."""
     from hubbench.report import wording
 
-    units = {unit.name: hub.power_unit for unit in hub.converters} | {s.name: hub.energy_unit for s in hub.storages}
-    return f"{wording.number(size)} {units.get(name, '')}".strip() if size else "not built"
+    component = next(part for part in (*hub.inputs, *hub.converters, *hub.storages) if part.name == name)
+    return f"{wording.number(size)} {wording.size_unit(hub, component)}".strip() if size else "not built"
 
 
 def _print_misses(hub: "Hub", replay: Replay, verbose: bool) -> None:

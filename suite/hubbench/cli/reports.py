@@ -8,6 +8,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from hubbench.cli import common as c
+from hubbench.cli.terminal import INTERRUPTED
 from hubbench.options import REFERENCE_GAP
 
 
@@ -33,7 +34,7 @@ def table2(
                 run_table2(folder, words, reduce, gap, c.show_progress, full=full, replay=out is not None)
         except KeyboardInterrupt:
             c.say("\nStopped before the table was complete.")
-            raise Exit(130) from None
+            raise Exit(INTERRUPTED) from None
         results = Results.of(folder)
         table = paper.table(results)
         print(f"{table.caption}\n\n{table.plain()}\n")

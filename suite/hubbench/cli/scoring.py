@@ -9,6 +9,7 @@ from typer import Argument, Exit, Option
 
 from hubbench.cli import common as c
 from hubbench.cli.replay_text import print_answer, print_replay
+from hubbench.cli.terminal import INTERRUPTED
 from hubbench.clock import INTERRUPT
 from hubbench.errors import InputError
 from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT
@@ -46,7 +47,7 @@ def score(
         c.say(f"warning: {warning}")
     if INTERRUPT.is_set():
         c.say("Interrupted. The repair and the optimum are what had been found by then.")
-        raise Exit(130)
+        raise Exit(INTERRUPTED)
 
 
 def _mapping(pairs: list[str]) -> dict[str, str]:

@@ -9,6 +9,7 @@ from typer import Exit, Option
 
 from hubbench.cli import common as c
 from hubbench.cli.replay_text import print_answer, print_figures, print_replay, size_text
+from hubbench.cli.terminal import INTERRUPTED
 from hubbench.clock import INTERRUPT
 from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, METHODS
 from hubbench.replay.record import FIGURES
@@ -76,7 +77,7 @@ def solve(
     if INTERRUPT.is_set():
         saved = f" The schedule is saved as {schedule}." * (frame is not None and schedule is not None)
         c.say(f"Interrupted.{saved}{' The replay was skipped.' * (replay and not result.replay)}")
-        raise Exit(130)
+        raise Exit(INTERRUPTED)
     if frame is None:
         raise Exit(3)
 

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Argument, Exit, Option
 
 from hubbench.cli import common as c
-from hubbench.errors import InputError
+from hubbench.cli.terminal import INTERRUPTED
 
 Listed = Annotated[str | None, Option(metavar="A,B", help="A comma list of the values that `solve` takes.")]
 
@@ -46,9 +46,7 @@ def run(
     from hubbench.report import findings
     from hubbench.study import conduct
 
-    if wrong := [word for word in _words(segments) or () if not word.isdecimal()]:
-        raise InputError(f"--segments: {wrong[0]!r} is not a whole number.")
-    counts = None if segments is None else [int(word) for word in _words(segments) or ()]
+    counts = None if segments is None else c.segment_counts(segments)
     request = Request(
         _words(methods), counts, _words(backends), _words(encodings), _words(breakpoints), reduce, gap,
         time_limit, repeats, replay, threads, jobs, memory_limit, scheduler,
@@ -57,7 +55,7 @@ def run(
         results, kept = conduct(Sweep.of(cases or [], request), out, c.show_progress)
     except KeyboardInterrupt:
         c.say("\nStopped. What has finished is stored: run the same command to resume.")
-        raise Exit(130) from None
+        raise Exit(INTERRUPTED) from None
     c.report_kept(kept)
     for case in results.cases:
         print(case, *findings.about_case(results, case), sep="\n  ")
@@ -65,7 +63,7 @@ def run(
 
 
 def _words(listed: str | None) -> list[str] | None:
-    return None if listed is None else [word.strip() for word in listed.strip(", ").split(",")]
+    return None if listed is None else c.comma_list(listed)
 
 
 def compare(

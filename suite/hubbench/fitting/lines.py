@@ -6,6 +6,7 @@ from typing import Any
 
 import tomli_w
 
+from hubbench.casefile.writing import toml_key
 from hubbench.fitting.unit import UnitFit
 
 _WIDTH = 100
@@ -23,7 +24,7 @@ def case_lines(fit: UnitFit, carriers: list[str], by_output: bool) -> str:
 
     `carriers` are those of the outputs. If one of them drives, it is the first, and the input is the first dependent.
     """
-    quoted = [tomli_w.dumps({carrier: 0}).removesuffix(" = 0\n") for carrier in carriers]
+    quoted = [toml_key(carrier) for carrier in carriers]
     keys = [f"outputs.{carrier}.points" for carrier in quoted]
     flow = "output" if by_output else "input"
     lines = [f"min_{flow} = {_number(fit.range[0])}", f"max_{flow} = {_number(fit.range[1])}"]

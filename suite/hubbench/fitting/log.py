@@ -37,8 +37,8 @@ def read_log(path: Path, columns: list[str], scales: list[float], sheet: str | N
     place, notes = file.sheet.place, file.notes
     if len(set(file.positions.values())) < len(columns):
         raise InputError(f"{place}: --input and each --output must name different columns.")
-    whole = [row for row in file.rows if len(row[1]) >= len(file.sheet.header)]
-    notes += check_widths(file.sheet, whole, ())
+    complete = [row for row in file.rows if len(row[1]) >= len(file.sheet.header)]
+    notes += check_widths(file.sheet, complete, ())
     flows = np.array([file.logged(name) for name in columns]).reshape(len(columns), -1)
     for name, flow in zip(columns, flows, strict=True):
         if np.isnan(flow).all():

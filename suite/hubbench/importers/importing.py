@@ -22,7 +22,7 @@ class Imported(NamedTuple):
 
 
 def import_model(model: Path, case: Path) -> Imported:
-    """Write the case, its series and, if the model was solved, its dispatch. No existing file is touched."""
+    """Write the case, its series and, if the model was solved, its dispatch. Nothing is overwritten."""
     require_case_name(case)
     require_new(case)
     draft = read_model(model)

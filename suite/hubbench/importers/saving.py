@@ -15,7 +15,7 @@ import tomli_w
 
 from hubbench.casefile import schema
 from hubbench.casefile.columns import Section, Time
-from hubbench.casefile.writing import case_document
+from hubbench.casefile.writing import case_document, toml_key
 from hubbench.errors import InputError
 from hubbench.hub import Array, Hub
 from hubbench.hub.components import Series
@@ -64,7 +64,7 @@ def case_files(
     for section, model in _COMPONENTS.items():
         for name, keys in (definition.get(section) or {}).items():
             keys = columns.named(_without_defaults(keys, model), name)
-            blocks.append(_block(f"{section}.{_key(name)}", keys, (comments or {}).get((section, name), "")))
+            blocks.append(_block(f"{section}.{toml_key(name)}", keys, (comments or {}).get((section, name), "")))
     files = {}
     if columns.values or timestamps:
         files[table] = series_text(columns.values, time["steps"], timestamps)
@@ -168,19 +168,15 @@ def _block(header: str, table: Mapping[str, Any], *comments: str) -> str:
     lines += [f"[{header}]"] * bool(header)
     for key, value in table.items():
         if key in (*_NESTED, "per"):
-            lines += [f"{key}.{_key(name)} = {_value(item)}" for name, item in value.items()]
+            lines += [f"{key}.{toml_key(name)} = {_value(item)}" for name, item in value.items()]
         else:
             lines.append(f"{key} = {_value(value)}")
     return "\n".join(lines) + "\n"
 
 
-def _key(name: str) -> str:
-    return tomli_w.dumps({name: 0}).removesuffix(" = 0\n")
-
-
 def _value(value: Any) -> str:
     if isinstance(value, Mapping):
-        return "{ " + ", ".join(f"{_key(k)} = {_value(v)}" for k, v in value.items()) + " }" if value else "{}"
+        return "{ " + ", ".join(f"{toml_key(k)} = {_value(v)}" for k, v in value.items()) + " }" if value else "{}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_value, value))}]"
     if isinstance(value, float):

@@ -10,22 +10,16 @@ from hubbench.bench.folder import Record
 from hubbench.bench.results import Results
 from hubbench.drawing import canvas
 from hubbench.drawing.canvas import LINEAR, TRUE
-from hubbench.hub import Converter, Hub, Input, Storage
+from hubbench.hub import Hub
+from hubbench.hub.design import SIZE_NOISE
 from hubbench.report import wording
 from hubbench.report.page import Picture
 from hubbench.report.tables import Table
-from hubbench.report.wording import NOTHING, amount, figure
+from hubbench.report.wording import NOTHING, amount, figure, size_unit
 
 _PER_PANEL, _MOST_PANELS = 4, 6
-_NOISE = 1e-6
-"""Of the reference size: a solver's tolerance."""
 _SAME = 0.01
 """Sizes this close, as a share of the larger, are one design to an engineer."""
-
-
-def unit_of(hub: Hub, component: Input | Converter | Storage) -> str:
-    """An input's size multiplies its series, and has no unit of its own."""
-    return "" if isinstance(component, Input) else hub.energy_unit if isinstance(component, Storage) else hub.power_unit
 
 
 def differences(hub: Hub, chosen: Mapping[str, float], best: Mapping[str, float]) -> list[str]:
@@ -34,9 +28,9 @@ def differences(hub: Hub, chosen: Mapping[str, float], best: Mapping[str, float]
     for component in hub.sized:
         name, sizing = component.name, component.size
         mine, optimal = sizes = chosen.get(name, 0.0), best.get(name, 0.0)
-        if sizing is None or abs(mine - optimal) <= max(_SAME * max(sizes), _NOISE * component.reference_size):
+        if sizing is None or abs(mine - optimal) <= max(_SAME * max(sizes), SIZE_NOISE * component.reference_size):
             continue
-        one, other = (f"{figure(size)} {unit_of(hub, component)}".strip() for size in sizes)
+        one, other = (f"{figure(size)} {size_unit(hub, component)}".strip() for size in sizes)
         phrase = (
             f"{name} at {one} instead of {other if optimal else 'none'}" if mine else f"no {name} instead of {other}"
         )
@@ -66,14 +60,14 @@ def design_table(results: Results, case: str) -> Table | None:
         sizes = [_size_cell(row, component.name) for component in hub.sized]
         rows.append([name, regret, *sizes, amount(row["cost"]), amount(true)])
     header = ["model", f"design regret ({hub.currency})"]
-    header += [f"{c.name} ({unit})" if (unit := unit_of(hub, c)) else c.name for c in hub.sized]
+    header += [f"{c.name} ({unit})" if (unit := size_unit(hub, c)) else c.name for c in hub.sized]
     header += [f"{name} ({hub.currency})" for name in ("predicted cost", "true cost")]
     note = (
         "The true cost is that of building the design and running it as well as it can be run on the true curves. "
         "The design regret is that cost less the optimum."
     )
     if any("built as" in cell for row in rows for cell in row[1:]):
-        note += " A size that is not on offer is built as the next that is."
+        note += " A size that cannot be built is rounded up to the next that can."
     return Table(f"Designs for {case}", header, rows, 1, note)
 
 
@@ -108,7 +102,7 @@ def _panel(hub: Hub, components: list[Any], designs: Mapping[str, Mapping[str, f
         axes.set_yticks(range(len(designs)), list(designs))
         if "optimum" in designs:
             axes.axvline(designs["optimum"].get(component.name, 0.0), color="black", linewidth=0.7, linestyle=":")
-        most = f"up to {figure(component.size.maximum)} {unit_of(hub, component)}".strip()
+        most = f"up to {figure(component.size.maximum)} {size_unit(hub, component)}".strip()
         axes.set_title(f"{canvas.fitted(component.name, 1.3, 9.5)} ({most})", loc="left")
         end = min(component.size.maximum, 2 * (max(sizes) or component.reference_size))
         axes.set(xlim=(0, end), ylim=(len(sizes) - 0.4, -0.6))

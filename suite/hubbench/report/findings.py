@@ -191,9 +191,9 @@ def _enough(rows: list[Record]) -> Iterator[str]:
 
 
 def _cause(lp: Record | None) -> Iterator[str]:
-    errors, whole = causes(lp), lp and error_of(lp)
+    errors, overall = causes(lp), lp and error_of(lp)
     known = {name: error for name, error in errors.items() if error is not None}
-    if not errors or not whole or whole.worst <= _EXACT:
+    if not errors or not overall or overall.worst <= _EXACT:
         return
     among = f"Of the {len(known)} components solved in time, the" if len(known) < len(errors) else "The"
     if not known:

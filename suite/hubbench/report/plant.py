@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from hubbench.hub import Converter, Hub, Input, Output, Series, SizePolynomial, Sizing, Storage
-from hubbench.report.designs import unit_of
 from hubbench.report.diagram import name_of, numbered_alike
 from hubbench.report.tables import Table
-from hubbench.report.wording import limits, number, span
+from hubbench.report.wording import limits, number, size_unit, span
 
 
 def horizon(hub: Hub) -> str:
@@ -135,8 +134,8 @@ def _sizing(hub: Hub, component: Any) -> Iterator[str]:
     size: Sizing | None = getattr(component, "size", None)
     if size is None:
         return
-    offered = " or ".join(map(number, size.choices)) or f"{number(size.minimum)} to {number(size.maximum)}"
-    yield f"scaled to a size of {offered} {unit_of(hub, component)}".strip() + ", or not built" * size.optional
+    sizes = " or ".join(map(number, size.choices)) or f"{number(size.minimum)} to {number(size.maximum)}"
+    yield f"scaled to a size of {sizes} {size_unit(hub, component)}".strip() + ", or not built" * size.optional
     ends = size.investment(np.array([size.minimum, size.maximum]))
     charged = 100 * size.charged_share(hub.weighted_hours)
     yield f"investment {span(ends)} {hub.currency}, of which {charged:.3g} % is charged"

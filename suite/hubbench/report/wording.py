@@ -9,7 +9,7 @@ import numpy as np
 from hubbench.accuracy import ErrorRange
 from hubbench.bench.folder import Record
 from hubbench.bench.results import error_of
-from hubbench.hub import Series
+from hubbench.hub import Converter, Hub, Input, Series, Storage
 from hubbench.options import FINEST_GAP
 from hubbench.replay.record import UNSETTLED_OPERATION, UNSETTLED_REPAIR
 
@@ -45,6 +45,11 @@ def span(values: Series) -> str:
 def limits(lower: float, upper: float) -> str:
     """Empty where there are none."""
     return ", ".join(f"at {side} {number(v)}" for side, v in (("least", lower), ("most", upper)) if math.isfinite(v))
+
+
+def size_unit(hub: Hub, component: Input | Converter | Storage) -> str:
+    """An input's size multiplies its series, and has no unit of its own."""
+    return "" if isinstance(component, Input) else hub.energy_unit if isinstance(component, Storage) else hub.power_unit
 
 
 def duration(hours: float) -> str:

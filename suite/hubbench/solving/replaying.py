@@ -35,7 +35,7 @@ def with_reference(hub: Hub, replayed: _Replayed, options: Options) -> _Replayed
     """With the certified optimum, against which the regret is measured. It gets a time limit of its own."""
     if replayed.replay is None or INTERRUPT.is_set():
         return replayed
-    best, repaired = _certified(hub, options), replayed.repaired_cost
+    best, repaired = solve_with(hub, options.certified()), replayed.repaired_cost
     cost, bound = best.cost, best.lower_bound
     if best.status == "infeasible" and repaired is None:
         return replace(replayed, replay=replace(replayed.replay, shortfall=replayed.replay.shortfall or best.message))
@@ -73,7 +73,7 @@ def _design_replay(hub: Hub, plan: Plan, options: Options) -> tuple[Replay, list
     sizes, notes = buildable(hub, plan.sizes, "the schedule", round_up=True)
     plant = with_design(hub, sizes)
     replay, _, warnings = follow_plan(without_new_penalties(plant, plan), plan)
-    best = _certified(plant, options)
+    best = solve_with(plant, options.certified())
     replay = replace(replay, built_sizes=sizes, repaired_cost=best.cost, repaired_schedule=best.schedule)
     if best.status == "infeasible":
         replay = replace(replay, shortfall=best.message)
@@ -83,12 +83,6 @@ def _design_replay(hub: Hub, plan: Plan, options: Options) -> tuple[Replay, list
     elif best.status != "optimal":
         warnings.append(UNSETTLED_OPERATION)
     return replay, notes + warnings
-
-
-def _certified(hub: Hub, options: Options) -> Result:
-    return solve_with(
-        hub, Options.of("certified", gap=options.gap, time_limit=options.time_limit, threads=options.threads)
-    )
 
 
 def _turnover(result: Result) -> float:

@@ -54,12 +54,12 @@ def buildable(hub: Hub, sizes: Mapping[str, Any], place: str, *, round_up: bool)
         if math.isclose(built[name], size, rel_tol=SIZE_NOISE, abs_tol=noise):
             continue
         if not round_up or built[name] < float(size):
-            raise InputError(f"{place}: {name} cannot be built at {float(size):.9g}. {_offer(sizing)}")
+            raise InputError(f"{place}: {name} cannot be built at {float(size):.9g}. {_buildable_sizes(sizing)}")
         notes.append(f"{name} cannot be built at {float(size):.6g}, so the next size up is taken: {built[name]:.6g}.")
     return built, notes
 
 
-def _offer(sizing: Sizing) -> str:
+def _buildable_sizes(sizing: Sizing) -> str:
     sizes = ", ".join(f"{choice:.9g}" for choice in sizing.choices) or f"{sizing.minimum:.9g} to {sizing.maximum:.9g}"
     return f"Its sizes are {sizes}{', or 0 for none' * sizing.optional}."
 
