@@ -126,6 +126,21 @@ def test_what_was_not_measured_is_said(fit):
     assert "scatters by" in fit(log(noise=0.15))
 
 
+def test_a_short_log_warns_of_starts_that_look_like_part_load(fit):
+    steady = np.random.default_rng(3).permutation(np.linspace(400, 1000, 12)).reshape(3, 4)
+
+    def runs(starts):
+        """Each begins with a row in which the unit stands at first."""
+        shares = np.array([[0, 0, start, 1, 1, 1, 1, 1] for start in starts])
+        gas = np.c_[np.full((3, 3), 700), steady, np.full(3, 700)]
+        return pd.DataFrame({"a": (shares * gas).ravel(), "b": (shares * heat(gas)).ravel()})
+
+    found = fit(runs([0.2, 0.35, 0.45]), "--json")
+    assert found["range"][0] == 140 and "below 400, every row is next to one" in " ".join(found["warnings"])
+    assert fit(runs([0.2, 0.35, 0.45]), "--json", "--min", 400)["warnings"] == []
+    assert fit(runs([1, 1, 1]), "--json")["warnings"] == []
+
+
 def test_the_plot_never_replaces_a_file_of_the_users(fit, tmp_path):
     (tmp_path / "log-fit.png").write_text("mine")
     frame = log(rows=100)

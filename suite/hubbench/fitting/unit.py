@@ -15,6 +15,10 @@ _ONE_LOAD = 0.1
 """Loads that span less than this share of the highest are one operating point and its noise."""
 _WIDE_GAP = 0.2
 """Of the range: a stretch this long without rows is pointed out."""
+_TRAIL = 0.1
+"""Of the range: a low end this long that only starts and stops reach is pointed out."""
+_FEW_ROWS, _ENOUGH_ROWS = 2, 30
+"""So few rows in a wide gap's length, of at least so many, are less than any part load in use would leave."""
 _MANY_OUTLIERS = 0.1
 _WIDE_SCATTER = 0.08
 """Of the mean flow: meters are better than this, so something else than the load moves the flow."""
@@ -78,7 +82,7 @@ def fit_unit(
     outliers = (inside & ~used) | (on & ~inside & ~plausible)
     rows = {"used": used, "off": ~on & ~missing, "missing": missing, "outliers": outliers}
     fit = UnitFit(columns[0], x, dependents, rows | {"beyond": on & ~used & ~outliers}, measured, list(log.notes))
-    fit.warnings.extend(_cautions(fit))
+    fit.warnings.extend(_cautions(fit) + (_start_trail(fit) if least is None else []))
     return fit
 
 
@@ -116,6 +120,27 @@ def _dependent(column: str, x: Array, measured: Array, used: Array, table: Table
     miss = measured[used] - table(x)
     rms = float(np.sqrt(np.mean(miss**2)))
     return Dependent(column, measured, table, rms, float(np.abs(miss).max()), rms / (measured[used].mean() or 1.0))
+
+
+def _start_trail(fit: UnitFit) -> list[str]:
+    """A row in which the unit starts or stops averages running and standing, and so looks like part load."""
+    off, used, (low, high) = fit.rows["off"], fit.rows["used"], fit.measured_range
+    if off.sum() < 2:  # a test bench's table may begin at zero
+        return []
+    beside_off = np.r_[False, off[:-1]] | np.r_[off[1:], False]
+    x, steady = np.sort(fit.driving[used]), fit.driving[used & ~beside_off]
+    if not steady.size:
+        return ["The unit never runs for three rows on end, so starts and stops may look like part load."]
+    if steady.min() - low > _TRAIL * (high - low):
+        end, evidence = steady.min(), "every row is next to one in which the unit is off"
+    elif len(x) >= _ENOUGH_ROWS and x[_FEW_ROWS] - low > _WIDE_GAP * (high - low):
+        end, evidence = x[_FEW_ROWS], f"there are only {_FEW_ROWS} rows"
+    else:
+        return []
+    return [
+        f"With {fit.column!r} below {end:.4g}, {evidence}. If those are starts and stops and not part load, give "
+        "--min the unit's minimum load."
+    ]
 
 
 def _cautions(fit: UnitFit) -> list[str]:
