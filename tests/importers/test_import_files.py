@@ -54,10 +54,16 @@ def test_damaged_files_are_refused(site, tmp_path):
     (folder / "links.csv").write_text(links.strip().rpartition(",")[0])
     with pytest.raises(InputError, match=r"links\.csv, line 2"):
         import_model(folder, tmp_path / "case.toml")
-    (folder / "links.csv").write_text(links.replace(",", ";"))
-    with pytest.raises(InputError, match="separated by commas"):
-        import_model(folder, tmp_path / "case.toml")
+    for separator in ";\t":
+        (folder / "links.csv").write_text(links.replace(",", separator))
+        with pytest.raises(InputError, match=r"links\.csv: .* separated by commas"):
+            import_model(folder, tmp_path / "case.toml")
     (folder / "links.csv").write_text(links)
+    snapshots = (folder / "snapshots.csv").read_text()
+    (folder / "snapshots.csv").write_text(snapshots.replace("objective", "Objective"))
+    with pytest.raises(InputError, match="would ignore 'Objective'"):
+        import_model(folder, tmp_path / "case.toml")
+    (folder / "snapshots.csv").write_text(snapshots)
     (folder / "loads.csv").unlink()
     with pytest.raises(InputError, match=r"loads\.csv is missing"):
         import_model(folder, tmp_path / "case.toml")
