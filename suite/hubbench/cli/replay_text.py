@@ -77,7 +77,8 @@ def print_figures(figures: Mapping[str, str]) -> None:
 def size_text(hub: "Hub", name: str, size: float) -> str:
     from hubbench.report import wording
 
-    component = next(part for part in (*hub.inputs, *hub.converters, *hub.storages) if part.name == name)
+    parts: list[Any] = [*hub.inputs, *hub.converters, *hub.storages]
+    component = next(part for part in parts if part.name == name)
     return f"{wording.number(size)} {wording.size_unit(hub, component)}".strip() if size else "not built"
 
 
