@@ -1,8 +1,9 @@
-"""A loose LP relaxation of a model that holds no huge number, however large the model's limits are."""
+"""Relaxations of a model that hold no huge number, however large the model's limits are."""
 
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from hubbench.formulation.cells import Cells, first_cells
 from hubbench.formulation.links import Links
@@ -12,21 +13,49 @@ from hubbench.formulation.relaxation import relax
 from hubbench.formulation.tightening import untightened
 from hubbench.tolerances import FAR
 
+_CONE_CUTS = 23
+"""A long curve is cut at 1/2, 1/4, ... of its range, so many times. More cuts only make its cone narrower."""
 
-def outline(model: Model, far: float = FAR) -> Problem:
-    """A row that lets a binary switch more than `far` typical flows is left out, and a curve that long is a cone."""
+
+def outline(model: Model) -> Problem:
+    """The LP relaxation of `without_big_m`, with each curve in its first enclosure."""
+    rest = without_big_m(model)
+    relaxed = relax(rest, first_cells(untightened(rest))).problem.relaxed()
+    return replace(relaxed, typical_cost=model.problem.typical_cost)
+
+
+def without_big_m(model: Model) -> Model:
+    """A relaxation with the same columns, in which no state switches a far limit, and a curve that long is a cone."""
     problem = model.problem
-    most = far * problem.typical_flow
-    switched = abs(problem.matrix).multiply(~problem.flow).tocsr()
-    switched.data = switched.data > most
-    huge = switched.sum(axis=1) > 0
-    kept = problem.part(np.arange(len(problem.cost)), np.flatnonzero(~huge))
-    long = [max(links.curve.upper, *(links.sizes or (0,))) > most for links in model.links]
-    builder = Builder.extending(kept)
-    for links in (links for links, is_long in zip(model.links, long, strict=True) if is_long):
-        _add_cone(builder, links, problem)
-    rest = Model(builder.build(), tuple(links for links, is_long in zip(model.links, long, strict=True) if not is_long))
-    return replace(relax(rest, first_cells(untightened(rest))).problem.relaxed(), typical_cost=problem.typical_cost)
+    far = FAR * problem.typical_flow
+    builder, short = Builder.extending(_lenient(problem, far)), []
+    for links in model.links:
+        if max([links.curve.upper, *(links.sizes or ())]) > far:
+            _add_cone(builder, links, problem)
+        else:
+            short.append(links)
+    return Model(builder.build(), tuple(short))
+
+
+def big_m_terms(problem: Problem) -> sparse.csr_array:
+    """The entries of the matrix that multiply a state by a far limit."""
+    terms = problem.matrix.copy()
+    terms.data *= ~problem.flow[terms.indices] & (np.abs(terms.data) > FAR * problem.typical_flow)
+    terms.eliminate_zeros()
+    return terms
+
+
+def _lenient(problem: Problem, far: float) -> Problem:
+    """Each big-M term takes the value that suits its row best. Where its state is fixed, that loses nothing."""
+    terms = big_m_terms(problem)
+    if not terms.nnz:
+        return problem
+    rising, falling = terms.maximum(0), terms.minimum(0)
+    lower = problem.row_lower - (rising @ problem.upper + falling @ problem.lower)
+    upper = problem.row_upper - (rising @ problem.lower + falling @ problem.upper)
+    changed = np.diff(terms.indptr) > 0
+    lower[changed & (lower < -far)], upper[changed & (upper > far)] = -np.inf, np.inf
+    return replace(problem, matrix=problem.matrix - terms, row_lower=lower, row_upper=upper)
 
 
 def _add_cone(builder: Builder, links: Links, problem: Problem) -> None:
@@ -35,7 +64,7 @@ def _add_cone(builder: Builder, links: Links, problem: Problem) -> None:
     if curve.lower < 0:
         return
     cells = Cells.covering(curve, np.array([curve.lower]), np.array([curve.upper]), 1, links.sizes)
-    loads = curve.lower + (curve.upper - curve.lower) * 0.5 ** np.arange(1, 24)
+    loads = curve.lower + (curve.upper - curve.lower) * 0.5 ** np.arange(1, _CONE_CUTS + 1)
     x, *flows = cells.cut(np.zeros(len(loads), dtype=int), loads).points.reshape(len(links.columns), -1)
     for column, y in zip(links.y, flows, strict=False):
         ratios = y[x > 0] / x[x > 0]

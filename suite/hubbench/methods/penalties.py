@@ -5,7 +5,6 @@ really paid, and prices far above that are lowered to a ceiling. Flows are never
 relaxation: its bound holds, and its solution is exact if it pays none of them. If it does pay, the ceiling rises.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -19,11 +18,9 @@ from hubbench.formulation.model import Model
 from hubbench.formulation.outline import outline
 from hubbench.formulation.problem import SHARED, Problem, Size
 from hubbench.hub import Array
+from hubbench.methods.solvers import Solver
 from hubbench.search.target import Target
 from hubbench.tolerances import FEASIBLE, ZERO_COST
-
-Solver = Callable[[Model, Target, Array | None], tuple[Solution, Size | None]]
-"""Solves a model to a target, perhaps from a feasible start."""
 
 _ORDINARY_SPAN = 1e3
 """Prices within this factor of one another are all resolved, whichever of them sets the scale."""
@@ -36,6 +33,15 @@ _SAMPLE_STEPS = 48
 
 _FIRST_TRY = 0.85
 """The share of the time for a solve under a ceiling. The rest is kept in case the ceiling has to rise."""
+
+_SAMPLE_SHARE, _REST_SHARE = 0.25, 0.5
+"""Of the time that is left, for the sample and for the ordinary costs beside a paid penalty."""
+
+_RESCALES = 2
+"""The ceiling comes down at most this often. It may always rise, and ends above every price."""
+
+_TRACE = FEASIBLE / 10
+"""A flow below this share of a typical flow is a solver's noise, and is not paid for at a penalty price."""
 
 
 class Outcome(NamedTuple):
@@ -55,31 +61,51 @@ def solve_at_paid_scale(model: Model, layout: Layout, target: Target, solver: So
         target = replace(target, floor=ZERO_COST * problem.typical_cost)
         return Outcome(*solver(model, target, None), target)
 
-    paying, best, bound = _sample(model, prices, cheapest, target), None, -np.inf
-    while True:
-        ceiling = _CEILING * max(prices[_flowing(problem, paying)].max(initial=0), cheapest)
-        scaled, lowered = _under(model, prices, ceiling, _paid_per_step(problem, paying) or cheapest)
-        target = replace(target, floor=ZERO_COST * min(scaled.problem.typical_cost, cheapest))
-        deadline = target.deadline.share(_FIRST_TRY) if lowered.any() else target.deadline
-        found, size = solver(scaled, replace(target, deadline=deadline), None if best is None else best.x)
-        bound = max(bound, found.bound)
-        if found.x is None:
-            return Outcome(found if best is None else replace(best, status="time_limit", bound=bound), size, target)
-        paying = np.where((prices > _ORDINARY_SPAN * cheapest) & ~_flowing(problem, found.x), 0, found.x)
-        if best is None or problem.cost @ paying < best.cost:
-            best = replace(found, x=paying, cost=float(problem.cost @ paying))
-        # The scale is right once nothing lowered is paid, and what is paid is not far below the scale.
-        rescale = _ORDINARY_SPAN * max(_paid_per_step(problem, paying), cheapest) < scaled.problem.typical_cost
-        if not (rescale or np.any(paying[lowered])):
-            break
-    best = _spend_the_rest_well(model, prices, replace(best, status=found.status, bound=bound), target, solver)
-    if best.status == "optimal" and best.cost - bound > target.tolerance(best.cost):
-        dearest, least = (
-            price / (problem.typical_flow * layout.hub.price_factor) for price in (prices.max(), cheapest)
+    best, size, target = _under_ceilings(model, prices, cheapest, target, solver)
+    if best.x is not None:
+        best = _spend_the_rest_well(model, prices, best, target, solver)
+    if best.status == "optimal" and best.cost - best.bound > target.tolerance(best.cost):
+        unit = problem.typical_flow * layout.hub.price_factor
+        warning = (
+            f"The prices {prices.max() / unit:.3g} and {cheapest / unit:.3g} are too far apart for the solver to "
+            "prove the gap."
         )
-        warning = f"The prices {dearest:.3g} and {least:.3g} are too far apart for the solver to prove the gap."
         best = replace(best, status="local_optimum", warnings=(*best.warnings, warning))
     return Outcome(best, size, target)
+
+
+def _under_ceilings(model: Model, prices: Array, cheapest: float, target: Target, solver: Solver) -> Outcome:
+    """Solve until no lowered price is paid, and what is paid is not far below the scale."""
+    problem, best, bound, rescales = model.problem, Solution("no_solution"), -np.inf, _RESCALES
+    paying = _sample(model, prices, cheapest, target)
+    ceiling, typical_cost = _scale_of(problem, prices, cheapest, paying)
+    while True:
+        scaled, lowered = _under(model, prices, ceiling, typical_cost)
+        target = replace(target, floor=ZERO_COST * min(typical_cost, cheapest))
+        deadline = target.deadline.share(_FIRST_TRY) if lowered.any() else target.deadline
+        found, size = solver(scaled, replace(target, deadline=deadline), best.x)
+        bound = max(bound, found.bound)
+        if found.status == "unbounded" and lowered.any():  # a lowered price may have fallen below a sale's
+            ceiling, typical_cost = _CEILING * ceiling, ceiling
+            continue
+        if found.x is None:
+            best = found if best.x is None else replace(best, status="time_limit" if deadline.passed else "optimal")
+            return Outcome(replace(best, bound=bound), size, target)
+        paying = np.where((prices > _ORDINARY_SPAN * cheapest) & ~_flowing(problem, found.x), 0, found.x)
+        if (cost := float(problem.cost @ paying)) < best.cost:
+            best = replace(found, x=paying, cost=cost)
+        best, solved_at = replace(best, status=found.status, bound=bound), typical_cost
+        ceiling, typical_cost = _scale_of(problem, prices, cheapest, paying)
+        if not np.any(paying[lowered]):
+            if not rescales or _ORDINARY_SPAN * max(typical_cost, cheapest) >= solved_at:
+                return Outcome(best, size, target)
+            rescales -= 1
+
+
+def _scale_of(problem: Problem, prices: Array, cheapest: float, x: Array) -> tuple[float, float]:
+    """The ceiling and the typical cost that suit a solution."""
+    dearest = max(prices[_flowing(problem, x)].max(initial=0), cheapest)
+    return _CEILING * dearest, _paid_per_step(problem, x) or cheapest
 
 
 def _prices(problem: Problem) -> Array:
@@ -91,7 +117,7 @@ def _prices(problem: Problem) -> Array:
 
 
 def _flowing(problem: Problem, x: Array) -> Array:
-    return np.abs(x) > FEASIBLE / 10 * np.where(problem.flow, problem.typical_flow, 1.0)
+    return np.abs(x) > _TRACE * np.where(problem.flow, problem.typical_flow, 1.0)
 
 
 def _paid_per_step(problem: Problem, x: Array) -> float:
@@ -114,7 +140,8 @@ def _sample(model: Model, prices: Array, cheapest: float, target: Target) -> Arr
     early = problem.column_step < _SAMPLE_STEPS
     rows = np.flatnonzero(abs(problem.matrix) @ ~early == 0)
     part = _under(model, prices, _CEILING * cheapest, cheapest)[0].part(np.flatnonzero(early), rows)
-    found = solve_linear(default_backend("lp"), outline(part), Settings(0, target.deadline.share(1 / 4).remaining))
+    seconds = target.deadline.share(_SAMPLE_SHARE).remaining
+    found = solve_linear(default_backend("lp"), outline(part), Settings(0, seconds))
     if found.x is not None:
         x[early] = found.x[: early.sum()]
     return x
@@ -131,7 +158,7 @@ def _spend_the_rest_well(model: Model, prices: Array, best: Solution, target: Ta
     lower = np.where(dear & (problem.cost < 0), x, problem.lower)
     upper = np.where(dear & (problem.cost > 0), np.maximum(x, lower), problem.upper)
     held = replace(problem, cost=problem.cost * ~dear, lower=lower, upper=upper, typical_cost=rest)
-    asked = replace(target, floor=ZERO_COST * rest, deadline=target.deadline.share(1 / 2), announce=False)
+    asked = replace(target, floor=ZERO_COST * rest, deadline=target.deadline.share(_REST_SHARE), announce=False)
     found, _ = solver(replace(model, problem=held), asked, x)
     if found.x is None:
         return best

@@ -1,0 +1,73 @@
+"""`nlp`: the true curves, in a global solver or from a good start in a local one."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+from hubbench.backends import ipopt
+from hubbench.backends.inventory import backend_named
+from hubbench.backends.solution import Solution
+from hubbench.clock import Deadline
+from hubbench.formulation.layout import Layout
+from hubbench.formulation.model import Model
+from hubbench.hub import Array, Hub
+from hubbench.hub.dispatch import Dispatch
+from hubbench.methods.solvers import Answer, settings_for
+from hubbench.options import Options
+from hubbench.search.strategy import solve_model
+from hubbench.search.target import Target
+from hubbench.tolerances import FEASIBLE
+
+Starter = Callable[[Options, Deadline], tuple[str, Dispatch | None]]
+"""Solves the hub by a linear method, and gives the status and the schedule."""
+
+_STATE_SEGMENTS = (4, 16, 64)
+"""A local solver tries the on/off states of these MILPs in turn."""
+
+_STATE_GAP = 1e-3
+"""Those MILPs are only a start, and their segments are less exact than this."""
+
+_START_SHARE = 0.5
+"""Of the time that is left, for each start."""
+
+_ROUGHEST, _POLISH_SECONDS = 10 * FEASIBLE, 1.0
+"""A global solver's tolerance can exceed the checker's. A rougher answer is polished, even past the deadline."""
+
+
+def solve_globally(model: Model, target: Target, start: Array | None) -> Answer:
+    found = backend_named(target.backend).solve_globally(model, settings_for(model, target))
+    if found.x is not None and model.violation(found.x) > _ROUGHEST:
+        seconds = max(target.deadline.remaining, _POLISH_SECONDS)
+        exact = ipopt.solve(model.with_states_of(found.x), found.x, seconds, near=True)
+        found = found if exact.x is None else replace(found, x=exact.x, cost=exact.cost)
+    return found, model.size
+
+
+def solve_locally(model: Model, layout: Layout, target: Target, starter: Starter) -> Solution:
+    """IPOPT from the LP's solution, as in the paper. Where that cannot work, from coarse MILPs."""
+    hub, deadline = layout.hub, target.deadline
+    starts = [Options.of("lp")] * (not hub.has_discrete_states)
+    starts += [Options.of("milp", segments=segments, gap=_STATE_GAP, threads=1) for segments in _STATE_SEGMENTS]
+    for options in starts:
+        status, rough = starter(options, deadline.share(_START_SHARE))
+        if status == "unbounded" or deadline.passed:
+            return Solution("unbounded" if status == "unbounded" else "no_solution")
+        if rough is None:
+            continue
+        start = layout.point(rough, len(model.problem.cost))
+        found = ipopt.solve(model.with_states_of(start), start, deadline.remaining)
+        if found.x is not None:
+            return replace(found, warnings=(*_origin(hub, options), *found.warnings))
+    # That the linear models have no solution, or IPOPT none near theirs, says nothing of the true curves.
+    bounds = solve_model(model, replace(target, soft_deadline=Deadline(0), announce=False), hub)
+    if bounds.incumbent is None:
+        return replace(bounds.solution(), bound=-math.inf)
+    warning = "The LP and the coarse MILPs gave no usable start, so this schedule comes from a relaxation."
+    return Solution("local_optimum", bounds.incumbent, bounds.cost, warnings=(warning,))
+
+
+def _origin(hub: Hub, start: Options) -> list[str]:
+    milp = f"a MILP with {start.segments} segments"
+    if hub.has_discrete_states:
+        return [f"IPOPT takes no binaries: on/off and exclusive states were fixed from {milp}."]
+    return [] if start.method == "lp" else [f"The LP gave no usable start, so IPOPT started from {milp}."]

@@ -1,0 +1,78 @@
+"""A dual bound that needs no big-M: a state that would switch a far limit is branched on instead.
+
+Each node is the model without its big-M terms, with some of those states fixed. It is a relaxation of that part of
+the hub, so the least bound over the open nodes holds whenever the branching stops.
+"""
+
+import heapq
+import itertools
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from hubbench.formulation.layout import Layout
+from hubbench.formulation.model import Model
+from hubbench.formulation.outline import big_m_terms, without_big_m
+from hubbench.formulation.problem import Problem
+from hubbench.formulation.tightening import implied_bounds
+from hubbench.hub import Array
+from hubbench.methods.penalties import solve_at_paid_scale
+from hubbench.methods.solvers import searcher
+from hubbench.search.target import Target
+from hubbench.tolerances import FEASIBLE
+
+_MOST_NODES = 200
+"""Each node is a whole solve. A proof that needs more is given up, and the result names the limit to blame."""
+
+_NODE_GAP = 0.1
+"""A node is solved to this share of the gap, so that its bound can reach the cutoff."""
+
+
+def open_bound(model: Model, layout: Layout, target: Target, cutoff: float) -> float:
+    """Stops once it reaches `cutoff`. Infinity proves that the model has no solution."""
+    problem, order = model.problem, itertools.count()
+    asked = replace(target, gap=_NODE_GAP * target.gap)
+    nodes: list[tuple[float, int, dict[int, float]]] = [(-math.inf, next(order), {})]
+    settled = math.inf
+    for _ in range(_MOST_NODES):
+        if not nodes or nodes[0][0] >= min(cutoff, settled) or target.deadline.passed:
+            break
+        bound, _, fixed = heapq.heappop(nodes)
+        part = _with_states(problem, fixed)
+        relaxation = without_big_m(replace(model, problem=part))
+        found = solve_at_paid_scale(relaxation, layout, asked, searcher(layout.hub)).solution
+        if found.status == "infeasible":
+            continue
+        bound = max(bound, found.bound)
+        if found.x is None or (state := _leaking_state(part, found.x)) is None:
+            settled = min(settled, bound)
+            continue
+        for value in (0.0, 1.0):
+            heapq.heappush(nodes, (bound, -next(order), fixed | {state: value}))
+    return min([settled, *(node[0] for node in nodes)])
+
+
+def _with_states(problem: Problem, fixed: dict[int, float]) -> Problem:
+    """With these states fixed, and the states and starts that follow from them by the rows that hold no flow."""
+    lower, upper = problem.lower.copy(), problem.upper.copy()
+    lower[list(fixed)] = upper[list(fixed)] = list(fixed.values())
+    logic = replace(problem, lower=lower, upper=upper).part(np.arange(len(lower)), np.flatnonzero(~problem.flow_rows))
+    least, most = (np.round(bounds, 9) for bounds in implied_bounds(logic))
+    follows = ~problem.flow & (least == most) & np.isin(least, (0, 1))
+    return replace(problem, lower=np.where(follows, least, lower), upper=np.where(follows, least, upper))
+
+
+def _leaking_state(problem: Problem, x: Array) -> int | None:
+    """A free binary of the big-M row that x breaks most, or else one that such a row's starts depend on."""
+    x = np.where(problem.flow, x, np.round(x, 6))
+    terms, activity = abs(big_m_terms(problem)), problem.matrix @ x
+    breach = np.maximum(problem.row_lower - activity, activity - problem.row_upper) * (np.diff(terms.indptr) > 0)
+    if breach.max(initial=0) <= FEASIBLE * problem.typical_flow:
+        return None
+    involved = terms[[int(np.argmax(breach))]].toarray()[0] > 0
+    logic = abs(problem.matrix[np.flatnonzero(~problem.flow_rows)])
+    for candidates in (involved, logic.T @ (logic @ involved) > 0):
+        if (free := np.flatnonzero(candidates & problem.integer & (problem.lower < problem.upper))).size:
+            return int(free[0])
+    return None
