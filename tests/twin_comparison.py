@@ -17,7 +17,7 @@ from hubbench.export.files import model_file
 from hubbench.options import Options
 from writings import Writing, hub_case
 
-GAP, SECONDS = 1e-6, 10
+GAP, SECONDS = 1e-6, 5
 
 ORDINARY_PENALTY = 1e6
 """Up to this, SCIP takes a penalty as it is. Above it, the twin first pays as little of it as it can."""
@@ -94,7 +94,7 @@ def twin_optimum(seed, method, segments, writing):
         if (least := _minimum(scip, amount)) is None:
             return None
         least = 0.0 if abs(least) < 1e-5 else least
-        scip.addCons(amount <= least + 1e-8 * (1 + least))
+        scip.addCons(amount <= least * (1 + 1e-8))
         paid = least * penalty / _UNIT
     if (rest := _minimum(scip, ordinary)) is None:
         return None

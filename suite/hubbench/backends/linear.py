@@ -20,6 +20,12 @@ from hubbench.tolerances import CONTRADICTION, FAR, FEASIBLE, INTEGRAL
 _CHECK_SHARE, _CHECK_SECONDS = 0.1, 1.0
 """The LPs that clean and test a MILP's answer get this share of its time limit on top, and at least this long."""
 
+_OVERSTEP = 100 * FEASIBLE
+"""An answer that breaks a far limit by more than this, the checker's tolerance, has really reached it."""
+
+_SHORTEST_SECONDS = 1e-3
+"""A second try gets at least this long: to some solvers a time limit of 0 means none."""
+
 
 def require_sos2(name: str) -> None:
     if not backend_named(name).can.sos2:
@@ -36,10 +42,8 @@ def solve_linear(name: str, problem: Problem, settings: Settings) -> Solution:
     # Without its far limits the problem is a relaxation, whose answer stands if it keeps to them anyway.
     near = scaled.without_limits_beyond(FAR * scaled.typical_flow)
     found = _checked(backend, near, settings)
-    if near is not scaled and (
-        found.status != "optimal" if found.x is None else scaled.violation(found.x) > 100 * FEASIBLE
-    ):
-        found = _checked(backend, scaled, replace(settings, time_limit=max(deadline.remaining, 1e-3)))
+    if near is not scaled and (found.status != "optimal" if found.x is None else scaled.violation(found.x) > _OVERSTEP):
+        found = _checked(backend, scaled, replace(settings, time_limit=max(deadline.remaining, _SHORTEST_SECONDS)))
     if found.x is None:
         return replace(found, bound=found.bound * scaling.objective)
     return replace(
@@ -52,35 +56,57 @@ def solve_linear(name: str, problem: Problem, settings: Settings) -> Solution:
 
 
 def _checked(backend: Backend, problem: Problem, settings: Settings) -> Solution:
-    """An LP's bound is recomputed from its duals. A MILP's stands unless a cheaper solution turns up."""
-    began = Deadline.after(settings.time_limit)
+    """An LP's bound is recomputed from its duals. A MILP's answer that does not stand up is asked for again."""
+    deadline = Deadline.after(settings.time_limit)
     found = _answer(backend, problem, settings)
-    if found.x is None:
-        return found
     if not problem.discrete:
-        return found if found.duals is None else replace(found, bound=_safe_bound(problem, found))
-    deadline = Deadline.after(max(_CHECK_SHARE * settings.time_limit, _CHECK_SECONDS))
-    held = _with_states_of(problem, found.x, deadline)
-    leaks = problem.fractionality(found.x) > INTEGRAL
-    if held.x is not None and (leaks or held.cost < found.cost):
-        found = replace(found, x=held.x, cost=held.cost)
-    tolerance = max(settings.absolute_gap, settings.gap * abs(found.cost)) + FEASIBLE * abs(found.cost)
-    if leaks and not settings.strict and (held.x is None or found.cost - found.bound > tolerance):
-        return _checked(backend, problem, replace(settings, strict=True, time_limit=max(began.remaining, 1e-3)))
-    if settings.lean:  # the search tests such a bound against its own incumbents
+        return found if found.x is None or found.duals is None else replace(found, bound=_safe_bound(problem, found))
+    found, stands = _tested(backend, problem, settings, found)
+    if stands or settings.strict or deadline.passed:
         return found
+    strict = replace(settings, strict=True, time_limit=max(deadline.remaining, _SHORTEST_SECONDS))
+    again, stands = _tested(backend, problem, strict, _answer(backend, problem, strict), found)
+    return again if stands and (again.x is not None or again.status == "infeasible") else _better(problem, found, again)
+
+
+def _tested(
+    backend: Backend, problem: Problem, settings: Settings, found: Solution, earlier: Solution | None = None
+) -> tuple[Solution, bool]:
+    """A MILP's answer with clean binaries and no claim that a known solution refutes, and whether it stood up."""
+    if found.x is None and found.status != "infeasible":
+        return found, True
+    deadline, stands = Deadline.after(max(_CHECK_SHARE * settings.time_limit, _CHECK_SECONDS)), True
+    if found.x is not None:
+        held, leaks = _with_states_of(problem, found.x, deadline), problem.fractionality(found.x) > INTEGRAL
+        if held.x is not None and (leaks or held.cost < found.cost):
+            found = replace(found, x=held.x, cost=held.cost)
+        tolerance = max(settings.absolute_gap, settings.gap * abs(found.cost)) + FEASIBLE * abs(found.cost)
+        stands = not leaks or (held.x is not None and found.cost - found.bound <= tolerance)
+    if settings.lean:  # the search tests such a bound against its own incumbents
+        return found, stands
     relaxed = _answer(backend_named(default_backend("lp")), problem.relaxed(), Settings(0, deadline.remaining))
     if relaxed.x is None or relaxed.duals is None:
-        return found
-    rounded_up = _with_states_of(problem, np.ceil(relaxed.x - INTEGRAL), deadline) if not problem.sos2 else held
-    if rounded_up.x is not None and rounded_up.cost < found.cost:
-        found = replace(found, x=rounded_up.x, cost=rounded_up.cost)
-    if found.bound - found.cost <= CONTRADICTION * max(abs(found.cost), problem.typical_cost):
-        return found
-    if not settings.strict:
-        return _checked(backend, problem, replace(settings, strict=True, time_limit=max(began.remaining, 1e-3)))
-    warning = f"{backend.name}'s bound was above the cost of a feasible schedule. The bound is the LP relaxation's."
-    return replace(found, status="local_optimum", bound=_safe_bound(problem, relaxed), warnings=(warning,))
+        return found, stands
+    claimed = math.inf if found.status == "infeasible" else found.bound
+    rounded_up = None if problem.sos2 else _with_states_of(problem, np.ceil(relaxed.x - INTEGRAL), deadline)
+    for rival in (rounded_up, earlier):
+        if rival is not None and _is_clean(problem, rival) and rival.cost < found.cost:
+            found = replace(found, x=rival.x, cost=rival.cost)
+    if found.x is None or claimed - found.cost <= CONTRADICTION * max(abs(found.cost), problem.typical_cost):
+        return found, stands
+    bound = _safe_bound(problem, relaxed)
+    closed = found.cost - bound <= max(settings.absolute_gap, settings.gap * abs(found.cost))
+    warning = f"A feasible schedule refutes {backend.name}'s bound. The bound given is the LP relaxation's."
+    return replace(found, status="optimal" if closed else "local_optimum", bound=bound, warnings=(warning,)), False
+
+
+def _is_clean(problem: Problem, found: Solution) -> bool:
+    return found.x is not None and problem.fractionality(found.x) <= INTEGRAL
+
+
+def _better(problem: Problem, first: Solution, second: Solution) -> Solution:
+    """Of two answers that are both in doubt. A schedule is never given up for none."""
+    return second if _is_clean(problem, second) or first.x is None else first
 
 
 def _answer(backend: Backend, problem: Problem, settings: Settings) -> Solution:

@@ -40,8 +40,6 @@ class Bill:
                 self._pay("investment", whole * self._charged_share(part.size))
         verdict.breakdown, verdict.cost = self.parts, sum(self.parts.values())
         miss = verdict.cost - claimed_cost
-        if miss < 0 and any(source.peak_price for source in hub.inputs):
-            miss = 0.0  # short of the optimum, a solver may pay for a higher peak than its schedule has
         turnover = max(self.turnover, _LEAST_TURNOVER * _lowest_price(hub) * self.yardsticks.typical) or 1.0
         verdict.note(abs(miss) / turnover, f"the cost is {verdict.cost:.9g}, not {claimed_cost:.9g}")
 

@@ -15,12 +15,16 @@ from hubbench.text import step_ranges
 _NOTICEABLE = 100 * TOLERANCE
 """A share of the yardstick, or of a size, well above what solvers leave as noise."""
 
+_NO_LIMIT, _BEYOND_DEMAND = 1e9, 1e3
+"""What modellers and the importers write for no limit. It can be real in small units, where demands are as large."""
+
 
 def oddities(dispatch: Dispatch, laws: Laws, yardsticks: Yardsticks) -> list[str]:
     return [
         *_charging_while_discharging(dispatch, laws, yardsticks),
         *_buying_while_selling(dispatch, yardsticks),
         *_sizes_at_their_maximum(dispatch),
+        *_limits_that_stand_for_none(dispatch),
     ]
 
 
@@ -59,6 +63,20 @@ def _sizes_at_their_maximum(dispatch: Dispatch) -> Iterator[str]:
         if sizing.minimum < sizing.maximum <= dispatch.sizes.get(part.name, 0.0) * (1 + _NOTICEABLE):
             remedy = "add one to size.choices" if sizing.choices else "raise size.max"
             yield f"{part.name} is sized at its maximum, {sizing.maximum:g}. A larger size may cost less: {remedy}."
+
+
+def _limits_that_stand_for_none(dispatch: Dispatch) -> Iterator[str]:
+    hub = dispatch.hub
+    demand = max((sink.demand.max() for sink in hub.outputs if sink.demand is not None), default=0.0)
+    ports = dict.fromkeys(port for branch in hub.branches for port in (branch.source, branch.target))
+    peaks = [(port.component, dispatch.at(port).max()) for port in ports]
+    peaks += [(name, np.max(levels)) for name, levels in dispatch.levels.items()]
+    least = max(_NO_LIMIT * (1 - _NOTICEABLE), _BEYOND_DEMAND * demand)
+    if names := dict.fromkeys(name for name, peak in peaks if peak >= least):
+        yield (
+            f"A flow or level of {', '.join(names)} reaches {least:.1g} or more. If a limit there stands for none, the "
+            "model is unbounded, and the cost only reflects that number: give a real maximum."
+        )
 
 
 def _steps(flow: Array, yardstick: float) -> str:

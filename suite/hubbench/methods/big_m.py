@@ -17,6 +17,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hubbench.backends.inventory import default_backend
+from hubbench.formulation.layout import Layout
 from hubbench.formulation.model import Model, curve_model
 from hubbench.formulation.outline import outline
 from hubbench.formulation.reach import LOOSE, Reach
@@ -24,7 +25,7 @@ from hubbench.formulation.tightening import tighten
 from hubbench.hub import Array, Hub, Port
 from hubbench.hub.curves import Curve
 from hubbench.hub.system import ports_of
-from hubbench.methods.penalties import Outcome, solve_at_paid_scale
+from hubbench.methods.penalties import Outcome, cost_up_to, dearest_paid, solve_at_paid_scale, typical_cost_of
 from hubbench.methods.restriction import Restriction
 from hubbench.methods.solvers import direct, searcher
 from hubbench.methods.switched import Key, Switched
@@ -44,7 +45,10 @@ _MARGIN = 1.001
 """Derived limits are widened by this much, so that rounding cuts nothing off."""
 
 _REWARDS = (0.1, 1e-3, 1e-5)
-"""θ, as shares of the price that is ordinarily paid. It must be less than the flow costs, so each is tried in turn."""
+"""θ, as shares of the greatest, median and least price paid. It must be less than the flow costs."""
+
+_RESOLVED = 1e7
+"""One LP sees θ beside prices up to this many times θ. What is paid above that is bounded by an LP of its own."""
 
 _COST_ROUNDS = 2
 """Narrower limits give a tighter LP, and so narrower limits again."""
@@ -92,8 +96,19 @@ def limits_of(hub: Hub, curves: Sequence[Curve], target: Target) -> Limits:
         reach = _from_cost(switched, reach, known, target)
     if not (left := switched.above(FAR * (reach.typical_flow or hub.typical_flow), reach)):
         return Limits(reach)
-    capped, lp_bound = switched.capped(reach, left, known.cap), _least(switched, reach, target)
+    capped, (model, layout) = switched.capped(reach, left, known.cap), curve_model(hub, curves, reach)
+    lp_bound = _least(model, layout, target)
     return Limits(reach, Restriction(switched, reach, capped, left, lp_bound, target))
+
+
+def proven_limits(hub: Hub, curves: Sequence[Curve], target: Target) -> Limits:
+    """As `limits_of`, for a model that others will solve. Caps count as proven if a solve under them proves its end."""
+    found = limits_of(hub, curves, target)
+    if found.restriction is None:
+        return found
+    model, layout = curve_model(hub, curves, found.reach, order_twins=True)
+    outcome = found.qualify(solve_at_paid_scale(model, layout, found.restriction.target, searcher(hub)))
+    return Limits(found.reach) if outcome.solution.status in ("optimal", "infeasible") else found
 
 
 def from_balances(hub: Hub, curves: Sequence[Curve], reach: Reach | None = None) -> Reach:
@@ -117,12 +132,14 @@ def _smallest_load(hub: Hub) -> float:
 class _Known:
     """The best schedule that was found under `cap`, if its cost is finite.
 
-    `price` is the least that it pays for a flow. `typical_flow` is given where its flows dwarf the demands.
+    `rewards` are the θ to try, largest first. `dearest` is the most that it pays for a typical flow or a state.
+    `typical_flow` is given where its flows dwarf the demands.
     """
 
     cap: float
     cost: float = math.inf
-    price: float = 1.0
+    rewards: Sequence[float] = ()
+    dearest: float = 0.0
     typical_flow: float | None = None
 
 
@@ -142,7 +159,8 @@ def _under_caps(switched: Switched, reach: Reach, loose: Sequence[Key], target: 
                 return known
         elif found.cost + reached.tolerance(found.cost) < known.cost:
             used = switched.largest(layout, loose, found.x)
-            known = _Known(cap, found.cost, _least_price_paid(model, found.x), _typical_flow(hub, used))
+            dearest = dearest_paid(model.problem, found.x)
+            known = _Known(cap, found.cost, _rewards(model, found.x), dearest, _typical_flow(hub, used))
             if used < cap / _MARGIN:
                 return known
         else:
@@ -156,11 +174,13 @@ def _typical_flow(hub: Hub, largest: float) -> float | None:
     return largest / _OPEN if largest > _OPEN * hub.typical_flow else None
 
 
-def _least_price_paid(model: Model, x: Array) -> float:
+def _rewards(model: Model, x: Array) -> list[float]:
     problem = model.problem
     prices = np.abs(problem.cost) * problem.flow
     paid = prices * (x > RESIDUE * problem.typical_flow)
-    return next((float(each[each > 0].min()) for each in (paid, prices) if each.any()), 1.0)
+    known = next((each[each > 0] for each in (paid, prices) if each.any()), np.ones(1))
+    rewards = np.outer(np.quantile(known, [0, 0.5, 1], method="lower"), _REWARDS).ravel()
+    return sorted({round(math.log10(theta)): float(theta) for theta in rewards}.values(), reverse=True)
 
 
 def _from_cost(switched: Switched, reach: Reach, known: _Known, target: Target) -> Reach:
@@ -171,22 +191,39 @@ def _from_cost(switched: Switched, reach: Reach, known: _Known, target: Target) 
     narrow_enough = open_flow * hub.steps
     for _ in range(_COST_ROUNDS):
         for key in sorted(switched.above(open_flow, reach), key=lambda key: isinstance(key, Port)):
-            for theta in (share * known.price for share in _REWARDS):
-                most = _MARGIN * max(ceiling - _least(switched, reach, target, (key, theta)), 0) / theta
+            before = math.inf
+            for theta in known.rewards:
+                room = ceiling - _least_with_reward(switched, reach, key, theta, known, target)
+                most = _MARGIN * max(room, 0) / theta + hub.typical_flow  # that is far more than U and L can err by
                 reach = switched.narrowed(reach, key, most)
-                if most <= narrow_enough:
+                if most <= narrow_enough or most > before:  # a smaller θ would only widen it
                     break
+                before = most
         reach = from_balances(hub, switched.curves, reach)
         if not switched.above(narrow_enough, reach):
             break
     return reach
 
 
-def _least(switched: Switched, reach: Reach, target: Target, reward: tuple[Key, float] | None = None) -> float:
-    """A lower bound on the cost, less θ times one flow or size. It is an LP's, and holds no huge number."""
+def _least_with_reward(
+    switched: Switched, reach: Reach, key: Key, theta: float, known: _Known, target: Target
+) -> float:
+    """A lower bound on the cost less θ times one flow or size: the sum of bounds on its two parts."""
     model, layout = curve_model(switched.hub, switched.curves, reach)
-    cost = model.problem.cost.copy()
-    if reward is not None:
-        cost[switched.columns(layout, reward[0])] -= reward[1]
+    problem = model.problem
+    ordinary = cost_up_to(problem, _RESOLVED * theta)
+    excess = problem.cost - ordinary
+    ordinary[switched.columns(layout, key)] -= theta
+    least = _least(model.with_cost(ordinary), layout, target)
+    never_negative = np.all(excess >= 0) and np.all(problem.lower[excess > 0] >= 0)
+    if least == -math.inf or (never_negative and known.dearest <= _RESOLVED * theta * problem.typical_flow):
+        return least
+    return least + _least(model.with_cost(excess), layout, target)
+
+
+def _least(model: Model, layout: Layout, target: Target) -> float:
+    """A lower bound on the cost, from an LP that holds no huge number."""
+    problem = outline(model)
+    problem = replace(problem, typical_cost=typical_cost_of(problem))
     asked = replace(target, deadline=target.deadline.share(_LP_SHARE))
-    return solve_at_paid_scale(Model(outline(model.with_cost(cost)), ()), layout, asked, direct).solution.bound
+    return solve_at_paid_scale(Model(problem, ()), layout, asked, direct, bound_only=True).solution.bound

@@ -1,4 +1,4 @@
-"""Among equally cheap schedules, one in which no store charges and discharges, and no carrier is bought and sold, at once."""
+"""Among equally cheap schedules, one that does not charge and discharge, or buy and sell, at once."""
 
 from collections.abc import Iterator
 from dataclasses import replace
@@ -9,12 +9,12 @@ from hubbench.backends.inventory import default_backend
 from hubbench.clock import Deadline
 from hubbench.formulation.layout import Layout
 from hubbench.formulation.model import Model
-from hubbench.formulation.problem import SHARED, Builder
+from hubbench.formulation.problem import SHARED, Builder, Problem
 from hubbench.hub import Array, Port
 from hubbench.hub.system import ports_of
 from hubbench.search.monolithic import search
 from hubbench.search.target import Target
-from hubbench.tolerances import FEASIBLE, RESIDUE
+from hubbench.tolerances import FEASIBLE
 
 _SHORT_HORIZON = 200
 """Up to this many steps, any step may change. Beyond, only those with a loop, at the same levels and on held curves."""
@@ -25,8 +25,11 @@ _SECONDS = 2.0
 _GAP = 1e-3
 """Of the throughput that is left. A loop that remains below this is within the solvers' noise or really pays."""
 
-_DEAR = 1e3
-"""A flow whose price is this many times the lower quartile's is held, so that one row can resolve the others."""
+_DEAR, _CHEAP_QUANTILE = 1e3, 0.25
+"""A flow whose price is this many times that quantile of the prices is held, so that one row resolves the others."""
+
+_SAME_COST = 1e-13
+"""Schedules are equally cheap within this share of the money turned over, which is the rounding of its sum."""
 
 
 def without_needless_loops(model: Model, layout: Layout, x: Array, target: Target) -> Array:
@@ -43,7 +46,7 @@ def without_needless_loops(model: Model, layout: Layout, x: Array, target: Targe
     free = ~problem.integer & (problem.column_step != SHARED) & (short | looping[problem.column_step])
     prices = np.abs(problem.cost) * problem.flow
     if prices.any():
-        free &= prices <= _DEAR * np.quantile(prices[prices > 0], 0.25)
+        free &= prices <= _DEAR * np.quantile(prices[prices > 0], _CHEAP_QUANTILE)
     stores = {store.name for store in hub.storages} if short else set()
     for links in model.links:
         free[links.columns] &= links.curve.component in stores
@@ -73,17 +76,16 @@ def _opposites(layout: Layout) -> Iterator[tuple[Port, Port]]:
                 yield ports_of(source)[0], ports_of(sink)[0]
 
 
-def _at_no_more_cost(part: Model, x: Array, throughput: Array):
+def _at_no_more_cost(part: Model, x: Array, throughput: Array) -> Problem:
     problem = part.problem
     # x meets its rows only to a tolerance, so they are widened to hold it.
     activity = problem.matrix @ x
-    widened = {
-        "row_lower": np.minimum(problem.row_lower, activity),
-        "row_upper": np.maximum(problem.row_upper, activity),
-    }
-    builder = Builder.extending(replace(problem, cost=throughput, typical_cost=problem.typical_flow, **widened))
+    lower, upper = np.minimum(problem.row_lower, activity), np.maximum(problem.row_upper, activity)
+    builder = Builder.extending(
+        replace(problem, cost=throughput, typical_cost=problem.typical_flow, row_lower=lower, row_upper=upper)
+    )
     if problem.cost.any():
         cost = problem.cost / (np.abs(problem.cost[problem.flow]).max(initial=0) or 1.0)
-        most = cost @ x + RESIDUE / 100 * np.abs(cost) @ np.abs(x)
+        most = cost @ x + _SAME_COST * np.abs(cost) @ np.abs(x)
         builder.add(builder.rows("cost", np.array([SHARED]), -np.inf, most), np.arange(len(cost)), cost)
     return builder.build()

@@ -35,12 +35,27 @@ _ROUGHEST, _POLISH_SECONDS = 10 * FEASIBLE, 1.0
 
 
 def solve_globally(model: Model, target: Target, start: Array | None) -> Answer:
-    found = backend_named(target.backend).solve_globally(model, settings_for(model, target))
+    """An answer whose gap does not survive the polish leaked through a binary, and is asked for again strictly."""
+    found = _polished(model, target, strict=False)
+    if found.status == "optimal" and not _stands(model, found, target) and not target.deadline.passed:
+        again = _polished(model, target, strict=True)
+        if again.x is not None and (_stands(model, again, target) or again.cost < found.cost):
+            found = again
+    return found, model.size
+
+
+def _stands(model: Model, found: Solution, target: Target) -> bool:
+    closed = abs(found.cost - found.bound) <= target.tolerance(found.cost)
+    return closed and found.x is not None and model.violation(found.x) <= _ROUGHEST
+
+
+def _polished(model: Model, target: Target, *, strict: bool) -> Solution:
+    found = backend_named(target.backend).solve_globally(model, replace(settings_for(model, target), strict=strict))
     if found.x is not None and model.violation(found.x) > _ROUGHEST:
         seconds = max(target.deadline.remaining, _POLISH_SECONDS)
         exact = ipopt.solve(model.with_states_of(found.x), found.x, seconds, near=True)
         found = found if exact.x is None else replace(found, x=exact.x, cost=exact.cost)
-    return found, model.size
+    return found
 
 
 def solve_locally(model: Model, layout: Layout, target: Target, starter: Starter) -> Solution:

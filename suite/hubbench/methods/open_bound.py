@@ -7,6 +7,7 @@ the hub, so the least bound over the open nodes holds whenever the branching sto
 import heapq
 import itertools
 import math
+import time
 from dataclasses import replace
 
 import numpy as np
@@ -22,8 +23,11 @@ from hubbench.methods.solvers import searcher
 from hubbench.search.target import Target
 from hubbench.tolerances import FEASIBLE
 
-_MOST_NODES = 200
-"""Each node is a whole solve. A proof that needs more is given up, and the result names the limit to blame."""
+_SECONDS, _ROOTS = 5.0, 3.0
+"""Branching is given up after this long, or as long as this many roots take. The result then names the limit."""
+
+_STATE_DIGITS = 6
+"""A solver leaves states and starts whole to this many digits."""
 
 _NODE_GAP = 0.1
 """A node is solved to this share of the gap, so that its bound can reach the cutoff."""
@@ -32,16 +36,18 @@ _NODE_GAP = 0.1
 def open_bound(model: Model, layout: Layout, target: Target, cutoff: float) -> float:
     """Stops once it reaches `cutoff`. Infinity proves that the model has no solution."""
     problem, order = model.problem, itertools.count()
-    asked = replace(target, gap=_NODE_GAP * target.gap)
+    asked, solver = replace(target, gap=_NODE_GAP * target.gap), searcher(layout.hub)
     nodes: list[tuple[float, int, dict[int, float]]] = [(-math.inf, next(order), {})]
-    settled = math.inf
-    for _ in range(_MOST_NODES):
-        if not nodes or nodes[0][0] >= min(cutoff, settled) or target.deadline.passed:
-            break
+    settled, began, deadline = math.inf, time.perf_counter(), target.deadline
+    while nodes and nodes[0][0] < min(cutoff, settled) and not deadline.passed:
         bound, _, fixed = heapq.heappop(nodes)
         part = _with_states(problem, fixed)
         relaxation = without_big_m(replace(model, problem=part))
-        found = solve_at_paid_scale(relaxation, layout, asked, searcher(layout.hub)).solution
+        found = solve_at_paid_scale(
+            relaxation, layout, replace(asked, deadline=deadline), solver, bound_only=True
+        ).solution
+        if not fixed:
+            deadline = deadline.within(max(_SECONDS, _ROOTS * (time.perf_counter() - began)))
         if found.status == "infeasible":
             continue
         bound = max(bound, found.bound)
@@ -58,14 +64,14 @@ def _with_states(problem: Problem, fixed: dict[int, float]) -> Problem:
     lower, upper = problem.lower.copy(), problem.upper.copy()
     lower[list(fixed)] = upper[list(fixed)] = list(fixed.values())
     logic = replace(problem, lower=lower, upper=upper).part(np.arange(len(lower)), np.flatnonzero(~problem.flow_rows))
-    least, most = (np.round(bounds, 9) for bounds in implied_bounds(logic))
+    least, most = (np.round(bounds, _STATE_DIGITS) for bounds in implied_bounds(logic))
     follows = ~problem.flow & (least == most) & np.isin(least, (0, 1))
     return replace(problem, lower=np.where(follows, least, lower), upper=np.where(follows, least, upper))
 
 
 def _leaking_state(problem: Problem, x: Array) -> int | None:
     """A free binary of the big-M row that x breaks most, or else one that such a row's starts depend on."""
-    x = np.where(problem.flow, x, np.round(x, 6))
+    x = np.where(problem.flow, x, np.round(x, _STATE_DIGITS))
     terms, activity = abs(big_m_terms(problem)), problem.matrix @ x
     breach = np.maximum(problem.row_lower - activity, activity - problem.row_upper) * (np.diff(terms.indptr) > 0)
     if breach.max(initial=0) <= FEASIBLE * problem.typical_flow:

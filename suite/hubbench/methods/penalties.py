@@ -28,6 +28,9 @@ _ORDINARY_SPAN = 1e3
 _CEILING = 1e5
 """Prices are lowered to this many times the dearest that is paid. No conversion chain makes up such a factor."""
 
+_LOW_CEILING = 30.0
+"""The same for a second try at the proof. It may be too low, and then only gives a weak bound."""
+
 _SAMPLE_STEPS = 48
 """What is ordinarily paid shows in an LP over this many steps."""
 
@@ -52,7 +55,10 @@ class Outcome(NamedTuple):
     target: Target
 
 
-def solve_at_paid_scale(model: Model, layout: Layout, target: Target, solver: Solver) -> Outcome:
+def solve_at_paid_scale(
+    model: Model, layout: Layout, target: Target, solver: Solver, *, bound_only: bool = False
+) -> Outcome:
+    """With `bound_only`, no time goes into costs that are too small to show in the gap."""
     problem = model.problem
     prices = _prices(problem)
     by_branch = prices[layout.columns].max(axis=1)
@@ -62,9 +68,12 @@ def solve_at_paid_scale(model: Model, layout: Layout, target: Target, solver: So
         return Outcome(*solver(model, target, None), target)
 
     best, size, target = _under_ceilings(model, prices, cheapest, target, solver)
-    if best.x is not None:
-        best = _spend_the_rest_well(model, prices, best, target, solver)
-    if best.status == "optimal" and best.cost - best.bound > target.tolerance(best.cost):
+    if best.x is None or bound_only:
+        return Outcome(best, size, target)
+    best = _spend_the_rest_well(model, prices, best, target, solver)
+    if _falls_short(best, target):
+        best = _under_low_ceiling(model, prices, cheapest, best, target, solver)
+    if _falls_short(best, target):
         unit = problem.typical_flow * layout.hub.price_factor
         warning = (
             f"The prices {prices.max() / unit:.3g} and {cheapest / unit:.3g} are too far apart for the solver to "
@@ -74,32 +83,83 @@ def solve_at_paid_scale(model: Model, layout: Layout, target: Target, solver: So
     return Outcome(best, size, target)
 
 
+def cost_up_to(problem: Problem, flow_price: float) -> Array:
+    """The costs, with none dearer or more rewarding than a flow at this price."""
+    prices, ceiling = _prices(problem), flow_price * problem.typical_flow
+    return problem.cost * (ceiling / np.maximum(prices, ceiling))
+
+
+def dearest_paid(problem: Problem, x: Array) -> float:
+    """The most that x pays or earns for a typical amount of one column in one step."""
+    return float(_prices(problem)[_flowing(problem, x)].max(initial=0))
+
+
+def typical_cost_of(problem: Problem) -> float:
+    """For a problem whose costs have been replaced."""
+    prices = _prices(problem)
+    return float(np.median(prices[prices > 0])) if prices.any() else problem.typical_cost
+
+
+def _falls_short(found: Solution, target: Target) -> bool:
+    return found.status == "optimal" and found.cost - found.bound > target.tolerance(found.cost)
+
+
 def _under_ceilings(model: Model, prices: Array, cheapest: float, target: Target, solver: Solver) -> Outcome:
     """Solve until no lowered price is paid, and what is paid is not far below the scale."""
-    problem, best, bound, rescales = model.problem, Solution("no_solution"), -np.inf, _RESCALES
-    paying = _sample(model, prices, cheapest, target)
-    ceiling, typical_cost = _scale_of(problem, prices, cheapest, paying)
+    problem, best, rescales = model.problem, Solution("no_solution"), _RESCALES
+    ceiling, typical_cost = _scale_of(problem, prices, cheapest, _sample(model, prices, cheapest, target))
     while True:
         scaled, lowered = _under(model, prices, ceiling, typical_cost)
         target = replace(target, floor=ZERO_COST * min(typical_cost, cheapest))
         deadline = target.deadline.share(_FIRST_TRY) if lowered.any() else target.deadline
         found, size = solver(scaled, replace(target, deadline=deadline), best.x)
-        bound = max(bound, found.bound)
         if found.status == "unbounded" and lowered.any():  # a lowered price may have fallen below a sale's
             ceiling, typical_cost = _CEILING * ceiling, ceiling
             continue
         if found.x is None:
-            best = found if best.x is None else replace(best, status="time_limit" if deadline.passed else "optimal")
-            return Outcome(replace(best, bound=bound), size, target)
-        paying = np.where((prices > _ORDINARY_SPAN * cheapest) & ~_flowing(problem, found.x), 0, found.x)
-        if (cost := float(problem.cost @ paying)) < best.cost:
-            best = replace(found, x=paying, cost=cost)
-        best, solved_at = replace(best, status=found.status, bound=bound), typical_cost
+            if best.x is None:
+                return Outcome(found, size, target)
+            return Outcome(replace(best, status="time_limit" if deadline.passed else "optimal"), size, target)
+        paying, solved_at = _without_traces(problem, prices, cheapest, found.x), typical_cost
         ceiling, typical_cost = _scale_of(problem, prices, cheapest, paying)
+        # At too coarse a scale, the prices that matter are below the solver's tolerance and its bound is worthless.
+        coarse = _ORDINARY_SPAN * max(typical_cost, cheapest) < solved_at
+        best = _merged(problem, best, replace(found, x=paying, bound=-np.inf if coarse else found.bound))
         if not np.any(paying[lowered]):
-            if not rescales or _ORDINARY_SPAN * max(typical_cost, cheapest) >= solved_at:
+            if not (coarse and rescales):
                 return Outcome(best, size, target)
             rescales -= 1
+
+
+def _under_low_ceiling(
+    model: Model, prices: Array, cheapest: float, best: Solution, target: Target, solver: Solver
+) -> Solution:
+    """A solver's noise on an unused flow, times even a lowered price, can keep the gap open."""
+    assert best.x is not None
+    problem = model.problem
+    ceiling, typical_cost = _scale_of(problem, prices, cheapest, best.x)
+    scaled, lowered = _under(model, prices, ceiling / _CEILING * _LOW_CEILING, typical_cost)
+    if not lowered.any() or target.deadline.passed:
+        return best
+    found, _ = solver(scaled, replace(target, announce=False), best.x)
+    if found.x is None:
+        return best
+    x = _without_traces(problem, prices, cheapest, found.x)
+    return _merged(problem, best, replace(found, x=x, status=best.status))
+
+
+def _merged(problem: Problem, best: Solution, found: Solution) -> Solution:
+    """The schedule that is cheaper at the true prices, the higher bound, and the later status."""
+    assert found.x is not None
+    cost = float(problem.cost @ found.x)
+    cheaper = replace(found, cost=cost) if cost < best.cost else best
+    return replace(cheaper, status=found.status, bound=max(best.bound, found.bound))
+
+
+def _without_traces(problem: Problem, prices: Array, cheapest: float, x: Array) -> Array:
+    """Noise on either side of zero would cost or earn real money at a penalty price."""
+    clean = np.clip(x * _flowing(problem, np.clip(x, problem.lower, problem.upper)), problem.lower, problem.upper)
+    return np.where(prices > _ORDINARY_SPAN * cheapest, clean, x)
 
 
 def _scale_of(problem: Problem, prices: Array, cheapest: float, x: Array) -> tuple[float, float]:
@@ -139,7 +199,9 @@ def _sample(model: Model, prices: Array, cheapest: float, target: Target) -> Arr
     problem, x = model.problem, np.zeros(len(prices))
     early = problem.column_step < _SAMPLE_STEPS
     rows = np.flatnonzero(abs(problem.matrix) @ ~early == 0)
-    part = _under(model, prices, _CEILING * cheapest, cheapest)[0].part(np.flatnonzero(early), rows)
+    # Purchases that were lowered below a sale's price would be made only to be sold.
+    ceiling = max(_CEILING * cheapest, _LOW_CEILING * prices[problem.cost < 0].max(initial=0))
+    part = _under(model, prices, ceiling, ceiling / _CEILING)[0].part(np.flatnonzero(early), rows)
     seconds = target.deadline.share(_SAMPLE_SHARE).remaining
     found = solve_linear(default_backend("lp"), outline(part), Settings(0, seconds))
     if found.x is not None:

@@ -17,7 +17,7 @@ from hubbench.hub.curves import Curve, hub_curves
 from hubbench.hub.dispatch import Dispatch
 from hubbench.matrices.linearisation import breakpoints_of, linearise
 from hubbench.methods import nlp
-from hubbench.methods.big_m import Limits, limits_of
+from hubbench.methods.big_m import Limits, limits_of, proven_limits
 from hubbench.methods.penalties import Outcome, solve_at_paid_scale
 from hubbench.methods.solvers import Answer, Solver, direct, searcher
 from hubbench.options import FINEST_GAP, Options
@@ -71,7 +71,7 @@ def stated(hub: Hub, options: Options) -> tuple[Builder, Layout, tuple[str, ...]
     curves = hub_curves(hub, well_scaled=True)
     if options.segments is not None:
         curves = segmented_curves(hub, options.segments, options.breakpoints, literal=True)
-    found = limits_of(hub, curves, _target(options, Deadline.after(options.time_limit)))
+    found = proven_limits(hub, curves, _target(options, Deadline.after(options.time_limit)))
     if options.encoding is None:
         return *over_time(hub, curves, found.proven, segmented=False), found.warnings
     return *literal_milp(hub, curves, options.encoding, found.proven), found.warnings
