@@ -71,11 +71,17 @@ def compare(seed, *, external=True):
         options = {"method": method, "segments": segments, "gap": GAP, "time_limit": SECONDS} | way
         label = " ".join([options["method"], *(f"{key}={value}" for key, value in way.items() if key != "method")])
         judge = partial(_judge_export, currency=writing.currency) if "export" in way else _judge_solve
-        verdict, detail = judge(hub, options, expected)
+        verdict, detail = judge(hub, dict(options), expected)
+        if verdict == "disagrees":
+            # SCIP's presolve sometimes cuts off the twin's optimum. A cheaper schedule of its own shows that.
+            second = twin_optimum(seed, method, segments, writing, presolve=False)
+            if second is not None and (expected is None or second.cost < expected.cost - expected.error):
+                expected, label = second, f"{label} (twin without presolve)"
+                verdict, detail = judge(hub, dict(options), expected)
         yield Comparison(label, verdict, f"{detail}; the twin has {expected and expected.cost}")
 
 
-def twin_optimum(seed, method, segments, writing):
+def twin_optimum(seed, method, segments, writing, *, presolve=True):
     """In the writing's currency. None if the hub is infeasible."""
     twin, penalty = Writing(), writing.penalty
 
@@ -83,6 +89,8 @@ def twin_optimum(seed, method, segments, writing):
         return oracle._Oracle(hub_case(seed, method, replace(twin, penalty=price)), method, segments).model
 
     scip, paid = model(penalty if penalty <= ORDINARY_PENALTY else _UNIT), 0.0
+    if not presolve:
+        scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
     ordinary = scip.getObjective() + scip.getObjoffset()
     if penalty > ORDINARY_PENALTY:
         dearer = model(2 * _UNIT)

@@ -65,8 +65,10 @@ def _checked(backend: Backend, problem: Problem, settings: Settings) -> Solution
     if stands or settings.strict or deadline.passed:
         return found
     strict = replace(settings, strict=True, time_limit=max(deadline.remaining, _SHORTEST_SECONDS))
-    again, stands = _tested(backend, problem, strict, _answer(backend, problem, strict), found)
-    return again if stands and (again.x is not None or again.status == "infeasible") else _better(problem, found, again)
+    again, _ = _tested(backend, problem, strict, _answer(backend, problem, strict), found)
+    if _is_clean(problem, again) or (again.status == "infeasible" and not _is_clean(problem, found)):
+        return again
+    return found  # a schedule is not given up for none
 
 
 def _tested(
@@ -102,11 +104,6 @@ def _tested(
 
 def _is_clean(problem: Problem, found: Solution) -> bool:
     return found.x is not None and problem.fractionality(found.x) <= INTEGRAL
-
-
-def _better(problem: Problem, first: Solution, second: Solution) -> Solution:
-    """Of two answers that are both in doubt. A schedule is never given up for none."""
-    return second if _is_clean(problem, second) or first.x is None else first
 
 
 def _answer(backend: Backend, problem: Problem, settings: Settings) -> Solution:

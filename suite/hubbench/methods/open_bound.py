@@ -43,9 +43,8 @@ def open_bound(model: Model, layout: Layout, target: Target, cutoff: float) -> f
         bound, _, fixed = heapq.heappop(nodes)
         part = _with_states(problem, fixed)
         relaxation = without_big_m(replace(model, problem=part))
-        found = solve_at_paid_scale(
-            relaxation, layout, replace(asked, deadline=deadline), solver, bound_only=True
-        ).solution
+        asked = replace(asked, deadline=deadline)
+        found = solve_at_paid_scale(relaxation, layout, asked, solver, bound_only=True).solution
         if not fixed:
             deadline = deadline.within(max(_SECONDS, _ROOTS * (time.perf_counter() - began)))
         if found.status == "infeasible":
