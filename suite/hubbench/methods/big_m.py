@@ -119,7 +119,7 @@ def from_balances(hub: Hub, curves: Sequence[Curve], reach: Reach | None = None)
         return reach
     most = np.maximum(tight.upper[layout.columns[: len(hub.branches)]], 0)
     most[most < RESIDUE * hub.typical_flow] = 0
-    ports = [port for component in (*hub.converters, *hub.storages) for port in ports_of(component)]
+    ports = [port for parts in (hub.converters, hub.storages) for part in parts for port in ports_of(part)]
     return replace(reach, flows={p: reach.flow(p, _MARGIN * most[hub.branches_at(p)].sum(axis=0)) for p in ports})
 
 
