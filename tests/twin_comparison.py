@@ -25,6 +25,8 @@ ORDINARY_PENALTY = 1e6
 _UNIT = 1000
 """A penalty of this much per MWh costs 1 for each kWh."""
 
+_CAUTIOUS = {"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False, "presolving/donotmultaggr": True}
+
 WAYS = {
     "lp": [{}, {"backend": "scip"}, {"export": ".mps"}, {"backend": "pyomo:cbc"}],
     "milp": [
@@ -73,15 +75,15 @@ def compare(seed, *, external=True):
         judge = partial(_judge_export, currency=writing.currency) if "export" in way else _judge_solve
         verdict, detail = judge(hub, dict(options), expected)
         if verdict == "disagrees":
-            # SCIP's presolve sometimes cuts off the twin's optimum. A cheaper schedule of its own shows that.
-            second = twin_optimum(seed, method, segments, writing, presolve=False)
+            # SCIP itself sometimes cuts off the twin's optimum. A cheaper schedule of its own shows that.
+            second = twin_optimum(seed, method, segments, writing, cautious=True)
             if second is not None and (expected is None or second.cost < expected.cost - expected.error):
-                expected, label = second, f"{label} (twin without presolve)"
+                expected, label = second, f"{label} (twin solved again)"
                 verdict, detail = judge(hub, dict(options), expected)
         yield Comparison(label, verdict, f"{detail}; the twin has {expected and expected.cost}")
 
 
-def twin_optimum(seed, method, segments, writing, *, presolve=True):
+def twin_optimum(seed, method, segments, writing, *, cautious=False):
     """In the writing's currency. None if the hub is infeasible."""
     twin, penalty = Writing(), writing.penalty
 
@@ -89,8 +91,8 @@ def twin_optimum(seed, method, segments, writing, *, presolve=True):
         return oracle._Oracle(hub_case(seed, method, replace(twin, penalty=price)), method, segments).model
 
     scip, paid = model(penalty if penalty <= ORDINARY_PENALTY else _UNIT), 0.0
-    if not presolve:
-        scip.setPresolve(pyscipopt.SCIP_PARAMSETTING.OFF)
+    if cautious:
+        scip.setParams(_CAUTIOUS)
     ordinary = scip.getObjective() + scip.getObjoffset()
     if penalty > ORDINARY_PENALTY:
         dearer = model(2 * _UNIT)
