@@ -70,7 +70,8 @@ def _limits_that_stand_for_none(dispatch: Dispatch) -> Iterator[str]:
     demand = max((sink.demand.max() for sink in hub.outputs if sink.demand is not None), default=0.0)
     ports = dict.fromkeys(port for branch in hub.branches for port in (branch.source, branch.target))
     peaks = [(port.component, dispatch.at(port).max()) for port in ports]
-    peaks += [(name, np.max(levels)) for name, levels in dispatch.levels.items()]
+    # A cyclic store without losses may sit at any level for the same cost, so only its swing counts.
+    peaks += [(name, np.ptp(np.array(levels))) for name, levels in dispatch.levels.items()]
     least = max(_NO_LIMIT * (1 - _NOTICEABLE), _BEYOND_DEMAND * demand)
     if names := dict.fromkeys(name for name, peak in peaks if peak >= least):
         yield (
