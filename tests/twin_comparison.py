@@ -25,6 +25,7 @@ ORDINARY_PENALTY = 1e6
 _UNIT = 1000
 """A penalty of this much per MWh costs 1 for each kWh."""
 
+SOLVED_AGAIN = "(twin solved again)"
 _CAUTIOUS = {"misc/allowstrongdualreds": False, "misc/allowweakdualreds": False, "presolving/donotmultaggr": True}
 
 WAYS = {
@@ -78,7 +79,7 @@ def compare(seed, *, external=True):
             # SCIP itself sometimes cuts off the twin's optimum. A cheaper schedule of its own shows that.
             second = twin_optimum(seed, method, segments, writing, cautious=True)
             if second is not None and (expected is None or second.cost < expected.cost - expected.error):
-                expected, label = second, f"{label} (twin solved again)"
+                expected, label = second, f"{label} {SOLVED_AGAIN}"
                 verdict, detail = judge(hub, dict(options), expected)
         yield Comparison(label, verdict, f"{detail}; the twin has {expected and expected.cost}")
 

@@ -3,7 +3,8 @@
     python tools/invariance.py              2,000 hubs
     python tools/invariance.py --first 17 --count 1 --save FOLDER
 
-Each answer that is not a proven agreement is printed. The exit code is 1 if any disagrees.
+Each answer that is not a proven agreement is printed, as is each twin that SCIP got wrong at first.
+The exit code is 1 if any disagrees.
 """
 
 import argparse
@@ -19,7 +20,7 @@ VERDICTS = ("agrees", "unproven", "disagrees")
 
 def main() -> int:
     sys.path.insert(0, str(TESTS))
-    from twin_comparison import METHODS, compare
+    from twin_comparison import METHODS, SOLVED_AGAIN, compare
     from writings import Writing, hub_case
 
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
@@ -32,7 +33,7 @@ def main() -> int:
     for seed in range(arguments.first, arguments.first + arguments.count):
         for way, verdict, detail in compare(seed):
             counts[way, verdict] += 1
-            if verdict == "agrees":
+            if verdict == "agrees" and SOLVED_AGAIN not in way:
                 continue
             print(f"seed {seed}, {way}: {verdict}: {detail}", flush=True)
             if arguments.save:

@@ -25,7 +25,7 @@ def test_limits_units_currency_and_order_change_nothing(seed):
         assert plain.status == "infeasible" or other.cost == pytest.approx(plain.cost * writing.currency, rel=3e-6)
 
 
-@pytest.mark.parametrize("seed", [*range(6, 22), 32, 35, 96, 134, 137, 242, 341, 370])
+@pytest.mark.parametrize("seed", [*range(6, 22), 32, 35, 96, 134, 137, 242, 341, 370, 1603])
 def test_any_writing_agrees_with_scip_on_the_well_scaled_twin(seed):
     pytest.importorskip("pyscipopt")
     from twin_comparison import compare

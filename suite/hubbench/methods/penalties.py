@@ -31,6 +31,9 @@ _CEILING = 1e5
 _LOW_CEILING = 30.0
 """The same for a second try at the proof. It may be too low, and then only gives a weak bound."""
 
+_UNRESOLVED = 1e-8
+"""That try leaves out prices below this share of a typical step's cost. Solvers' duals are hardly finer."""
+
 _SAMPLE_STEPS = 48
 """What is ordinarily paid shows in an LP over this many steps."""
 
@@ -72,7 +75,7 @@ def solve_at_paid_scale(
         return Outcome(best, size, target)
     best = _spend_the_rest_well(model, prices, best, target, solver)
     if _falls_short(best, target):
-        best = _under_low_ceiling(model, prices, cheapest, best, target, solver)
+        best = _at_nearer_prices(model, prices, cheapest, best, target, solver)
     if _falls_short(best, target):
         unit = problem.typical_flow * layout.hub.price_factor
         warning = (
@@ -131,17 +134,21 @@ def _under_ceilings(model: Model, prices: Array, cheapest: float, target: Target
             rescales -= 1
 
 
-def _under_low_ceiling(
+def _at_nearer_prices(
     model: Model, prices: Array, cheapest: float, best: Solution, target: Target, solver: Solver
 ) -> Solution:
-    """A solver's noise on an unused flow, times even a lowered price, can keep the gap open."""
+    """A relaxation with prices nearer together: the dearest lower still, and those too small to resolve dropped.
+
+    Noise on an unused flow times a lowered price can keep a gap open, as can an unresolved price times a wide limit.
+    """
     assert best.x is not None
     problem = model.problem
     ceiling, typical_cost = _scale_of(problem, prices, cheapest, best.x)
     scaled, lowered = _under(model, prices, ceiling / _CEILING * _LOW_CEILING, typical_cost)
-    if not lowered.any() or target.deadline.passed:
+    dropped = (prices < _UNRESOLVED * typical_cost) & (problem.cost > 0) & (problem.lower >= 0)
+    if not (lowered.any() or dropped.any()) or target.deadline.passed:
         return best
-    found, _ = solver(scaled, replace(target, announce=False), best.x)
+    found, _ = solver(scaled.with_cost(scaled.problem.cost * ~dropped), replace(target, announce=False), best.x)
     if found.x is None:
         return best
     x = _without_traces(problem, prices, cheapest, found.x)
@@ -201,12 +208,17 @@ def _sample(model: Model, prices: Array, cheapest: float, target: Target) -> Arr
     rows = np.flatnonzero(abs(problem.matrix) @ ~early == 0)
     # Purchases that were lowered below a sale's price would be made only to be sold.
     ceiling = max(_CEILING * cheapest, _LOW_CEILING * prices[problem.cost < 0].max(initial=0))
-    part = _under(model, prices, ceiling, ceiling / _CEILING)[0].part(np.flatnonzero(early), rows)
-    seconds = target.deadline.share(_SAMPLE_SHARE).remaining
-    found = solve_linear(default_backend("lp"), outline(part), Settings(0, seconds))
-    if found.x is not None:
+    deadline = target.deadline.share(_SAMPLE_SHARE)
+    while True:
+        scaled, lowered = _under(model, prices, ceiling, ceiling / _CEILING)
+        part = outline(scaled.part(np.flatnonzero(early), rows))
+        found = solve_linear(default_backend("lp"), part, Settings(0, deadline.remaining))
+        if found.x is None:
+            return x
         x[early] = found.x[: early.sum()]
-    return x
+        if not np.any(lowered & _flowing(problem, x)):
+            return x
+        ceiling *= _ORDINARY_SPAN  # above a token price, even the ordinary ones may have been lowered
 
 
 def _spend_the_rest_well(model: Model, prices: Array, best: Solution, target: Target, solver: Solver) -> Solution:
