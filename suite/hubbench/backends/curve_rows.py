@@ -57,13 +57,10 @@ def add_curve_rows(algebra: Algebra, x: Sequence[Any], links: Links, unit: float
         algebra.require(x[links.x[n]] == scale * load / unit)
         for function, terms, y in zip(curve.functions, rises, links.y[:, n], strict=True):
             if isinstance(function, SizePolynomial):
-                value = on * function.formula(load / function.reference, scale * function.reference)
-            elif isinstance(function, Drawn):
+                value = on * function.surface(load / function.reference, scale * function.reference)
+            elif not isinstance(function, Piecewise):
                 value = scale * function.formula(load, algebra.log1p)
-            elif isinstance(function, Power):
-                value = float(function.factor) * load ** float(function.exponent)
             else:
-                assert isinstance(function, Piecewise)
                 rise = sum(share * horner(row, share) for row, share in zip(terms, shares, strict=True))
                 value = scale * (rise + float(function(curve.lower)) * running)
             algebra.require(x[y] == value / unit)

@@ -152,7 +152,7 @@ def _run(
                 size = casadi.fmax(flows(links.size[live]), least)
                 share = flows(links.x[live]) / size
                 if isinstance(function, SizePolynomial):
-                    value = function.formula(share, size)
+                    value = function.surface(share, size)
                 else:
                     reference = links.curve.reference
                     value = size / reference * _expression(function, share * reference, least)
@@ -209,11 +209,8 @@ def _expression(function: Function, x: Any, least: float) -> Any:
     """`least` stands in for zero where a slope would be infinite."""
     import casadi
 
-    if isinstance(function, Power):
-        return function.factor * casadi.fmax(x, least) ** function.exponent
-    if isinstance(function, Drawn):
-        return function.formula(x, casadi.log1p)
-    assert isinstance(function, Piecewise)
+    if not isinstance(function, Piecewise):
+        return function.formula(casadi.fmax(x, least) if np.isinf(function.slope(0.0)) else x, casadi.log1p)
     knots, coefficients = function.pieces.x.tolist(), function.pieces.c[::-1].T
     value = 0
     for k, terms in enumerate(coefficients):

@@ -74,7 +74,11 @@ def add_starts(builder: Builder, hub: Hub, periods: Periods, run: Operation) -> 
     run = replace(run, starts=builder.columns(f"{name}.start", periods.all))
     start, was_on = _starts(periods, run), periods.earlier(run.on, run.initially_on)
     builder.require(f"{name}.starts", start >= run.on - was_on)
-    builder.charge((unit.start_cost * start + unit.stop_cost * _stops(periods, run)) * hub.weights)
+    builder.charge(start * (unit.start_cost * hub.weights))
+    if unit.stop_cost:  # charged on the states themselves, a prohibitive one would cancel and drown all other costs
+        stop = Affine.of(builder.columns(f"{name}.stop", periods.all))
+        builder.require(f"{name}.stops", stop.equals(_stops(periods, run)))
+        builder.charge(stop * (unit.stop_cost * hub.weights))
     return run
 
 

@@ -10,6 +10,7 @@ from hubbench.formulation.problem import SHARED, Builder
 from hubbench.formulation.reach import SizeRange
 from hubbench.hub import Array, Converter, Hub, Input, Storage
 from hubbench.hub.curves import Curve, investment_unit
+from hubbench.tolerances import INTEGRAL
 
 _ONCE = np.array([SHARED])
 
@@ -37,6 +38,11 @@ class SizeColumns:
     @property
     def present(self) -> Affine:
         return ONE if self.built is None else Affine.of(self.built)
+
+    def size_if_built(self, x: Array) -> float:
+        """The size in a relaxed solution, in which the component may be partly built."""
+        built = 1.0 if self.built is None else max(float(x[self.built][0]), INTEGRAL)
+        return float(np.clip(x[self.size][0] / built, self.span.least, self.span.most))
 
     def hold(self, size: float, x: Array) -> None:
         """Write a design into a vector over the columns."""

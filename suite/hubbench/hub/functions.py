@@ -32,6 +32,10 @@ class Function(ABC):
     def turns(self, lower: float, upper: float) -> Array:
         """Inner points between which the function is monotone."""
 
+    def formula(self, x: Any, log1p: Callable[[Any], Any]) -> Any:
+        """The function of a solver's symbol. Every function has one, unless it is `Piecewise`."""
+        raise NotImplementedError
+
     def extremes(self, lower: float, upper: float) -> tuple[Array, Array]:
         """The ends and turning points, with their values. The least and the greatest are among them."""
         x = np.concatenate([[lower], self.turns(lower, upper), [upper]])
@@ -112,6 +116,9 @@ class Power(Function):
 
     def __call__(self, x: Any) -> Array:
         return self.factor * np.maximum(x, 0.0) ** self.exponent
+
+    def formula(self, x: Any, log1p: Callable[[Any], Any]) -> Any:
+        return float(self.factor) * x ** float(self.exponent)
 
     def slope(self, x: Any) -> Array:
         with np.errstate(divide="ignore"):

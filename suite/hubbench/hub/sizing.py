@@ -62,7 +62,7 @@ class SizePolynomial(Polynomial):
         by_share = self.terms @ reference ** np.arange(self.terms.shape[1])
         super().__init__(by_share / reference ** np.arange(len(by_share)))
 
-    def formula(self, share: Any, size: Any) -> Any:
+    def surface(self, share: Any, size: Any) -> Any:
         """Of anything that has arithmetic, such as a solver's symbols."""
         value = 0 * share
         for row in self.terms[::-1]:

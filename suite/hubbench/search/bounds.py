@@ -45,6 +45,11 @@ class Bounds:
     def fail(self, answer: Solution) -> None:
         self.failure, self.stalled = answer, True
 
+    def tolerance(self, problem: Problem) -> float:
+        """The gap that is allowed, in money, by the best guess of the optimum so far."""
+        guesses = self.cost, self.dual_bound, problem.typical_cost * problem.steps
+        return self.target.tolerance(next(filter(math.isfinite, guesses)))
+
     @property
     def cutoff(self) -> float:
         """A part of the problem whose dual bound reaches this needs no more search."""

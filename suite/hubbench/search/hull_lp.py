@@ -76,7 +76,6 @@ class _Priced(NamedTuple):
 
 import os
 
-UP = float(os.environ.get("UP", 1))
 Failure = Literal["infeasible", "stopped", "failed"]
 
 
@@ -176,7 +175,7 @@ class HullLP:
         flows = vertices.coordinates / small.unit
         rows = np.c_[small.link_rows[link], small.weight_row[link]]
         values = np.c_[np.einsum("vec,vc->ve", small.link_entries[link], flows), ones]
-        self._lp.add_columns(rows, values, np.einsum("vc,vc->v", small.link_cost[link], flows), ones * UP)
+        self._lp.add_columns(rows, values, np.einsum("vc,vc->v", small.link_cost[link], flows), ones)
         self._vertices = Vertices.joined([self._vertices, vertices])
         self._alive, self._enabled = (np.concatenate([flags, ones > 0]) for flags in (self._alive, self._enabled))
 
@@ -193,7 +192,7 @@ class HullLP:
             self._alive, self._enabled = self._alive[kept], self._enabled[kept]
         enabled = self._alive & self._within(box)
         changed = np.flatnonzero(enabled != self._enabled)
-        self._lp.set_bounds(first + changed, np.zeros(len(changed)), np.where(enabled[changed], UP, 0.0))
+        self._lp.set_bounds(first + changed, np.zeros(len(changed)), enabled[changed].astype(float))
         changed = np.flatnonzero((box.lower != self._states[0]) | (box.upper != self._states[1]))
         self._lp.set_bounds(self._binaries[changed], box.lower[changed], box.upper[changed])
         self._enabled, self._states = enabled, (box.lower.copy(), box.upper.copy())

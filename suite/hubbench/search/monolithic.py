@@ -9,7 +9,10 @@ from hubbench.search.bounds import Bounds
 from hubbench.search.hull_lp import HullLP
 from hubbench.search.rounds import solve_in_rounds
 from hubbench.search.target import Target
-from hubbench.search.tree import P, Tree
+from hubbench.search.tree import Tree
+
+_MOST_BINARIES, _MOST_NODES = 14, 1000
+"""A tree that has branched on more binaries than the first, or has more nodes, lacks a MILP solver's cutting planes."""
 
 
 def search(model: Model, target: Target, start: Array | None = None, node_limit: float = math.inf) -> Bounds:
@@ -22,12 +25,17 @@ def search(model: Model, target: Target, start: Array | None = None, node_limit:
 
 
 def resume(tight: Tightened, bounds: Bounds, node_limit: float = math.inf) -> None:
-    tree = grow_tree(tight, bounds, min(P("NL", 200), node_limit) if bounds.target.branches_itself else 1)
+    """Branch for as long as few binaries matter, then hand what is left to a MILP solver."""
+    tree = Tree(HullLP(tight), bounds)
+    if not bounds.target.branches_itself:
+        tree.grow(1)
+    elif node_limit < math.inf:
+        tree.grow(node_limit)
+    else:
+        tree.grow(_MOST_NODES, _MOST_BINARIES)
     if not bounds.done and (node_limit == math.inf or bounds.incumbent is None):
         solve_in_rounds(tree.lp, tree.root, bounds)
 
 
-def grow_tree(tight: Tightened, bounds: Bounds, node_limit: float) -> Tree:
-    tree = Tree(HullLP(tight), bounds)
-    tree.grow(node_limit)
-    return tree
+def grow_tree(tight: Tightened, bounds: Bounds, node_limit: float) -> None:
+    Tree(HullLP(tight), bounds).grow(node_limit)

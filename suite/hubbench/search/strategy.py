@@ -11,7 +11,7 @@ from hubbench.hub import Array, Hub
 from hubbench.search.bounds import Bounds
 from hubbench.search.monolithic import grow_tree, resume, search
 from hubbench.search.target import Target
-from hubbench.search.windows.cuts import first_cuts, window_length
+from hubbench.search.windows.cuts import Cuts, window_length
 from hubbench.search.windows.lagrangian import Multipliers
 from hubbench.search.windows.loop import Windows
 from hubbench.search.windows.timeline import Timeline
@@ -87,8 +87,7 @@ def decompose(
         multipliers, guess, trouble = stages.multipliers, stages.guess, stages.trouble
     if not bounds.done and (period < problem.steps or problem.steps >= _FEWEST_WINDOWS * length):
         level_prices = (problem.cost - problem.matrix.T @ multipliers.rows) * multipliers.master
-        cuts = first_cuts(problem, level_prices, trouble, length, period)
-        Windows(timeline, multipliers, guess, bounds).run(cuts, period)
+        Windows(timeline, multipliers, guess, bounds).run(Cuts(problem, level_prices, trouble, length, period))
     if not bounds.done:
         resume(tight, bounds)
     return bounds

@@ -16,7 +16,6 @@ from hubbench.search.heuristics.cutting import cuts_worth_making
 from hubbench.search.heuristics.diving import Diver, feasible
 from hubbench.search.hull_lp import Box, Failure, HullLP, Relaxed
 
-P = lambda k, d: float(os.environ.get(k, d))
 
 _PLUNGE = 0.5
 """A child is explored next, from its parent's basis, unless it is this far from the best bound toward the cutoff."""
@@ -38,9 +37,11 @@ class Tree:
         self._open, self._closed_bound = [_Node(-math.inf, lp.root)], math.inf
         self._branching, self._diver = Branching(lp), Diver(lp, bounds)
 
-    def grow(self, node_limit: float) -> None:
+    def grow(self, node_limit: float, binary_limit: float = math.inf) -> None:
         bounds, next_node = self._bounds, None
         while (self._open or next_node) and not bounds.done and self.nodes < node_limit:
+            if self._branching.binaries_tried > binary_limit:
+                break
             children = self._explore(next_node or heapq.heappop(self._open))
             least = min((node.dual_bound for node in (*children, *self._open[:1])), default=math.inf)
             bounds.raise_to(min(least, self._closed_bound, bounds.cost))

@@ -18,11 +18,10 @@ from hubbench.formulation.reach import SizeRange
 from hubbench.formulation.tightening import Tightened, tighten
 from hubbench.search.bounds import Bounds
 from hubbench.search.design.incumbents import Designer, Operate
-from hubbench.search.design.splitting import Sizes, Splitter, inherited
+from hubbench.search.design.splitting import Sizes, inherited, split
 from hubbench.search.monolithic import resume
 from hubbench.search.stages.master import Master
 from hubbench.search.stages.stages import Accuracy, Stages
-from hubbench.search.tree import P
 from hubbench.tolerances import CROSSED
 
 _log = logging.getLogger(__name__)
@@ -53,7 +52,7 @@ class Boxes:
         self._model, self._bounds = model, bounds
         self._open = [_Node(bounds.dual_bound, {name: columns.span for name, columns in model.design.columns.items()})]
         self._closed_bound, self._parked = math.inf, list[_Node]()
-        self._designer, self._splitter = Designer(model, bounds, operate), Splitter()
+        self._designer = Designer(model, bounds, operate)
         self.nodes = 0
 
     def run(self) -> Sizes | None:
@@ -91,15 +90,16 @@ class Boxes:
             return []
         master = self._bounded(Stages(tight, bounds.target.workers), node)
         assert master.best is not None
+        bounds.size = model.size
         dual_bound = max(node.dual_bound, master.best.dual_bound)
         if node.parent is None and dual_bound < math.inf:
             bounds.raise_to(min(dual_bound, bounds.cost))
         if dual_bound < bounds.cutoff:
-            self._designer.try_near(master, model)
+            self._designer.try_near(master)
         if dual_bound >= bounds.cutoff:
             return self._close(dual_bound)
         sizes = _implied(node.sizes, tight)
-        halves, resolved = self._splitter.split(model, master, sizes, bounds.cost - dual_bound)
+        halves, resolved = split(model, master, sizes, bounds.cost - dual_bound)
         if resolved and model.scales:
             self._parked.append(_Node(dual_bound, sizes))
             return []
@@ -121,7 +121,7 @@ class Boxes:
         open_gap = bounds.cutoff - node.dual_bound
         tolerance = max(
             tolerance,
-            P("OG", _OPEN_GAP_SHARE) / _MASTER_SHARE * open_gap if math.isfinite(open_gap) else 1e-3 * turnover,
+            _OPEN_GAP_SHARE / _MASTER_SHARE * open_gap if math.isfinite(open_gap) else _GAPS[1] * turnover,
         )
         master = Master(stages, Accuracy(_STEP_SHARE * float(np.clip(tolerance / turnover, *_GAPS))))
         if node.parent is not None and node.parent.best is not None:

@@ -14,7 +14,6 @@ from hubbench.search.hull_lp import HullLP
 from hubbench.search.stages.master import Master
 from hubbench.search.stages.stages import Accuracy, Stages
 from hubbench.search.target import Target
-from hubbench.search.tree import P
 
 Operate = Callable[[Model, Target], Bounds]
 """Solves a model whose sizes are fixed."""
@@ -24,6 +23,15 @@ _ALTERNATIONS = 4
 
 _STATES = Accuracy(1e-5)
 """For choosing the states of a given design."""
+
+_PAUSE, _RUN_PAUSE = 1.15, 1.5
+"""After a try at box n, the next is due at this many times n: the second where a try has to run a whole horizon."""
+
+_RUN_GAP, _RUN_SHARE = 1e-4, 1 / 20
+"""Such a run stops at this gap, or once it has a schedule and has used this share of the time."""
+
+_NEAR = 1e-6
+"""Values that differ by less than this share are the same."""
 
 _PROMISING = 2e-3
 """A design within this share of the incumbent's cost is worth alternating on."""
@@ -35,40 +43,37 @@ class Designer:
         self._tried: set[bytes] = set()
         self._calls, self._next = 0, 0.0
 
-    def try_near(self, master: Master, box: Model) -> None:
+    def try_near(self, master: Master) -> None:
         self._calls += 1
         if master.misses or (self._calls < self._next and self._bounds.incumbent is not None):
             return
         if master.stages.linked_in_time:
-            self._next = 1.5 * self._calls
-            self._run(self._whole_design(master.x))
+            self._next = _RUN_PAUSE * self._calls
+            self._run(self._buildable(master.x))
             return
         x = self._with_likeliest_states(master)
-        if self._calls % 2:
+        if self._calls % 2:  # neither start is always the better
             x = self._best_states(x)
         for _ in range(_ALTERNATIONS):
-            if (x := self._best_sizes(x)) is None:
+            if (sized := self._best_sizes(x)) is None:
                 return
-            self._next = self._calls * P("NX", 1.15)
-            if self._model.problem.cost @ x > self._bounds.cost + _PROMISING * abs(self._bounds.cost):
+            self._next = _PAUSE * self._calls
+            if self._model.problem.cost @ sized > self._bounds.cost + _PROMISING * abs(self._bounds.cost):
                 return
-            x = self._best_states(x)
+            x = self._best_states(sized)
 
-    def _whole_design(self, x: Array, in_use: Array | None = None) -> Array:
-        """x with each component built or not, at a size that can be had."""
+    def _buildable(self, x: Array, in_use: Array | None = None) -> Array:
+        """x with each component built or not, at a size that can be had. `in_use` marks the columns that flow."""
         assert self._model.design is not None
         x = x.copy()
         for columns in self._model.design.columns.values():
-            built, span = 1.0 if columns.built is None else float(x[columns.built][0]), columns.span
-            size = float(np.clip(x[columns.size][0] / max(built, 1e-9), span.least, span.most))
-            if columns.catalogue.size:
-                size = float(
-                    columns.catalogue[
-                        min(np.searchsorted(columns.catalogue, size * (1 - 1e-6)), len(columns.catalogue) - 1)
-                    ]
-                )
-            needed = built > 0.5 if in_use is None or not columns.running.size else in_use[columns.running].any()
-            columns.hold(size if needed or columns.built is None or not span.optional else 0.0, x)
+            size, catalogue = columns.size_if_built(x), columns.catalogue
+            if catalogue.size:
+                size = float(catalogue[min(np.searchsorted(catalogue, size * (1 - _NEAR)), len(catalogue) - 1)])
+            needed = columns.built is None or not columns.span.optional or x[columns.built][0] > 1 / 2
+            if in_use is not None and columns.running.size and columns.built is not None and columns.span.optional:
+                needed = in_use[columns.running].any()
+            columns.hold(size if needed else 0.0, x)
         return x
 
     def _with_likeliest_states(self, master: Master) -> Array:
@@ -77,12 +82,12 @@ class Designer:
         known = master.proposals.select(np.arange(len(master.weights)))
         order = np.lexsort((master.weights, known.step))
         values = known.values[order[np.searchsorted(known.step[order], steps, side="right") - 1]]
-        room = 1e-6 * stages.units
+        room = _NEAR * stages.units
         solved = stages.solve(
             steps, 0 * values, master.accuracy, self._bounds.target.deadline, np.stack([values - room, values + room])
         )
         x = stages.assemble(solved, master.x)
-        return self._whole_design(x, x > 1e-6 * self._model.problem.typical_flow)
+        return self._buildable(x, x > _NEAR * self._model.problem.typical_flow)
 
     def _best_sizes(self, x: Array) -> Array | None:
         model, deadline = self._model, self._bounds.target.deadline
@@ -105,7 +110,7 @@ class Designer:
 
     def _run(self, x: Array) -> None:
         target = self._bounds.target
-        asked = replace(target, announce=False, gap=max(target.gap, 1e-4), soft_deadline=target.deadline.share(1 / 20))
+        asked = replace(target, announce=False, gap=max(target.gap, _RUN_GAP), soft_deadline=target.deadline.share(_RUN_SHARE))
         self._bounds.submit(self._operate(self._fixed(x), asked).incumbent, self._model.problem)
 
     def _fixed(self, x: Array) -> Model:

@@ -38,6 +38,10 @@ class Branching:
         self._gains, self._trials = np.zeros((2, 2, count))
         self._is_link = np.arange(count) >= len(lp.binaries)
 
+    @property
+    def binaries_tried(self) -> int:
+        return int(np.count_nonzero(self._trials[:, : len(self._lp.binaries)].any(axis=0)))
+
     def choose(self, relaxed: Relaxed) -> list[Choice]:
         """Both halves of the most promising branch, the cheaper first. None if nothing can be split."""
         lp, problem = self._lp, self._lp.model.problem

@@ -8,9 +8,8 @@ from hubbench.formulation.partition import Partition, link_at
 from hubbench.hub import Array
 from hubbench.search.hull_lp import HullLP, Relaxed
 
-P = lambda k, d: float(os.environ.get(k, d))
 
-_AROUND = np.array(eval(os.environ.get("AR", "[0.5, 0.125]")))
+_AROUND = np.array([0.5, 0.125])
 """A cell is cut at the load, and at these shares of the way to each of its edges. The load seldom moves farther."""
 
 _LEFT_OVER = 0.3

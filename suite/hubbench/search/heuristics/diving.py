@@ -8,7 +8,7 @@ import numpy as np
 from hubbench.clock import Deadline
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
-from hubbench.search.heuristics.cutting import P, finer_cells, mixed_span, worth
+from hubbench.search.heuristics.cutting import finer_cells, mixed_span, worth
 from hubbench.search.hull_lp import Box, HullLP, Relaxed
 from hubbench.tolerances import FEASIBLE, INTEGRAL
 
@@ -30,7 +30,7 @@ _PAUSE, _PAUSE_GROWTH = 10, 3
 _ALMOST = 0.1
 """Such a node's deviations are worth less than this share of its distance from the cutoff."""
 
-_TOLERANCE_SHARE, _GAP_SHARE = 0.25, 0.3
+_TOLERANCE_SHARE, _GAP_SHARE = 0.6, 0.6
 """Cells are fine enough once their slack is the first share of the tolerance, or the second of the node's other gap."""
 
 _FIRST_GAP = 1e-2
@@ -65,7 +65,7 @@ class Diver:
         if not is_whole(self._lp, relaxed):
             gap = bounds.cutoff - relaxed.dual_bound
             other = max(other, gap if math.isfinite(gap) else _FIRST_GAP * abs(relaxed.dual_bound))
-        return max(_TOLERANCE_SHARE * bounds.target.tolerance(relaxed.dual_bound), P("SL", _GAP_SHARE) * other)
+        return max(_TOLERANCE_SHARE * bounds.target.tolerance(relaxed.dual_bound), _GAP_SHARE * other)
 
 
 def dive(lp: HullLP, box: Box, relaxed: Relaxed, cutoff: float, deadline: Deadline) -> Array | None:

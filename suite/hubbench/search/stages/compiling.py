@@ -27,6 +27,11 @@ def compiled(function: Function) -> Function:
     return njit(no_cpython_wrapper=True, **_OPTIONS)(function)
 
 
+def summing(function: Function) -> Function:
+    """For one whose sums may be reordered, which lets them use the processor's vector units."""
+    return njit(no_cpython_wrapper=True, fastmath={"reassoc", "contract"}, **_OPTIONS)(function)
+
+
 def inlined(function: Function) -> Function:
     """For a large one with a single caller. Each level of calls would otherwise optimise all below it again."""
     return njit(inline="always", **_OPTIONS)(function)

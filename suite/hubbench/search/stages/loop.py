@@ -2,7 +2,9 @@
 
 import logging
 import math
+from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,8 +14,15 @@ from hubbench.formulation.stores import Chain
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
 from hubbench.search.stages.master import Master, Priced
+from hubbench.search.stages.peaks import Peaks
 from hubbench.search.stages.programme import Path, Programme
-from hubbench.search.stages.recovery import held_limits, round_states, steps_within
+from hubbench.search.stages.recovery import (
+    held_limits,
+    round_states,
+    steps_within,
+    room_below_peaks,
+    with_reachable_peaks,
+)
 from hubbench.search.stages.stages import Accuracy, Stages
 from hubbench.search.windows.lagrangian import Multipliers
 from hubbench.search.windows.mending import mend, smooth
@@ -38,6 +47,18 @@ _FINEST_MASTER = Accuracy(1e-6)
 
 _PATIENCE, _HEADWAY = 10, 0.9
 """A programme is left once so many sweeps have not brought its gap down to this share."""
+
+_MENDING_SHARE = 1 / 3
+"""Of the time that is left, for making one solution feasible."""
+
+_PEAKS_SHARE, _PEAKS_FINER = 0.75, 4
+"""The billing periods are bounded to this share of the tolerance, but at most this many times closer at a time."""
+
+_DIVE_TOLERANCES = 4
+"""A dive only needs the states, so its masters stop this many times sooner."""
+
+_ROOM_SHARE = 0.1
+"""Of the master's tolerance: for each of the margins by which peaks are raised above the master's."""
 
 _FORGETFUL = 1e-3
 """A store that keeps less than this share of its level through a step is not worth carrying."""
@@ -73,8 +94,7 @@ class ByStages:
         return bool(shown and stages.master[levels].all() and bounded and np.min(chain.kept) > _FORGETFUL)
 
     def _tolerance(self) -> float:
-        bounds, guess = self._bounds, self._problem.typical_cost * self.stages.count
-        return bounds.target.tolerance(next((c for c in (bounds.cost, bounds.dual_bound) if math.isfinite(c)), guess))
+        return self._bounds.tolerance(self._problem)
 
     def _needed(self) -> Accuracy:
         return Accuracy(_STEP_SHARE * self._tolerance() / (self._problem.typical_cost * self.stages.count))
@@ -87,7 +107,7 @@ class ByStages:
             last = accuracy.gap <= self._needed().gap * 1.5
             enough = 0.0 if last else accuracy.gap * self._problem.typical_cost * stages.count / _STEP_SHARE
             if self._chains:
-                self._sweep(self._chains[0], accuracy, none, self.guess, enough, exact=True)
+                self._sweep(self._chains[0], accuracy, none, self.guess, enough, None)
             else:
                 prices = np.zeros(stages.interface.shape)
                 solved = stages.solve(np.arange(stages.count), prices, accuracy, self._deadline)
@@ -117,22 +137,44 @@ class ByStages:
         if bounds.done or not self._carry:
             return
         chains = sorted(self._chains, key=lambda chain: -spread[stages.interface == chain.change[:, None]].sum())
-        round_states(master, 4 * tolerance, self._deadline)
-        x = master.x
-        if chains and not master.misses:
-            self._sweep(chains[0], accuracy, priced.multipliers, x, tolerance, exact=False)
-        if bounds.incumbent is None:
-            self._submit(x, priced.multipliers, accuracy)
-        _log.debug("recovered: %.9g", bounds.cost)
-        if chains and not bounds.done:
-            self._bound_with(chains[0], accuracy, priced, tolerance)
-            _log.debug("carried: %.9g", bounds.dual_bound)
+        chain, switching = next(iter(chains), None), round_states(master, _DIVE_TOLERANCES * tolerance, self._deadline)
+        room = room_below_peaks(self._problem, _ROOM_SHARE * tolerance)
+
+        def recover(x: Array) -> None:
+            if chain is not None and not master.misses:
+                self._sweep(chain, accuracy, priced.multipliers, x, tolerance, room)
+            if chain is None or bounds.incumbent is None:
+                self._submit(x + room, priced.multipliers, accuracy)
+            _log.debug("recovered: %.9g", bounds.cost)
+
+        recover(x := with_reachable_peaks(stages, master.x, chain, room, self._deadline) + room)
+        if bounds.done or switching:  # what pricing loses then lies in the states, which only the windows can settle
+            return
+        if (peaks := Peaks(stages, priced.multipliers, chain, self._deadline)).periods:
+            self._march(peaks, x, recover)
+        elif chain is not None:
+            self._bound_with(chain, accuracy, priced, tolerance)
+
+    def _march(self, peaks: Peaks, x: Array, recover: Callable[[Array], None]) -> None:
+        """With ever finer strides, for as long as they are what keeps the gap open."""
+        bounds, gap = self._bounds, math.inf
+        while not bounds.done and bounds.cost - bounds.dual_bound < _HEADWAY * gap:
+            gap = bounds.cost - bounds.dual_bound
+            needed = _PEAKS_SHARE * self._tolerance()
+            bound, x = peaks.optimise(x, min(max(gap / _PEAKS_FINER, needed), gap / 2))
+            bounds.raise_to(bound)
+            _log.debug("peaks: %.9g", bound)
+            if not bounds.done:
+                recover(x)
 
     def _sweep(
-        self, chain: Chain, accuracy: Accuracy, multipliers: Array, x: Array, enough: float, *, exact: bool
+        self, chain: Chain, accuracy: Accuracy, multipliers: Array, x: Array, enough: float, room: Array | None
     ) -> None:
-        """Carry one store with the rest held as in x. If `exact`, nothing is held, and its bounds are the model's."""
-        bounds, stages, problem = self._bounds, self.stages, self._problem
+        """Carry one store with the rest held as in x. Its solution may use `room` beyond x, for the true curves' sake.
+
+        Without `room`, nothing is held, and its bounds are the model's.
+        """
+        bounds, stages, problem, exact = self._bounds, self.stages, self._problem, room is None
         shared = multipliers * (problem.row_step == SHARED)
         costs = problem.cost * stages.master - problem.matrix.T @ shared
         programme = Programme(stages, chain, accuracy, costs, held_limits(stages, x, chain), self._deadline)
@@ -154,9 +196,9 @@ class ByStages:
             overtaken = exact and enough > 0 and bounds.incumbent is not None and gaps[-1] > self._tolerance()
             if best is not submitted and (final or promising) and not overtaken:
                 submitted = best
-                x = x.copy()
-                x[chain.before], x[chain.after], x[chain.change] = best.before, best.after, best.change
-                self._submit(x, multipliers, accuracy)
+                y = x + (0 if room is None else room)
+                y[chain.before], y[chain.after], y[chain.change] = best.before, best.after, best.change
+                self._submit(y, multipliers, accuracy)
             _log.debug("sweep: %.9g <= %.9g, %.9g", lower + rest, best.cost + rest, bounds.cost)
             if final:
                 break
@@ -194,6 +236,13 @@ class ByStages:
         x = steps_within(self.stages, x, multipliers, accuracy, self._deadline)
         tolerance = self._tolerance() / self.stages.count
         self._bounds.submit(
-            mend(self._timeline, smooth(self._timeline, x, self._deadline), 3, tolerance, self._bounds.target, 1),
+            mend(
+                self._timeline,
+                smooth(self._timeline, x, self._deadline),
+                3,
+                tolerance,
+                replace(self._bounds.target, deadline=self._deadline.share(_MENDING_SHARE)),
+                1,
+            ),
             self._problem,
         )

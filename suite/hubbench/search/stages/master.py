@@ -17,6 +17,7 @@ from hubbench.formulation.problem import Builder
 from hubbench.formulation.relaxation import relax
 from hubbench.hub import Array
 from hubbench.search.stages.stages import Accuracy, Stages
+from hubbench.search.stages.totals import TotalPrices, near_totals
 from hubbench.tolerances import FEASIBLE, ROUNDING
 
 _PENALTY = 100.0
@@ -24,6 +25,12 @@ _PENALTY = 100.0
 
 _PENALTY_GROWTH, _MOST_PENALTY = 100.0, 1e10
 """While a converged master still misses a row, the penalty grows by the first, up to the second."""
+
+_MANY_STEPS = 1000
+"""From here on, a master that starts far from meeting its totals takes many times longer."""
+
+_FAR_POINT = 1e3
+"""Typical flows for each step of the horizon: one step that far out can meet any total on its own."""
 
 _SHARED_CELLS = 16
 """For an investment's enclosure. It is mostly concave, and then only its ends count."""
@@ -99,10 +106,15 @@ class Master:
             * stages.model.problem.typical_flow
         )
         self._penalty = _PENALTY * max(dearest / self._scaling.objective, whole.typical_cost) / whole.typical_flow
+        self._totals = np.searchsorted(self._rows, stages.totals)
+        self._bought = builder.columns("bought", np.zeros(len(self._totals), dtype=int), 0, 0)
+        builder.add(self._totals, self._bought, -1)
+        self._width += len(self._bought)
         self._misses = builder.columns("miss", np.zeros((2, len(elastic)), dtype=int), 0, np.inf, cost=self._penalty)
         builder.add(elastic, self._misses, np.array([[1], [-1]]) / size)
-        self._lp = WarmLP(builder.build())
+        self._lp = WarmLP(builder.build(), degenerate=stages.linked_in_time)
         self.proposals = Proposals(np.empty(0, dtype=int), np.empty((0, stages.interface.shape[1])), np.empty(0))
+        self._total_prices = TotalPrices(np.zeros(len(self._totals)))
         self._limits: Array | None = None
         self.best: Priced | None = None
         self.cost = math.inf
@@ -124,6 +136,14 @@ class Master:
                 prices = np.zeros(stages.interface.shape)
                 prices[:, slot] = sign * _PENALTY * stages.model.problem.typical_cost / stages.units[:, slot]
                 self._propose(prices, deadline)
+        if stages.count >= _MANY_STEPS and stages.totals.size:
+            # As constraints, the long rows of the totals would slow every pivot. They are bought at a price instead.
+            prices, proposals = near_totals(stages, self.accuracy, deadline)
+            for values in proposals:
+                self.suggest(np.arange(stages.count), values, deadline)
+            self._total_prices = TotalPrices(prices * self._scaling.rows[self._totals] / self._scaling.objective)
+            free = np.where(prices != 0, np.inf, 0)
+            self._lp.set_bounds(self._bought, -free, free)
 
     def suggest(self, steps: Array, values: Array, deadline: Deadline) -> None:
         """Propose these steps' solutions with these values on their interface, where there are any. NaN is free."""
@@ -144,13 +164,18 @@ class Master:
         )
         self.proposals, self.age = self.proposals.joined(proposals), np.r_[self.age, np.zeros(count)]
 
+    def allows(self, limits: Array, deadline: Deadline) -> Array:
+        """Which steps have a solution within these limits."""
+        steps, prices = np.arange(self.stages.count), np.zeros(self.stages.interface.shape)
+        return np.isfinite(self.stages.solve(steps, prices, self.accuracy, deadline, limits).cost)
+
     def confine(self, limits: Array, deadline: Deadline) -> None:
         """Keep the interface within `limits` (side, step, slot) from now on. Bounds then hold for that part only."""
         known, self._limits, self.best, self.cost = self.proposals, limits, None, math.inf
         slack = 100 * FEASIBLE * self.stages.units[known.step]
         outside = (known.values < limits[0][known.step] - slack) | (known.values > limits[1][known.step] + slack)
-        columns = self._width + self._misses.size + np.flatnonzero(outside.any(axis=1))
-        self._lp.set_bounds(columns, *np.zeros((2, len(columns))))
+        columns = self._width + self._misses.size + np.arange(len(outside))
+        self._lp.set_bounds(columns, np.zeros(len(columns)), np.where(outside.any(axis=1), 0, np.inf))
         self.price(self._duals[: self._height], deadline)
 
     def scaled(self, multipliers: Array) -> Array:
@@ -184,7 +209,10 @@ class Master:
                     if len(self.proposals.step) == known:
                         self.price(duals + share * (centre - duals), deadline)
                 smoothing = _SMOOTHING
-            if len(self.proposals.step) == known and not self._raise_penalty():
+            moving = (
+                self._total_prices.values.any() and self.cost - bound > tolerance and not self._total_prices.settled
+            )
+            if len(self.proposals.step) == known and not moving and not self._raise_penalty():
                 return
 
     def price(self, multipliers: Array, deadline: Deadline) -> Priced:
@@ -207,6 +235,14 @@ class Master:
     def _propose(self, prices: Array, deadline: Deadline) -> Array:
         stages, steps, money = self.stages, np.arange(self.stages.count), self._scaling.objective
         solved = stages.solve(steps, prices, self.accuracy, deadline, self._limits)
+        bounds = solved.bound.copy()
+        if (endless := np.flatnonzero(np.isneginf(bounds))).size:  # such a step proposes a far point on its ray
+            far = _FAR_POINT * stages.count * stages.units[endless] * np.array([-1, 1])[:, None, None]
+            far = far if self._limits is None else far.clip(*self._limits[:, endless])
+            for whole, part in zip(
+                solved, stages.solve(endless, prices[endless], self.accuracy, deadline, far), strict=True
+            ):
+                whole[endless] = part
         values = stages.values(steps, solved)
         found, useful = Proposals(steps, values, solved.cost - (prices * values).sum(axis=1)), np.isfinite(solved.cost)
         if math.isfinite(self.cost):
@@ -214,9 +250,10 @@ class Master:
             reduced = found.cost - (worth * values).sum(axis=1) - self._duals[self._choice_rows] * money
             useful &= reduced < -self.accuracy.gap * stages.model.problem.typical_cost / 2
         self.add(found.select(useful))
-        return solved.bound
+        return bounds
 
     def _solve(self, deadline: Deadline) -> bool:
+        self._lp.set_costs(self._bought, self._total_prices.values)
         answer = self._lp.solve(deadline)
         if answer.status in ("failed", "infeasible"):
             answer = self._lp.solve(deadline, afresh=True)
@@ -224,7 +261,8 @@ class Master:
             return False
         stages, misses = self.stages, answer.x[self._misses]
         self._duals, self.weights = answer.duals, answer.x[self._width + misses.size :]
-        self.cost = self._lp.cost * self._scaling.objective + stages.constant
+        doubt = self._total_prices.adjust(answer.x[self._bought])
+        self.cost = (self._lp.cost + doubt) * self._scaling.objective + stages.constant
         self.age = (self.age + 1) * (self.weights == 0)
         self.misses = bool(misses.max(initial=0) > 100 * FEASIBLE)
         mixed = np.zeros(stages.interface.shape)

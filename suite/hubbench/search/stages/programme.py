@@ -43,10 +43,12 @@ class Programme:
     ) -> None:
         """`costs` has the price of each master and interface column, and `limits` confines the interface."""
         self._stages, self.chain = stages, chain
-        steps, problem = np.arange(stages.count), stages.model.problem
-        slot = np.argmax(stages.interface == chain.change[:, None], axis=1)
-        self._unit = unit = float(stages.units[0, slot[0]])
-        self._steps = StepCosts(stages, slot, stages.terms(steps, costs[stages.interface], limits), accuracy, deadline)
+        problem = stages.model.problem
+        steps = problem.column_step[chain.after]
+        slot = np.argmax(stages.interface[steps] == chain.change[:, None], axis=1)
+        self._unit = unit = float(stages.units[steps[0], slot[0]])
+        terms = stages.terms(steps, costs[stages.interface[steps]], None if limits is None else limits[:, steps])
+        self._steps = StepCosts(stages, steps, slot, terms, accuracy, deadline)
         lower, upper = problem.lower / unit, problem.upper / unit
         self._bounds, self._prices = (lower, upper), costs * unit / stages.money
         self._store = Store(
@@ -65,14 +67,14 @@ class Programme:
 
     def sweep(self) -> tuple[float, Path | None]:
         """A lower bound on the steps and this store together, and the best path, along which the steps are refined."""
-        if not self._steps.feasible:
-            return -np.inf, None
-        chain, (before, after, free) = self.chain, np.empty((3, self._stages.count))
+        if self._steps.failure is not None:
+            return self._steps.failure, None
+        chain, (before, after, free) = self.chain, np.empty((3, len(self.chain.after)))
         bound, self._segments = 0.0, self._steps.segments(chain.hours)
         for first, end in pairwise(self._edges):
             bound += self._period(first, end, before, after, free)
             if not np.isfinite(bound):
-                return -np.inf, None
+                return bound, None
         free_before = np.where(chain.before == np.roll(chain.after, 1), np.roll(free, 1), before)
         for start, stop in ((free_before, free), (before, after)):
             change = (stop - chain.kept * start) / chain.hours
@@ -92,11 +94,11 @@ class Programme:
             ahead = min(first + _MEMORY_STEPS, end)
             if first not in self._terminals or ahead == end:
                 self._end_on(ahead, self._terminals.get(first, terminal))
-            if self._backward(first, ahead) > -np.inf:
+            if np.isfinite(self._backward(first, ahead)):
                 terminal = self._terminals[first] = _continuous(self._start(first), *terminal[0])
         self._end_on(end, terminal)
         offset = self._backward(first, end)
-        if offset == -np.inf:
+        if not np.isfinite(offset):
             return offset
         start = self._start(first)
         knots = np.unique(np.r_[start[:, X0], start[:, X1], terminal[0]])
@@ -121,7 +123,7 @@ class Programme:
         for tail in (max(end - _MEMORY_STEPS, first), first):
             self._end_on(end, np.array([[level - WIDENING, level + WIDENING], [0.0, 0.0]]))
             entering = level if tail == first else after[tail - 1]
-            if self._backward(tail, end) > -np.inf:
+            if np.isfinite(self._backward(tail, end)):
                 reached = self._values[tail, : self._sizes[tail]]
                 if np.any((reached[:, X0] <= entering + WIDENING) & (entering - WIDENING <= reached[:, X1])):
                     self._forward(tail, end, entering, after)

@@ -3,36 +3,103 @@
 import numpy as np
 
 from hubbench.clock import Deadline
-from hubbench.formulation.problem import SHARED
+from hubbench.formulation.problem import SHARED, Problem
 from hubbench.formulation.stores import Chain
 from hubbench.hub import Array
 from hubbench.search.stages.master import Master
 from hubbench.search.stages.stages import Accuracy, Stages
 
-_ROUND_UP_FROM = (0.5, 0.5, 0.3, 0.3, 0.1, *[0.0] * 15)
-"""In each round of a dive, states at least this far on are switched on. That seldom leaves a step without a solution."""
+_ROUNDS = 20
+"""Of a dive. States that are still fractional after that are rounded, and their steps mended."""
 
 _WHOLE = 1e-6
 """A state that the master LP leaves this near 0 or 1 is whole."""
+
+_PEAK_ROUNDS, _PEAK_GROWTH = 20, 1.6
+"""A peak is raised so many times at most, each time by this factor more."""
+
+_EXTREME, _REACH = 1e3, Accuracy(1e-4)
+"""At this many typical prices a step moves its store as far as it can, which is found to this accuracy."""
 
 _PRICE_STEPS = 4.0 ** np.arange(-5, 5)
 """A total's price is moved by these shares of itself in turn, until the steps' solutions are on its other side."""
 
 
-def round_states(master: Master, tolerance: float, deadline: Deadline) -> None:
-    """Dive until the states that other steps see are whole. The master's bounds no longer hold for the model."""
+def round_states(master: Master, tolerance: float, deadline: Deadline) -> bool:
+    """Dive until the states that other steps see are integral, and say if any was not.
+
+    The master's bounds then no longer hold for the model.
+    """
     stages = master.stages
     states = stages.model.problem.integer[stages.interface] & (stages.interface >= 0)
     limits = np.stack([np.full(states.shape, -np.inf), np.full(states.shape, np.inf)])
-    for threshold in _ROUND_UP_FROM:
+    for done in range(_ROUNDS):
         values = master.x[stages.interface]
         fractional = states & (np.abs(values - np.round(values)) > _WHOLE)
         if not fractional.any():
-            return
-        if (fractional & (values >= threshold)).any():
-            limits[0][fractional & (values >= threshold)] = 1
-            master.confine(limits, deadline)
+            return done > 0
+        # Those that are mostly on go first. The others are switched off, or on if that leaves no solution.
+        mostly_on = fractional & (values >= 1 / 2)
+        for side, which in ((0, mostly_on),) if mostly_on.any() else ((1, fractional), (0, fractional)):
+            tried = limits.copy()
+            tried[side][which] = 1 - side
+            if side == 1 and (stuck := ~master.allows(tried, deadline)).any():
+                tried[:, stuck] = limits[:, stuck]
+                tried[0][which & stuck[:, None]] = 1
+            master.confine(tried, deadline)
             master.converge(tolerance, np.inf, deadline)
+            if not master.misses:
+                break
+        limits = tried
+    return True
+
+
+def with_reachable_peaks(stages: Stages, x: Array, chain: Chain | None, room: Array, deadline: Deadline) -> Array:
+    """x with each peak raised, by ever more, until the store's levels are within reach in all its steps.
+
+    The master mixes solutions, and so its peaks are often a little out of the true curves' reach.
+    """
+    problem, x, room = stages.model.problem, x + room, room.copy()
+    entries = problem.matrix[:, room > 0].tocoo()
+    peak, step = np.flatnonzero(room)[entries.col], problem.row_step[entries.row]
+    changes, which = np.zeros((2, stages.count)), np.arange(stages.count)
+    slot = np.zeros(stages.interface.shape) if chain is None else stages.interface == chain.change[:, None]
+    for _ in range(_PEAK_ROUNDS if peak.size else 0):
+        limits = held_limits(stages, x, chain)[:, which]
+        for side, sign in enumerate((1, -1)):
+            prices = sign * slot[which] * _EXTREME * problem.typical_cost / problem.typical_flow
+            solved = stages.solve(which, prices, _REACH, deadline, limits)
+            changes[side, which] = np.where(
+                np.isfinite(solved.cost), (stages.values(which, solved) * slot[which]).sum(axis=1), np.nan
+            )
+        stuck = np.isnan(changes[0]) if chain is None else _out_of_reach(problem, chain, changes)
+        if not (raised := np.unique(peak[stuck[step]])).size:
+            break
+        x[raised] += room[raised]
+        room[raised] *= _PEAK_GROWTH
+        which = np.unique(step[np.isin(peak, raised)])
+    return x
+
+
+def room_below_peaks(problem: Problem, cost: float) -> Array:
+    """What may be added to every peak for this much in all."""
+    peaks = (problem.column_step == SHARED) & np.isinf(problem.upper) & (problem.cost > 0)
+    return cost / (problem.cost[peaks].sum() or 1.0) * peaks
+
+
+def _out_of_reach(problem: Problem, chain: Chain, changes: Array) -> Array:
+    """The steps after which no level within its bounds can be reached, given each step's least and most change."""
+    stuck, least, most = np.isnan(changes[0]), 0.0, 0.0
+    gains, starts = chain.hours * np.nan_to_num(changes), chain.before != np.roll(chain.after, 1)
+    for step, (lower, upper) in enumerate(zip(problem.lower[chain.after], problem.upper[chain.after], strict=True)):
+        if starts[step]:
+            least, most = problem.lower[chain.before[step]], problem.upper[chain.before[step]]
+        least, most = (
+            chain.kept[step] * level + gain for level, gain in zip((least, most), gains[:, step], strict=True)
+        )
+        stuck[step] |= least > upper or most < lower
+        least, most = min(max(least, lower), upper), max(min(most, upper), lower)
+    return stuck
 
 
 def held_limits(stages: Stages, x: Array, free: Chain | None = None) -> Array:
@@ -62,12 +129,14 @@ def held_limits(stages: Stages, x: Array, free: Chain | None = None) -> Array:
 def steps_within(stages: Stages, x: Array, multipliers: Array, accuracy: Accuracy, deadline: Deadline) -> Array:
     """x with each step solved on its own. Totals are met by their prices: the multipliers, moved as far as need be."""
     problem, limits = stages.model.problem, held_limits(stages, x)
-    totals = np.flatnonzero((problem.row_step == SHARED) & (abs(problem.matrix) @ ~stages.master > 0))
+    totals = stages.totals
     matrix, lower, upper = problem.matrix[totals], problem.row_lower[totals], problem.row_upper[totals]
 
     def solved_at(y: Array) -> Array:
         prices = -(matrix.T @ y)[stages.interface]
-        found = stages.assemble(stages.solve_within(prices, limits, stages.grid(accuracy), stages.settings(accuracy), deadline), x)
+        found = stages.assemble(
+            stages.solve_within(prices, limits, stages.grid(accuracy), stages.settings(accuracy), deadline), x
+        )
         return stages.polish(found, prices, limits, deadline)
 
     def missed(amounts: Array) -> Array:

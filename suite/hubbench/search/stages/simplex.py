@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hubbench.hub import Array
-from hubbench.search.stages.compiling import compiled, inlined
+from hubbench.search.stages.compiling import compiled, inlined, summing
 
 OPTIMAL, INFEASIBLE, CUT_OFF, STUCK = range(4)
 
@@ -84,7 +84,7 @@ def _reset(lp: StepLP, basis: Basis) -> None:
     basis.pivots[0] = 0
 
 
-@compiled
+@summing
 def _fill_column(lp: StepLP, member: int, link: int, column: Array) -> None:
     n, m = lp.shape[0], lp.shape[1]
     for i in range(m):
@@ -99,7 +99,7 @@ def _fill_column(lp: StepLP, member: int, link: int, column: Array) -> None:
         column[member - n] = -1.0
 
 
-@compiled
+@summing
 def _refactor(lp: StepLP, basis: Basis, scratch: Scratch) -> bool:
     """Invert the basis by Gauss-Jordan elimination. False if it is singular."""
     m, square, inverse = lp.shape[1], scratch.square, basis.inverse
@@ -128,7 +128,7 @@ def _refactor(lp: StepLP, basis: Basis, scratch: Scratch) -> bool:
     return True
 
 
-@compiled
+@summing
 def _basic_values(lp: StepLP, basis: Basis, scratch: Scratch) -> None:
     n, m, rest = lp.shape[0], lp.shape[1], scratch.column
     for i in range(m):
@@ -155,7 +155,7 @@ def _limits(lp: StepLP, member: int, link: int) -> tuple[float, float]:
     return 0.0, np.inf if lp.first[link] <= member < lp.end[link] else 0.0
 
 
-@compiled
+@summing
 def _multipliers(lp: StepLP, basis: Basis, duals: Array) -> bool:
     """For the cost or, if the basis is infeasible, for the sum of its breaches. Says whether it is feasible."""
     m, feasible = lp.shape[1], True
@@ -181,7 +181,7 @@ def _multipliers(lp: StepLP, basis: Basis, duals: Array) -> bool:
     return feasible
 
 
-@compiled
+@summing
 def _price(lp: StepLP, basis: Basis, scratch: Scratch, weight: float) -> tuple[float, int, int, float]:
     """The Lagrangian bound on `weight` times the cost, and the member that should enter, with its link and sign."""
     n, m, duals = lp.shape[0], lp.shape[1], scratch.duals
@@ -222,7 +222,7 @@ def _price(lp: StepLP, basis: Basis, scratch: Scratch, weight: float) -> tuple[f
     return bound, entering, entering_link, sign
 
 
-@compiled
+@summing
 def _pivot(lp: StepLP, basis: Basis, scratch: Scratch, entering: int, link: int, sign: float) -> bool:
     """Move the entering member until something blocks it. False if nothing does."""
     m, direction, inverse = lp.shape[1], scratch.direction, basis.inverse

@@ -54,8 +54,8 @@ class Accuracy:
 
     @property
     def cells(self) -> int:
-        """An enclosure's error falls with the square of a cell's width, from about a sixteenth of a step's cost."""
-        return int(np.clip(math.ceil(math.sqrt(1 / 16 / self.gap)), 8, 2048))
+        """An enclosure's error falls with the square of a cell's width, from about a 64th of a step's cost."""
+        return int(np.clip(math.ceil(math.sqrt(1 / 64 / self.gap)), 8, 2048))
 
 
 class Stages:
@@ -79,6 +79,8 @@ class Stages:
             local[links.columns] = local[links.state_columns] = True
         local &= step != SHARED
         self.master = ~local
+        self.totals = np.flatnonzero((problem.row_step == SHARED) & (abs(matrix) @ local > 0))
+        """The rows that sum over the steps."""
         by_others = foreign & (step[matrix.indices] != SHARED)
         self.linked_in_time = bool(by_others.any() or tight.model.chains)
         """Whether anything but shared columns couples the steps."""

@@ -12,17 +12,18 @@ import numpy as np
 from hubbench.clock import Deadline
 from hubbench.formulation.ragged import firsts
 from hubbench.hub import Array
+from hubbench.tolerances import ON_CURVE
 from hubbench.search.stages.stages import LEEWAY, Accuracy, Stages
 from hubbench.search.stages.value_functions import WIDENING
 
-SAME = 1e-8
-"""Changes this near are one sample."""
+SAME = LEEWAY / 5
+"""Changes this near are one sample. A sliver of two such widths, widened, is still within a step's leeway."""
 
 _EXACT = 1e-11
 """The gap with which an end of the feasible changes is sought."""
 
-_OUTLINE = 30
-"""The first bounds are this many times looser than a step's gap. Most of their range is never used."""
+_OUTLINE, _ROUGH = 30, 5e-3
+"""The first bounds are this many times looser than a step's gap, and at least this share of its cost. Most of their range is never used."""
 
 _MOST_ROUNDS = 12
 """Of refining at a time. Each takes about three quarters off the error."""
@@ -41,18 +42,19 @@ class _Found(NamedTuple):
 
 
 class StepCosts:
-    def __init__(self, stages: Stages, slot: Array, terms: Array, accuracy: Accuracy, deadline: Deadline) -> None:
-        """The steps with `terms` on their interface, of which `slot` is the change. Raises `OutOfTime`."""
+    def __init__(self, stages: Stages, steps: Array, slot: Array, terms: Array, accuracy: Accuracy, deadline: Deadline) -> None:
+        """These steps, numbered from 0 here, with `terms` on their interface, of which `slot` is the change. Raises `OutOfTime`."""
         self._stages, self._slot, self._terms, self._accuracy = stages, slot, terms, accuracy
         self._deadline, self.gap = deadline, float(stages.settings(accuracy)[0])
-        steps = np.arange(stages.count)
+        self._steps, steps = steps, np.arange(len(steps))
         self._samples = samples = np.zeros(2 * len(steps), _SAMPLE)
         samples["step"], samples["left"], samples["right"] = steps.repeat(2), np.inf, np.inf
         for side, sign in enumerate((-1.0, 1.0)):
             samples["change"][side::2], samples["cost"][side::2] = self._feasible_end(steps, sign, -np.inf, np.inf)
-        self.feasible = bool(np.isfinite(samples["change"]).all())
-        """Whether every step has a range of changes, and a line below its cost there."""
-        if not self.feasible:
+        self.failure: float | None = None
+        """Infinity if a step has no solution, and minus infinity if one has no bound."""
+        if not np.isfinite(samples["change"]).all():
+            self.failure = np.inf if np.any(samples["change"][::2] == np.inf) else -np.inf
             return
         samples["change"][1::2] = samples["change"].reshape(-1, 2).max(axis=1)
         samples["cost"][np.isinf(samples["cost"])], samples["settled"][1::2] = 0, True
@@ -61,8 +63,9 @@ class StepCosts:
             self._settle(loose)
             s = self._samples
             error = np.maximum(s["cost"][:-1] - s["left"][:-1], s["cost"][1:] - s["right"][:-1])
-            loose = np.flatnonzero(~s["settled"][:-1] & (error > _OUTLINE * self.gap))
-        self.feasible = bool(np.isfinite(self._samples["left"][firsts(self._samples["step"])]).all())
+            loose = np.flatnonzero(~s["settled"][:-1] & (error > max(_OUTLINE * self.gap, _ROUGH)))
+        if not np.isfinite(self._samples["left"][firsts(self._samples["step"])]).all():
+            self.failure = -np.inf
 
     def segments(self, hours: float) -> tuple[Array, Array]:
         """The bounds as functions of the level that a step takes out: (segment, 4), and each step's first segment."""
@@ -79,7 +82,7 @@ class StepCosts:
             WIDENING * ~feasible[k - 1],
         )
         segments = np.c_[x0 - below, y0 - slope * below, x1 + above, y1 + slope * above]
-        return segments, np.searchsorted(s["step"][k], np.arange(self._stages.count + 1))
+        return segments, np.searchsorted(s["step"][k], np.arange(len(self._steps) + 1))
 
     def refine(self, steps: Array, changes: Array) -> Array:
         """Raise these steps' bounds to about their cost at these changes, and return those costs."""
@@ -177,7 +180,9 @@ class StepCosts:
             np.minimum(terms[task, 2, slot], most),
         )
         settings = stages.settings(self._accuracy)
-        settings[0], settings[3] = self.gap if weight else _EXACT, weight
+        if not weight:
+            settings[[0, 1, 3]] = _EXACT, ON_CURVE, 0
+        steps = self._steps[steps]
         solved = stages.run(steps, terms, stages.grid(self._accuracy), settings, self._deadline)
         change = solved.x[task, stages.steps.interface[steps, slot]]
         return _Found(solved.bound / stages.money, solved.cost / stages.money, change)

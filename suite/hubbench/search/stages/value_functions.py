@@ -161,7 +161,8 @@ def backward(
 ) -> float:
     """Fill in `values[t]` from `end` - 1 down to `first`, given `values[end]` and the steps' `costs`.
 
-    Returns what must be added to `values[first]`, or minus infinity if that came out empty or too large.
+    Returns what must be added to `values[first]`, which is infinity if no level is feasible, and minus
+    infinity if a function does not fit.
     """
     offset = 0.0
     for step in range(end - 1, first - 1, -1):
@@ -175,6 +176,8 @@ def backward(
             after[k, Y1] += store.price[step] * after[k, X1]
         cost = costs[starts[step] : starts[step + 1]]
         side, n = _convolve(after, cost, room)
+        if n == 0:
+            return -np.inf
         total = room.segments[side, :n]
         least, most, allowed = kept * store.lower[step] - WIDENING, kept * store.upper[step] + WIDENING, error
         while True:
@@ -183,7 +186,7 @@ def backward(
                 break
             allowed *= 4
         if not 0 < n <= len(out):
-            return -np.inf
+            return np.inf if n == 0 else -np.inf
         lowest = np.inf
         for k in range(n):
             lowest = min(lowest, out[k, Y0], out[k, Y1])

@@ -18,6 +18,10 @@ _LOOSE, _TROUBLE_WEIGHT, _NEARBY = 1e-3, 5.0, range(-3, 5)
 in these steps around it."""
 
 
+_MOVES = 2
+"""In so many rounds a cut that loses is moved. That keeps its windows short, and most places lose nothing."""
+
+
 def window_length(hub: Hub) -> int:
     """A day, or twice what a store or a minimum time remembers if that is longer."""
     memory = [_DAY / 2, *(c.min_up_hours + c.min_down_hours for c in hub.converters)]
@@ -25,34 +29,49 @@ def window_length(hub: Hub) -> int:
     return max(math.ceil(min(2 * max(memory) / hub.step_hours, hub.steps)), _FEWEST_STEPS)
 
 
-def first_cuts(problem: Problem, level_prices: Array, trouble: Array, length: int, period: int) -> list[int]:
-    """Each period's first step, and steps about `length` apart within long ones.
+class Cuts:
+    """Each period's first step, and steps about `length` apart within long ones."""
 
-    A cut loses little where a store is held firmly full or empty, which `level_prices` says of each column, and
-    where no step's relaxation is far from the truth, which `trouble` says of each step.
-    """
-    steps, own = problem.steps, (problem.column_step != SHARED) & problem.flow & (problem.lower < problem.upper)
-    firmness = np.roll(np.bincount(problem.column_step[own], np.abs(level_prices[own]), steps), 1)
-    near = sum(np.roll(trouble, shift) / abs(shift - 0.5) for shift in _NEARBY)
-    score = (firmness * problem.typical_flow / problem.typical_cost + _LOOSE) / (1 + _TROUBLE_WEIGHT * near)
-    cuts = []
-    for first in range(0, steps, period):
-        cuts.append(first if period < steps else int(np.argmax(score[:length])))
-        end = cuts[-1] + period
-        while (room := end - cuts[-1]) > (1 + _SHORTEST) * length:
-            choices = cuts[-1] + np.arange(
-                int(_SHORTEST * length), int(min(_LONGEST * length, room - _SHORTEST * length))
-            )
-            cuts.append(int(choices[np.argmax(score[choices % steps])]))
-    return sorted(cut % steps for cut in cuts)
+    def __init__(self, problem: Problem, level_prices: Array, trouble: Array, length: int, period: int) -> None:
+        """A cut loses little where a store is held firmly full or empty, which `level_prices` says of each column,
+        and where no step's relaxation is far from the truth, which `trouble` says of each step.
+        """
+        steps, own = problem.steps, (problem.column_step != SHARED) & problem.flow & (problem.lower < problem.upper)
+        firmness = np.roll(np.bincount(problem.column_step[own], np.abs(level_prices[own]), steps), 1)
+        near = sum(np.roll(trouble, shift) / abs(shift - 0.5) for shift in _NEARBY)
+        self._score = (firmness * problem.typical_flow / problem.typical_cost + _LOOSE) / (1 + _TROUBLE_WEIGHT * near)
+        self._period, self._length, self._rounds = period, length, 0
+        cuts = []
+        for first in range(0, steps, period):
+            cuts.append(first if period < steps else int(np.argmax(self._score[:length])))
+            end = cuts[-1] + period
+            while (room := end - cuts[-1]) > (1 + _SHORTEST) * length:
+                longest = min(_LONGEST * length, room - _SHORTEST * length)
+                cuts.append(self._best(cuts[-1] + np.arange(int(_SHORTEST * length), int(longest))))
+        self.steps = sorted(cut % steps for cut in cuts)
 
+    @property
+    def movable(self) -> Array:
+        """Cuts between periods stay."""
+        return (np.array(self.steps) % self._period > 0) | (self._period == len(self._score))
 
-def fewer_cuts(cuts: list[int], losses: Array, removable: Array, allowed: float) -> list[int]:
-    """Without the cuts that lose most, until the rest lose no more than is allowed. No two neighbours go at once."""
-    order = [n for n in np.argsort(-losses).tolist() if removable[n]]
-    rest = np.cumsum(losses[order][::-1].clip(0))[::-1]
-    removed: set[int] = set()
-    for n in order[: max(int(np.sum(rest > allowed)), 1)]:
-        if not {(n - 1) % len(cuts), (n + 1) % len(cuts)} & removed:
-            removed.add(n)
-    return [cut for n, cut in enumerate(cuts) if n not in removed]
+    def revise(self, losses: Array, allowed: float) -> None:
+        """Move the cuts that lose most, until the rest lose no more than is allowed. After that, take them back."""
+        cuts, count, horizon = self.steps, len(self.steps), len(self._score)
+        order = [n for n in np.argsort(-losses).tolist() if self.movable[n]]
+        rest = np.cumsum(losses[order][::-1].clip(0))[::-1]
+        changed: dict[int, list[int]] = {}
+        self._rounds += 1
+        for n in order[: max(int(np.sum(rest > allowed)), 1)]:
+            if {(n - 1) % count, (n + 1) % count} & changed.keys():
+                continue
+            self._score[(cuts[n] + np.array(_NEARBY)) % horizon] = 0
+            before, after = (cuts[n] - cuts[n - 1]) % horizon, (cuts[(n + 1) % count] - cuts[n]) % horizon
+            shortest = int(_SHORTEST * self._length)
+            choices = cuts[n] + np.arange(shortest - before, after - shortest + 1)
+            choices = choices[self._score[choices % horizon] > 0]
+            changed[n] = [self._best(choices) % horizon] if self._rounds <= _MOVES and choices.size else []
+        self.steps = sorted(step for n, cut in enumerate(cuts) for step in changed.get(n, [cut]))
+
+    def _best(self, choices: Array) -> int:
+        return int(choices[np.argmax(self._score[choices % len(self._score)])])

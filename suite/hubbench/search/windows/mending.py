@@ -28,7 +28,9 @@ _NODES = 30
 """For each stretch. Its first dive usually finds as good a solution as there is."""
 
 
-def mend(timeline: Timeline, x: Array, margin: int, tolerance: float, target: Target, nodes: int = _NODES) -> Array | None:
+def mend(
+    timeline: Timeline, x: Array, margin: int, tolerance: float, target: Target, nodes: int = _NODES
+) -> Array | None:
     """A feasible solution that differs from x only around the steps in which x is not. `tolerance` is per step."""
     model, x = timeline.model, x.copy()
     while (broken := broken_steps(model, x)).size:
