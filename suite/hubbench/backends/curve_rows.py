@@ -9,7 +9,7 @@ import numpy as np
 from hubbench.clock import INTERRUPT
 from hubbench.formulation.links import Links
 from hubbench.hub import SizePolynomial
-from hubbench.hub.functions import Drawn, Piecewise, Power, horner
+from hubbench.hub.functions import Piecewise, horner
 from hubbench.matrices.linearisation import breakpoints_of
 
 

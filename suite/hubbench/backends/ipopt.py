@@ -15,7 +15,7 @@ from hubbench.clock import INTERRUPT
 from hubbench.formulation.model import Model
 from hubbench.formulation.tightening import tighten
 from hubbench.hub import Array, SizePolynomial
-from hubbench.hub.functions import Drawn, Function, Piecewise, Power, horner
+from hubbench.hub.functions import Function, Piecewise, horner
 from hubbench.tolerances import FEASIBLE, RESIDUE
 
 _STOPPABLE_FROM = 300

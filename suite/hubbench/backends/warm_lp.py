@@ -1,5 +1,6 @@
 """An LP that stays in HiGHS with its basis, so that solving it again after a small change takes a few pivots."""
 
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 import highspy
@@ -101,6 +102,6 @@ class WarmLP:
             raise MemoryError
         return Answer("stopped" if status == "kTimeLimit" else "failed")
 
-    def _set(self, options: dict[str, object]) -> None:
+    def _set(self, options: Mapping[str, object]) -> None:
         for option, value in options.items():
             highs.require(self._highs.setOptionValue(option, value), f"the option {option}")

@@ -52,11 +52,11 @@ class Affine:
     def __rsub__(self, other: Series) -> "Affine":
         return self * -1.0 + other
 
-    def __le__(self, other: "Affine | Series") -> Relation:
+    def __le__(self, other: "Affine | Series") -> Relation:  # type: ignore[misc]  # arrays defer to this class
         difference = self - other
         return Relation(difference.terms, -np.inf, -difference.constant)
 
-    def __ge__(self, other: "Affine | Series") -> Relation:
+    def __ge__(self, other: "Affine | Series") -> Relation:  # type: ignore[misc]
         difference = self - other
         return Relation(difference.terms, -difference.constant, np.inf)
 

@@ -93,11 +93,9 @@ class _Horizon:
             if (on := matrices.on.get(unit.name)) is not None:
                 may_be_absent = unit.size is not None and unit.jumps_when_built and self.reach.size(unit).optional
                 lower[on], upper[on], flow[on] = not (unit.switchable or may_be_absent), 1, False
-        for component in (*hub.converters, *hub.storages):
-            if component.size is not None:
-                size = matrices.running_size[component.name]
-                span = self.reach.size(component)
-                lower[size], upper[size] = 0, span.most * (not span.absent)
+        for name, size in matrices.running_size.items():
+            span = self.reach.size(hub.component(name))
+            lower[size], upper[size] = 0, span.most * (not span.absent)
         for held in matrices.curves:
             component = hub.component(held.curve.component)
             assert not isinstance(component, Input)

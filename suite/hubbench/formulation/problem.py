@@ -207,7 +207,7 @@ class Builder:
         return rows
 
     def require(self, label: str, relation: Relation, which: Array | None = None, owners: Array | None = None) -> Array:
-        """A row for each member of a relation, or for `which` members. Member t is step t's, unless `owners` differs."""
+        """A row for each member of a relation, or for `which` of them. Member t is step t's, or `owners[t]`'s."""
         terms, lower, upper = relation
         if which is None:
             which = np.arange(max(columns.shape[-1] for _, columns in terms) if owners is None else len(owners))

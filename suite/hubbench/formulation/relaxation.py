@@ -76,7 +76,7 @@ def _hull(builder: Builder, links: Links, cells: Cells, steps: Array, encoding: 
     kept = np.ones(cells.points.shape[1:], dtype=bool)
     kept[:, 0] = (first | opens | (cells.left != np.roll(cells.right, 1)))[:, None]
     cell, points = np.nonzero(kept)[0], cells.points[:, kept]
-    corners = kept.shape[2]
+    corners = cells.points.shape[3]
     load = np.repeat(cells.loads[kept[..., 0]], corners)
     link = cells.link[cell]
     weights = builder.columns(f"{name}.weight", steps[link], 0, np.inf)

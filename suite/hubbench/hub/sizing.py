@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.polynomial.polynomial import polyval2d
 
 from hubbench.hub.functions import Array, Polynomial, Table, horner
 
@@ -70,4 +69,4 @@ class SizePolynomial(Polynomial):
         return value
 
     def at(self, share: Array, size: float | Array) -> Array:
-        return polyval2d(*np.broadcast_arrays(share, size), self.terms)
+        return self.surface(np.asarray(share, dtype=float), np.asarray(size, dtype=float))

@@ -74,8 +74,6 @@ class _Priced(NamedTuple):
     reduced_costs: Array  # (column)
 
 
-import os
-
 Failure = Literal["infeasible", "stopped", "failed"]
 
 

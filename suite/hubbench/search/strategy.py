@@ -29,9 +29,9 @@ _FEWEST_WINDOWS = 4
 
 def solve_model(model: Model, target: Target, hub: Hub, start: Array | None = None) -> Bounds:
     """`hub` says how long the model's periods are, and how long its stores and minimum times remember."""
-    if model.design is not None and (model.links or model.problem.discrete):
-        if not model.scales or (target.reduce and target.branches_itself):
-            return _size(model, target, hub, start)
+    nonconvex = bool(model.links or model.problem.discrete)
+    if model.design is not None and nonconvex and (not model.scales or (target.reduce and target.branches_itself)):
+        return _size(model, target, hub, start)
     return _operate(model, target, hub, start)
 
 

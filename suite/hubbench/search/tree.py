@@ -6,7 +6,6 @@ incumbent. The least of their bounds is therefore a bound on the optimum.
 
 import heapq
 import math
-import os
 from dataclasses import dataclass, field
 
 from hubbench.hub import Array
@@ -15,7 +14,6 @@ from hubbench.search.heuristics.branching import Branching, Choice
 from hubbench.search.heuristics.cutting import cuts_worth_making
 from hubbench.search.heuristics.diving import Diver, feasible
 from hubbench.search.hull_lp import Box, Failure, HullLP, Relaxed
-
 
 _PLUNGE = 0.5
 """A child is explored next, from its parent's basis, unless it is this far from the best bound toward the cutoff."""

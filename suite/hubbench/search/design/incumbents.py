@@ -69,7 +69,7 @@ class Designer:
         for columns in self._model.design.columns.values():
             size, catalogue = columns.size_if_built(x), columns.catalogue
             if catalogue.size:
-                size = float(catalogue[min(np.searchsorted(catalogue, size * (1 - _NEAR)), len(catalogue) - 1)])
+                size = float(catalogue[min(int(np.searchsorted(catalogue, size * (1 - _NEAR))), len(catalogue) - 1)])
             needed = columns.built is None or not columns.span.optional or x[columns.built][0] > 1 / 2
             if in_use is not None and columns.running.size and columns.built is not None and columns.span.optional:
                 needed = in_use[columns.running].any()
@@ -110,7 +110,9 @@ class Designer:
 
     def _run(self, x: Array) -> None:
         target = self._bounds.target
-        asked = replace(target, announce=False, gap=max(target.gap, _RUN_GAP), soft_deadline=target.deadline.share(_RUN_SHARE))
+        asked = replace(
+            target, announce=False, gap=max(target.gap, _RUN_GAP), soft_deadline=target.deadline.share(_RUN_SHARE)
+        )
         self._bounds.submit(self._operate(self._fixed(x), asked).incumbent, self._model.problem)
 
     def _fixed(self, x: Array) -> Model:

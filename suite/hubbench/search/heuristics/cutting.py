@@ -1,13 +1,10 @@
 """Where finer cells would tighten the hull LP."""
 
-import os
-
 import numpy as np
 
 from hubbench.formulation.partition import Partition, link_at
 from hubbench.hub import Array
 from hubbench.search.hull_lp import HullLP, Relaxed
-
 
 _AROUND = np.array([0.5, 0.125])
 """A cell is cut at the load, and at these shares of the way to each of its edges. The load seldom moves farther."""

@@ -18,9 +18,9 @@ from hubbench.search.stages.peaks import Peaks
 from hubbench.search.stages.programme import Path, Programme
 from hubbench.search.stages.recovery import (
     held_limits,
+    room_below_peaks,
     round_states,
     steps_within,
-    room_below_peaks,
     with_reachable_peaks,
 )
 from hubbench.search.stages.stages import Accuracy, Stages

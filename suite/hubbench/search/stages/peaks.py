@@ -56,10 +56,16 @@ class Peaks:
             others[self._chain.before] = others[self._chain.after] = False
         others[[period.column for period in self.periods]] = False
         sides = y @ np.where(y > 0, problem.row_lower, np.where(y < 0, problem.row_upper, 0))
-        bound = sides + stages.constant + stages.tight.least(np.flatnonzero(others), (problem.cost - problem.matrix.T @ y)[others])
+        bound = (
+            sides
+            + stages.constant
+            + stages.tight.least(np.flatnonzero(others), (problem.cost - problem.matrix.T @ y)[others])
+        )
 
         def march(period: _Period) -> float:
-            least, x[period.column] = self._march(period, x[period.column], tolerance * len(period.steps) / stages.count)
+            least, x[period.column] = self._march(
+                period, x[period.column], tolerance * len(period.steps) / stages.count
+            )
             return least
 
         with ThreadPoolExecutor(stages.threads) as pool:
@@ -84,7 +90,9 @@ class Peaks:
                 break
         return (bound if np.isfinite(peak) else -np.inf), chosen
 
-    def _rest(self, period: _Period, costs: Array, peak: float, best: float, tolerance: float) -> tuple[float, float, float]:
+    def _rest(
+        self, period: _Period, costs: Array, peak: float, best: float, tolerance: float
+    ) -> tuple[float, float, float]:
         """Bounds on g(peak), and the peak that the upper one needs."""
         stages, steps, problem = self._stages, period.steps, self._stages.model.problem
         price, accuracy = problem.cost[period.column], Accuracy(_STEPS * tolerance / len(steps) / problem.typical_cost)
@@ -92,7 +100,11 @@ class Peaks:
         limits[1, steps, period.slots] = peak
         if self._chain is None:
             solved = stages.solve(steps, costs[stages.interface[steps]], accuracy, self._deadline, limits[:, steps])
-            return solved.bound.sum(), solved.cost.sum(), stages.values(steps, solved)[np.arange(len(steps)), period.slots].max()
+            return (
+                solved.bound.sum(),
+                solved.cost.sum(),
+                stages.values(steps, solved)[np.arange(len(steps)), period.slots].max(),
+            )
         programme = Programme(stages, self._chain.part(steps), accuracy, costs, limits, self._deadline)
         lower, upper = -np.inf, np.inf
         for _ in range(_MOST_SWEEPS):
@@ -101,7 +113,9 @@ class Peaks:
             if path is None:
                 break
             upper = min(upper, path.cost)
-            if upper - lower <= max(_SWEEPS * tolerance, _FAR_ABOVE * (min(price * peak + lower, 2 * best) - best if best < np.inf else 0)):
+            if upper - lower <= max(
+                _SWEEPS * tolerance, _FAR_ABOVE * (min(price * peak + lower, 2 * best) - best if best < np.inf else 0)
+            ):
                 break
         return lower, upper, min(peak, stages.tight.upper[stages.interface[steps, period.slots]].max())
 
@@ -124,7 +138,11 @@ def _billing_periods(stages: Stages) -> list[_Period]:
     for column in np.flatnonzero((problem.column_step == SHARED) & np.isinf(problem.upper) & (problem.cost > 0)):
         rows = np.sort(problem.matrix[:, [column]].tocoo().row)
         block, steps = problem.matrix[rows], problem.row_step[rows]
-        plain = np.all(np.diff(block.indptr) == 2) and np.all(problem.row_upper[rows] == 0) and np.all(np.abs(block.data) == 1)
+        plain = (
+            np.all(np.diff(block.indptr) == 2)
+            and np.all(problem.row_upper[rows] == 0)
+            and np.all(np.abs(block.data) == 1)
+        )
         if not (rows.size and plain and np.all(np.diff(steps) == 1)):
             return []
         flows = block.indices[block.data > 0]

@@ -86,7 +86,7 @@ class Programme:
         return bound * money, Path(before * unit, after * unit, change * unit, cost * money)
 
     def _period(self, first: int, end: int, before: Array, after: Array, free: Array) -> float:
-        """For any function W, a cycle costs at least the least V(s) - W(s), where V ends on W. V itself is the best W."""
+        """For any W, a cycle costs at least the least V(s) - W(s), where V ends on W. V itself is the best W."""
         chain, cyclic = self.chain, len(self.chain.cycles) > 0
         lower, upper = (side[chain.after[end - 1]] for side in self._bounds)
         terminal = np.array([[lower - WIDENING, upper + WIDENING], [0.0, 0.0]])
@@ -148,7 +148,7 @@ class Programme:
 
 
 def _continuous(function: Array, lower: float, upper: float) -> Array:
-    """Knots and values of a continuous function from `lower` to `upper` that is close to this one, and below it at jumps."""
+    """Knots and values of a continuous function over a range that is close to this one, and below it at jumps."""
     x, y = function[:, [X0, X1]].copy(), function[:, [Y0, Y1]]
     ramp = np.minimum(_RAMP, (x[:, 1] - x[:, 0]) / 3)
     x[:-1, 1] -= ramp[:-1] * (y[:-1, 1] > y[1:, 0])

@@ -12,9 +12,9 @@ import numpy as np
 from hubbench.clock import Deadline
 from hubbench.formulation.ragged import firsts
 from hubbench.hub import Array
-from hubbench.tolerances import ON_CURVE
 from hubbench.search.stages.stages import LEEWAY, Accuracy, Stages
 from hubbench.search.stages.value_functions import WIDENING
+from hubbench.tolerances import ON_CURVE
 
 SAME = LEEWAY / 5
 """Changes this near are one sample. A sliver of two such widths, widened, is still within a step's leeway."""
@@ -23,7 +23,7 @@ _EXACT = 1e-11
 """The gap with which an end of the feasible changes is sought."""
 
 _OUTLINE, _ROUGH = 30, 5e-3
-"""The first bounds are this many times looser than a step's gap, and at least this share of its cost. Most of their range is never used."""
+"""The first bounds are this many step gaps loose, and at least this share of a step's cost. Most is never used."""
 
 _MOST_ROUNDS = 12
 """Of refining at a time. Each takes about three quarters off the error."""
@@ -42,8 +42,10 @@ class _Found(NamedTuple):
 
 
 class StepCosts:
-    def __init__(self, stages: Stages, steps: Array, slot: Array, terms: Array, accuracy: Accuracy, deadline: Deadline) -> None:
-        """These steps, numbered from 0 here, with `terms` on their interface, of which `slot` is the change. Raises `OutOfTime`."""
+    def __init__(
+        self, stages: Stages, steps: Array, slot: Array, terms: Array, accuracy: Accuracy, deadline: Deadline
+    ) -> None:
+        """These steps, numbered from 0 here, with `terms` on their interface, of which `slot` is the change."""
         self._stages, self._slot, self._terms, self._accuracy = stages, slot, terms, accuracy
         self._deadline, self.gap = deadline, float(stages.settings(accuracy)[0])
         self._steps, steps = steps, np.arange(len(steps))
