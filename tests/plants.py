@@ -2,10 +2,26 @@
 
 import numpy as np
 
+_RULES_IN_TIME = ("ramp", "start_cost", "stop_cost", "_hours")
+
 
 def random_plant(seed, *, sizing=False, steps=None):
     """Dear backups and dumps keep every carrier feasible, whatever the units are forced to do."""
     return _Plant(seed, sizing, steps).case()
+
+
+def plant_with_one_store(seed, steps, *, backups=True):
+    """Only a store ties the steps together. Without `backups`, minimum loads leave holes in what it can do."""
+    plant = _Plant(seed, False, steps)
+    case = plant.case() | {"storages": {"store": plant.store(plant.pick("heat", "power"))}, "totals": {}}
+    case["inputs"]["grid"] = {key: value for key, value in case["inputs"]["grid"].items() if "peak" not in key}
+    for name, unit in case["converters"].items():
+        case["converters"][name] = {key: value for key, value in unit.items() if not key.endswith(_RULES_IN_TIME)}
+    if not backups:
+        del case["inputs"]["district"], case["outputs"]["dump"]
+        case["storages"]["store"] |= {"carrier": "heat", "exclusive": True}
+        case["outputs"]["heating"]["demand"] = plant.series(0, 70)
+    return case
 
 
 class _Plant:

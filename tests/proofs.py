@@ -1,0 +1,59 @@
+"""One stage of the search on its own, against an optimum that was found without it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import hubbench
+from hubbench.check import Laws, check
+from hubbench.clock import Deadline
+from hubbench.formulation.model import curve_model
+from hubbench.formulation.tightening import tighten
+from hubbench.methods.recipes import segmented_curves
+from hubbench.search.monolithic import search
+from hubbench.search.target import Target
+
+
+def target(gap, **options):
+    """The deadline only turns a search that would never end into a failure."""
+    return Target(gap, 1, Deadline.after(120), **{"threads": 1} | options)
+
+
+@dataclass
+class Stated:
+    """A case in so many segments, or on its true curves."""
+
+    case: dict
+    segments: int | None = None
+
+    def __post_init__(self):
+        self.hub = hubbench.build_case(self.case)
+        curves = self.segments and segmented_curves(self.hub, self.segments, None, False)
+        self.model, self.layout = curve_model(self.hub, curves, order_twins=True)
+
+    @cached_property
+    def tight(self):
+        return tighten(self.model)
+
+    @cached_property
+    def known(self):
+        """A lower bound and a cost, from the literal MILP or else the undivided search. Infinite if infeasible."""
+        if self.segments is None:
+            whole = search(self.model, target(1e-6))
+            assert whole.closed
+            return whole.dual_bound, whole.cost
+        literal = hubbench.solve(self.hub, "milp", segments=self.segments, reduce=False, gap=1e-7)
+        assert literal.status in ("optimal", "infeasible")
+        return (literal.lower_bound, literal.cost) if literal.solved else (math.inf, math.inf)
+
+    def assert_below(self, dual_bound):
+        assert dual_bound <= self.known[1] + 1e-7 * max(abs(self.known[1]), 10)
+
+    def assert_encloses(self, bounds):
+        """The dual bound is true, infeasibility is claimed only if it is so, and any incumbent passes the checker."""
+        self.assert_below(bounds.dual_bound)
+        assert bounds.failure is None or (bounds.failure.status, self.known[0]) == ("infeasible", math.inf)
+        if bounds.incumbent is not None:
+            assert bounds.cost >= self.known[0] - 1e-6 * max(abs(bounds.cost), 10)
+            laws = Laws("milp" if self.segments else "nlp", self.segments)
+            assert check(self.layout.dispatch(bounds.incumbent), laws, bounds.cost).faults == []

@@ -1,0 +1,49 @@
+"""One store carried through the horizon, against the literal MILP and the undivided search."""
+
+import math
+
+import pytest
+
+from hubbench.search.bounds import Bounds
+from hubbench.search.stages import programme
+from hubbench.search.stages.loop import ByStages
+from hubbench.search.windows.timeline import Timeline
+from plants import plant_with_one_store
+from proofs import Stated, target
+
+
+def carried(stated, gap=1e-6):
+    bounds = Bounds(target(gap))
+    ByStages(Timeline(stated.tight), bounds, carry=True).run()
+    return bounds
+
+
+@pytest.mark.parametrize("backups", [True, False])
+@pytest.mark.parametrize("seed", range(10))
+def test_bounds_enclose_the_optimum(seed, backups):
+    stated = Stated(plant_with_one_store(seed, 6, backups=backups), 3)
+    if stated.tight is None:
+        assert stated.known[0] == math.inf
+    else:
+        stated.assert_encloses(carried(stated))
+
+
+@pytest.mark.parametrize("segments", [3, None])
+@pytest.mark.parametrize("final", ["free", 30, {"min": 28, "max": 50}])
+def test_a_known_first_level_closes_the_gap(final, segments):
+    case = plant_with_one_store(5, 4)
+    case["storages"]["store"] |= {"initial_level": 60, "final_level": final}
+    stated = Stated(case, segments)
+    stated.assert_encloses(bounds := carried(stated, 1e-5))
+    assert bounds.closed
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_cycle_that_is_longer_than_the_programme_looks_ahead(seed, monkeypatch):
+    monkeypatch.setattr(programme, "_MEMORY_STEPS", 3)
+    case = plant_with_one_store(seed, 9)
+    for key in ("initial_level", "final_level"):
+        case["storages"]["store"].pop(key, None)
+    stated = Stated(case, 2)
+    stated.assert_encloses(bounds := carried(stated))
+    assert bounds.incumbent is not None

@@ -1,0 +1,80 @@
+"""The dynamic programme's kernels on random costs with jumps and holes, against a MILP of the same costs."""
+
+import numpy as np
+import pytest
+from scipy import optimize
+
+from hubbench.search.stages.value_functions import Room, Store, backward, forward
+
+STEPS, SEGMENTS = 5, 4
+
+
+def random_problem(seed):
+    """Each step's cost of what it takes out of the store, as segments (x0, y0, x1, y1), and the store."""
+    random = np.random.default_rng(seed)
+    x = np.sort(random.uniform(-1, 1, (STEPS, 2 * SEGMENTS))).reshape(STEPS, SEGMENTS, 2)
+    y = random.normal(size=x.shape)
+    adjoins, joined = random.random((STEPS, SEGMENTS - 1)) < np.array([0.7, 0.4])[:, None, None]
+    x[:, 1:, 0], y[:, 1:, 0] = np.where(adjoins, x[:, :-1, 1], x[:, 1:, 0]), np.where(joined, y[:, :-1, 1], y[:, 1:, 0])
+    kept = random.choice([1, 0.97, 0.5], STEPS)
+    store = Store(kept, random.uniform(0, 0.2, STEPS), random.uniform(0.6, 1.5, STEPS), random.normal(size=STEPS))
+    return np.stack([x, y], axis=-1).reshape(-1, 4), store
+
+
+def by_milp(costs, store, level):
+    """Columns: the levels, a binary for each segment, and how far along it the step is."""
+    x0, y0, x1, y1 = costs.T
+    count, owns = len(costs), np.repeat(np.eye(STEPS), SEGMENTS, axis=1)
+    carry = np.eye(STEPS, STEPS + 1, 1) - store.kept[:, None] * np.eye(STEPS, STEPS + 1)
+    rows = [
+        (np.c_[carry, owns * x0, owns * (x1 - x0)], 0, 0),
+        (np.c_[0 * carry, owns, 0 * owns], 1, 1),
+        (np.c_[np.zeros((count, STEPS + 1)), np.eye(count), -np.eye(count)], 0, np.inf),
+    ]
+    found = optimize.milp(
+        np.r_[0, store.price, y0, y1 - y0],
+        constraints=rows,
+        integrality=np.r_[np.zeros(STEPS + 1), np.ones(count), np.zeros(count)],
+        bounds=(
+            np.r_[level, store.lower[1:], np.zeros(1 + 2 * count)],
+            np.r_[level, store.upper[1:], np.ones(1 + 2 * count)],
+        ),
+        options={"mip_rel_gap": 0},
+    )
+    return found.fun if found.success else np.inf
+
+
+def value_at(function, x):
+    x0, y0, x1, y1 = function.T
+    return np.min(y0 + (y1 - y0) * (x - x0) / (x1 - x0), where=(x0 - 1e-8 <= x) & (x <= x1 + 1e-8), initial=np.inf)
+
+
+def swept(costs, store, error, segments, pairings=20_000):
+    """The first value function, and the arguments that `forward` needs."""
+    values, sizes = np.zeros((STEPS + 1, 2 * segments + 2, 4)), np.zeros(STEPS + 1, dtype=np.int64)
+    values[STEPS, 0], sizes[STEPS] = [0, 0, 1, 0], 1
+    room = Room(np.empty((2, pairings, 4)), np.zeros(pairings + 2, dtype=np.int64))
+    offset = backward(costs, SEGMENTS * np.arange(STEPS + 1), store, 0, STEPS, error, values, sizes, room)
+    return offset, values, sizes
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_values_are_exact_and_simplifying_only_lowers_them(seed):
+    costs, store = random_problem(seed)
+    levels = np.linspace(store.lower[0], store.upper[0], 3)
+    known = np.array([by_milp(costs, store, level) for level in levels])
+    for error, segments in ((0.3, 500), (1e-3, 12), (1e-9, 500)):
+        offset, values, sizes = swept(costs, store, error, segments)
+        found = np.array([offset + value_at(values[0, : sizes[0]], level) if sizes[0] else offset for level in levels])
+        assert np.all(found <= known + 1e-5)
+    assert found == pytest.approx(known, abs=1e-4)
+    for level, cost in zip(levels[known < np.inf], known[known < np.inf], strict=True):
+        after = np.empty(STEPS)
+        forward(costs, SEGMENTS * np.arange(STEPS + 1), store, 0, STEPS, level, values, sizes, after)
+        taken = store.kept * np.r_[level, after[:-1]] - after
+        paid = sum(map(value_at, costs.reshape(STEPS, SEGMENTS, 4), taken)) + store.price @ after
+        assert paid == pytest.approx(cost, abs=1e-4)
+
+
+def test_too_little_room_gives_no_bound():
+    assert swept(*random_problem(0), 1e-9, 500, pairings=6)[0] == -np.inf
