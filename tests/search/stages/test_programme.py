@@ -2,12 +2,14 @@
 
 import math
 
+import numpy as np
 import pytest
 
 from hubbench.search.bounds import Bounds
 from hubbench.search.stages import programme
 from hubbench.search.stages.loop import ByStages
 from hubbench.search.windows.timeline import Timeline
+from hubs import boiler_case
 from plants import plant_with_one_store
 from proofs import Stated, target
 
@@ -47,3 +49,21 @@ def test_a_cycle_that_is_longer_than_the_programme_looks_ahead(seed, monkeypatch
     stated = Stated(case, 2)
     stated.assert_encloses(bounds := carried(stated))
     assert bounds.incumbent is not None
+
+
+@pytest.mark.parametrize("hours", [1, 1 / 60])
+def test_a_step_whose_feasible_changes_are_two_points(hours):
+    """The boiler gives 0 or 100 against a demand of 50, so it runs in the cheaper step of each pair."""
+    prices = np.random.default_rng(0).uniform(1, 2, 12)
+    case = boiler_case([50] * 12, min_input=100, max_input=100, outputs={"heat": {"efficiency": 1}})
+    case["time"]["step_hours"], case["inputs"]["gas"]["price"] = hours, prices.tolist()
+    tank = {
+        "carrier": "heat",
+        "capacity": 100 * hours,
+        "initial_level": 50 * hours,
+        "max_charge": 90,
+        "max_discharge": 90,
+    }
+    bounds = carried(Stated(case | {"storages": {"tank": tank}}, 1))
+    optimum = 100 * hours * prices.reshape(-1, 2).min(axis=1).sum()
+    assert bounds.dual_bound <= optimum and (bounds.closed, bounds.cost) == (True, pytest.approx(optimum))
