@@ -56,4 +56,6 @@ class Stated:
         if bounds.incumbent is not None:
             assert bounds.cost >= self.known[0] - 1e-6 * max(abs(bounds.cost), 10)
             laws = Laws("milp" if self.segments else "nlp", self.segments)
-            assert check(self.layout.dispatch(bounds.incumbent), laws, bounds.cost).faults == []
+            paid = self.model.problem.cost @ self.layout.tidy(bounds.incumbent)  # less, if a peak is slack
+            assert paid <= bounds.cost + 1e-6 * max(abs(bounds.cost), 10)
+            assert check(self.layout.dispatch(bounds.incumbent), laws, paid).faults == []

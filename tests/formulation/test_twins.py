@@ -60,7 +60,7 @@ def test_units_that_differ_in_one_key_are_not_twins(difference):
     case = boilers(0)
     unit = case["converters"].pop("boiler") | {"count": 1}
     case["converters"] = {"a": unit, "b": unit | difference, "c": unit}
-    assert [twins.names for twins in Stated(case).layout.twins] == [("a", "c")]
+    assert [twins.names for twins in Stated(case).layout.twins] == [("a_1", "c_1")]
 
 
 def test_units_with_different_suppliers_are_not_twins():

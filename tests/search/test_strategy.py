@@ -60,4 +60,4 @@ def test_a_first_schedule_of_the_papers_case_needs_no_ipopt(monkeypatch):
     model, layout = curve_model(hubbench.load_case("huang2019"))
     first = search(model, target(1e-6, soft_deadline=Deadline(0)))
     assert check(layout.dispatch(first.incumbent), Laws("nlp", None), first.cost).faults == []
-    assert first.dual_bound < 306.424 < first.cost * (1 + 1e-5) < 1.01 * 306.424
+    assert first.dual_bound < 306.42407 < first.cost * (1 + 1e-5) < 1.01 * 306.424

@@ -43,7 +43,7 @@ class Tree:
             children = self._explore(next_node or heapq.heappop(self._open))
             least = min((node.dual_bound for node in (*children, *self._open[:1])), default=math.inf)
             bounds.raise_to(min(least, self._closed_bound, bounds.cost))
-            near = children and children[0].dual_bound <= least + _PLUNGE * (bounds.cutoff - least)
+            near = children and children[0].dual_bound <= (1 - _PLUNGE) * float(least) + _PLUNGE * bounds.cutoff
             next_node = children.pop(0) if near else None
             for child in children:
                 heapq.heappush(self._open, child)

@@ -7,6 +7,7 @@ from hubbench.formulation.problem import SHARED
 from hubbench.search.bounds import Bounds
 from hubbench.search.stages.loop import ByStages
 from hubbench.search.strategy import decompose
+from hubbench.search.windows.cuts import Cuts
 from hubbench.search.windows.lagrangian import Multipliers
 from hubbench.search.windows.loop import Windows
 from hubbench.search.windows.timeline import Timeline
@@ -18,7 +19,9 @@ from proofs import Stated, target
 def in_windows(stated, cuts, multipliers):
     bounds, problem = Bounds(target(1e-6)), stated.tight.model.problem
     guess = np.clip(0, problem.lower, problem.upper)
-    Windows(Timeline(stated.tight), multipliers, guess, bounds).run(cuts, stated.hub.period_length)
+    chosen = Cuts(problem, np.zeros(len(guess)), np.zeros(problem.steps), 3, stated.hub.period_length)
+    chosen.steps = cuts
+    Windows(Timeline(stated.tight), multipliers, guess, bounds).run(chosen)
     return bounds
 
 

@@ -55,14 +55,14 @@ class Diver:
             return True
         gap = 0.0 if bounds.incumbent is None else _ALMOST * (bounds.cutoff - relaxed.dual_bound)
         small = worth(relaxed, relaxed.deviation).sum() <= max(bounds.target.tolerance(relaxed.dual_bound), gap)
-        return small and is_whole(self._lp, relaxed)
+        return small and is_integral(self._lp, relaxed)
 
     def dive(self, box: Box, relaxed: Relaxed) -> Array | None:
         return dive(self._lp, box, relaxed, self._bounds.cost, self._bounds.target.deadline)
 
     def slack_allowed(self, relaxed: Relaxed) -> float:
         bounds, other = self._bounds, float(worth(relaxed, relaxed.deviation - relaxed.excess).sum())
-        if not is_whole(self._lp, relaxed):
+        if not is_integral(self._lp, relaxed):
             gap = bounds.cutoff - relaxed.dual_bound
             other = max(other, gap if math.isfinite(gap) else _FIRST_GAP * abs(relaxed.dual_bound))
         return max(_TOLERANCE_SHARE * bounds.target.tolerance(relaxed.dual_bound), _GAP_SHARE * other)
@@ -72,7 +72,7 @@ def dive(lp: HullLP, box: Box, relaxed: Relaxed, cutoff: float, deadline: Deadli
     """A feasible solution, or None if the dive fails or cannot end below `cutoff`."""
     for _ in range(_ROUNDS + len(lp.binaries)):
         states = relaxed.x[lp.binaries]
-        if not is_whole(lp, relaxed):
+        if not is_integral(lp, relaxed):
             choices = _rounded(box, states)
         elif relaxed.off_curve.any():
             choices = _narrowed(lp, box._replace(lower=np.round(states), upper=np.round(states)), relaxed)
@@ -88,7 +88,7 @@ def dive(lp: HullLP, box: Box, relaxed: Relaxed, cutoff: float, deadline: Deadli
     return feasible(lp, relaxed)
 
 
-def is_whole(lp: HullLP, relaxed: Relaxed) -> bool:
+def is_integral(lp: HullLP, relaxed: Relaxed) -> bool:
     states = relaxed.x[lp.binaries]
     return bool(np.all(np.abs(states - np.round(states)) <= INTEGRAL))
 
@@ -97,7 +97,7 @@ def feasible(lp: HullLP, relaxed: Relaxed) -> Array | None:
     """The LP's solution, if it solves the model."""
     x = relaxed.x.copy()
     x[lp.binaries] = np.round(x[lp.binaries])
-    return x if is_whole(lp, relaxed) and lp.model.violation(x) <= FEASIBLE else None
+    return x if is_integral(lp, relaxed) and lp.model.violation(x) <= FEASIBLE else None
 
 
 def _rounded(box: Box, states: Array) -> Iterator[Box]:

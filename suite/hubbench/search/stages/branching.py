@@ -9,8 +9,8 @@ from hubbench.search.stages import simplex
 from hubbench.search.stages.compiling import compiled, entry, inlined
 from hubbench.search.stages.simplex import Basis, Scratch, StepLP
 
-_WHOLE = 1e-9
-"""A binary this near 0 or 1 is whole, and a vertex with less weight is not in use."""
+_INTEGRAL = 1e-9
+"""A binary this near 0 or 1 is integral, and a vertex with less weight is not in use."""
 
 _NEARLY = 5e-9
 """Limits that cross a column's own bounds by less than this have been rounded, and meet them."""
@@ -154,7 +154,11 @@ def _mixing(grid: Grid, link: int, g: int, work: Workspace) -> tuple[float, floa
     origin, low, high, load, scale = grid.first[link], len(grid.loads), -1, 0.0, 0.0
     for i in range(lp.shape[1]):
         vertex = basis.member[i]
-        if basis.link[i] == g and basis.basic[i] * grid.scales[vertex] > _WHOLE:
+        if (
+            basis.link[i] == g
+            and lp.first[g] <= vertex < lp.end[g]
+            and basis.basic[i] * grid.scales[vertex] > _INTEGRAL
+        ):
             low, high = min(low, (vertex - origin) // corners), max(high, (vertex - origin) // corners)
             load += basis.basic[i] * grid.scales[vertex] * grid.loads[vertex]
             scale += basis.basic[i] * grid.scales[vertex]
@@ -203,7 +207,7 @@ def optimise(
             cost, score, binary, mixed, edge, up_first = _read(work), 0.0, -1, -1, -1, False
             for j in range(lp.shape[0]):
                 fraction = min(basis.value[j], 1 - basis.value[j])
-                if steps.integer[column + j] and fraction > max(score, _WHOLE):
+                if steps.integer[column + j] and fraction > max(score, _INTEGRAL):
                     score, binary, up_first = fraction, j, basis.value[j] > 0.3
             for g in range(lp.shape[2] if binary < 0 else 0):
                 distance, gain, at, upward = _mixing(grid, link + g, g, work)

@@ -14,6 +14,7 @@ from hubbench.clock import Deadline
 from hubbench.formulation.problem import SHARED, Problem
 from hubbench.formulation.stores import Chain
 from hubbench.hub import Array
+from hubbench.search.stages.carried import bound_beside_steps
 from hubbench.search.stages.programme import Programme
 from hubbench.search.stages.stages import Accuracy, Stages
 
@@ -50,17 +51,9 @@ class Peaks:
 
     def optimise(self, x: Array, tolerance: float) -> tuple[float, Array]:
         """A lower bound on the model, and x with the best peaks. Its own are the first that are tried."""
-        stages, problem, y, x = self._stages, self._stages.model.problem, self._y, x.copy()
-        others = stages.master.copy()
-        if self._chain is not None:
-            others[self._chain.before] = others[self._chain.after] = False
-        others[[period.column for period in self.periods]] = False
-        sides = y @ np.where(y > 0, problem.row_lower, np.where(y < 0, problem.row_upper, 0))
-        bound = (
-            sides
-            + stages.constant
-            + stages.tight.least(np.flatnonzero(others), (problem.cost - problem.matrix.T @ y)[others])
-        )
+        stages, chain, x = self._stages, self._chain, x.copy()
+        levels = [] if chain is None else [chain.before, chain.after]
+        bound = bound_beside_steps(stages, self._y, np.concatenate([[p.column for p in self.periods], *levels]))
 
         def march(period: _Period) -> float:
             least, x[period.column] = self._march(
@@ -121,12 +114,12 @@ class Peaks:
 
     def _costs(self, period: _Period) -> Array:
         """Of the master and interface columns. The level that enters the period is a copy, priced as in the windows."""
-        stages, problem, y, chain = self._stages, self._stages.model.problem, self._y.copy(), self._chain
+        stages, y, chain = self._stages, self._y.copy(), self._chain
         if chain is None:
-            return problem.cost * stages.master - problem.matrix.T @ y
+            return stages.priced_costs(y)
         first = period.steps[0]
         y[chain.rows[period.steps]] = 0
-        costs = problem.cost * stages.master - problem.matrix.T @ y
+        costs = stages.priced_costs(y)
         if chain.before[first] == chain.after[first - 1]:
             costs[chain.before[first]] = -chain.kept[first] * self._y[chain.rows[first]]
         return costs

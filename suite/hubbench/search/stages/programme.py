@@ -24,6 +24,10 @@ _SIMPLIFYING = 0.2
 _MEMORY_STEPS = 200
 """A level is taken to be forgotten after so many steps, for joining the ends of a cycle. If not, bounds are weaker."""
 
+_TIED, _TIED_GAPS = 0.95, 10
+"""A sweep that leaves this share of the gap, and more than so many step gaps in each step, has met steps that tie, as
+under a flat tariff. The path would visit them one by one, so all are refined at once."""
+
 _RAMP = 1e-6
 """The width over which a jump in the terminal value is bridged."""
 
@@ -62,6 +66,7 @@ class Programme:
             np.zeros(len(steps) + 1, dtype=np.int64),
         )
         self._room = Room(np.empty((2, _PAIRINGS * segments, 4)), np.zeros(_PAIRINGS * segments + 2, dtype=np.int64))
+        self._sweeps, self._gap = 0, np.inf
         self._terminals: dict[int, Array] = {}
         self._tried, self._costs = np.full((2, len(steps)), np.inf)
 
@@ -75,6 +80,7 @@ class Programme:
             bound += self._period(first, end, before, after, free)
             if not np.isfinite(bound):
                 return bound, None
+        self._sweeps += 1
         free_before = np.where(chain.before == np.roll(chain.after, 1), np.roll(free, 1), before)
         for start, stop in ((free_before, free), (before, after)):
             change = (stop - chain.kept * start) / chain.hours
@@ -82,6 +88,13 @@ class Programme:
             self._tried[moved], self._costs[moved] = change[moved], self._steps.refine(moved, change[moved])
         initial = self._edges[:-1]
         cost = self._costs.sum() + self._store.price @ after + self._prices[chain.before[initial]] @ before[initial]
+        self._gap, before_sweep = min(cost - bound, self._gap), self._gap
+        if (
+            self._sweeps > 1
+            and not self._gap < _TIED * before_sweep
+            and self._gap > len(change) * self._steps.gap * _TIED_GAPS
+        ):
+            self._steps.refine_beside(change)
         money, unit = self._stages.money, self._unit
         return bound * money, Path(before * unit, after * unit, change * unit, cost * money)
 
@@ -90,17 +103,21 @@ class Programme:
         chain, cyclic = self.chain, len(self.chain.cycles) > 0
         lower, upper = (side[chain.after[end - 1]] for side in self._bounds)
         terminal = np.array([[lower - WIDENING, upper + WIDENING], [0.0, 0.0]])
-        if cyclic:
+        if cyclic and self._sweeps % 2:  # where the level is never forgotten, only a whole lap gives the right W
+            terminal = self._terminals.get(first, terminal)
+        elif cyclic:
             ahead = min(first + _MEMORY_STEPS, end)
             if first not in self._terminals or ahead == end:
                 self._end_on(ahead, self._terminals.get(first, terminal))
             if np.isfinite(self._backward(first, ahead)):
-                terminal = self._terminals[first] = _continuous(self._start(first), *terminal[0])
+                terminal = _continuous(self._start(first), *terminal[0])
         self._end_on(end, terminal)
         offset = self._backward(first, end)
         if not np.isfinite(offset):
             return offset
         start = self._start(first)
+        if cyclic:
+            self._terminals[first] = _continuous(start, lower - WIDENING, upper + WIDENING)
         knots = np.unique(np.r_[start[:, X0], start[:, X1], terminal[0]])
         inside = (start[:, X0, None] <= knots) & (knots <= start[:, X1, None])
         along = (knots - start[:, X0, None]) / (start[:, X1] - start[:, X0])[:, None]

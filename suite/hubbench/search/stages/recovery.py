@@ -12,8 +12,8 @@ from hubbench.search.stages.stages import Accuracy, Stages
 _ROUNDS = 20
 """Of a dive. States that are still fractional after that are rounded, and their steps mended."""
 
-_WHOLE = 1e-6
-"""A state that the master LP leaves this near 0 or 1 is whole."""
+_INTEGRAL = 1e-6
+"""A state that the master LP leaves this near 0 or 1 is integral."""
 
 _PEAK_ROUNDS, _PEAK_GROWTH = 20, 1.6
 """A peak is raised so many times at most, each time by this factor more."""
@@ -35,7 +35,7 @@ def round_states(master: Master, tolerance: float, deadline: Deadline) -> bool:
     limits = np.stack([np.full(states.shape, -np.inf), np.full(states.shape, np.inf)])
     for done in range(_ROUNDS):
         values = master.x[stages.interface]
-        fractional = states & (np.abs(values - np.round(values)) > _WHOLE)
+        fractional = states & (np.abs(values - np.round(values)) > _INTEGRAL)
         if not fractional.any():
             return done > 0
         # Those that are mostly on go first. The others are switched off, or on if that leaves no solution.
@@ -85,6 +85,17 @@ def room_below_peaks(problem: Problem, cost: float) -> Array:
     """What may be added to every peak for this much in all."""
     peaks = (problem.column_step == SHARED) & np.isinf(problem.upper) & (problem.cost > 0)
     return cost / (problem.cost[peaks].sum() or 1.0) * peaks
+
+
+def with_least_peaks(problem: Problem, x: Array) -> Array:
+    """x with each peak as low as its rows allow."""
+    peaks = np.flatnonzero(room_below_peaks(problem, 1.0))
+    entries, lowest = problem.matrix[:, peaks].tocoo(), np.maximum(problem.lower[peaks], 0)
+    slack = (problem.row_upper - problem.matrix @ x)[entries.row]
+    np.maximum.at(lowest, entries.col, x[peaks][entries.col] + slack / entries.data)
+    x = x.copy()
+    x[peaks] = lowest
+    return x
 
 
 def _out_of_reach(problem: Problem, chain: Chain, changes: Array) -> Array:

@@ -148,6 +148,11 @@ class Stages:
             whole[failed] = part
         return solved
 
+    def priced_costs(self, multipliers: Array) -> Array:
+        """Of each master column, and what the multipliers add to each interface column's own."""
+        problem = self.model.problem
+        return problem.cost * self.master - problem.matrix.T @ multipliers
+
     def values(self, which: Array, solved: Solved) -> Array:
         """(task, slot): the interface's values."""
         within = self.steps.interface[which]

@@ -25,6 +25,9 @@ _EXACT = 1e-11
 _OUTLINE, _ROUGH = 30, 5e-3
 """The first bounds are this many step gaps loose, and at least this share of a step's cost. Most is never used."""
 
+_BESIDE = 10
+"""This many times `SAME` from a sample, a change is clear of any sliver."""
+
 _MOST_ROUNDS = 12
 """Of refining at a time. Each takes about three quarters off the error."""
 
@@ -72,17 +75,15 @@ class StepCosts:
     def segments(self, hours: float) -> tuple[Array, Array]:
         """The bounds as functions of the level that a step takes out: (segment, 4), and each step's first segment."""
         s, values = self._samples, self._values()
-        feasible = np.isfinite(s["left"])
-        k = np.flatnonzero(feasible)
+        k = np.flatnonzero(np.isfinite(s["left"]))
         k = k[np.lexsort((-k, s["step"][k]))]
         x0, y0, x1, y1 = -hours * s["change"][k + 1], values[k + 1], -hours * s["change"][k], values[k]
         point = x1 - x0 < WIDENING
         y0, y1 = (np.where(point, np.minimum(y0, y1), y) for y in (y0, y1))
-        slope, below, above = (
-            (y1 - y0) / np.maximum(x1 - x0, WIDENING),
-            WIDENING * ~feasible[k + 1],
-            WIDENING * ~feasible[k - 1],
-        )
+        # A range is widened where it ends, but only half way into a hole, so that segments stay apart.
+        holes = np.where(firsts(s["step"][k]), np.inf, (x0 - np.roll(x1, 1)) / 2)
+        below, above = np.minimum(holes, WIDENING), np.minimum(np.roll(holes, -1), WIDENING)
+        slope = (y1 - y0) / np.maximum(x1 - x0, WIDENING)
         segments = np.c_[x0 - below, y0 - slope * below, x1 + above, y1 + slope * above]
         return segments, np.searchsorted(s["step"][k], np.arange(len(self._steps) + 1))
 
@@ -107,6 +108,13 @@ class StepCosts:
             again = (inside | before | after) & ~hole
             step, change, cost = step[again], change[again], cost[again]
         return costs
+
+    def refine_beside(self, changes: Array) -> None:
+        """Refine every step in the middle of the intervals on both sides of its change."""
+        steps = np.arange(len(changes))
+        for side in (-1, 1):
+            k = self._interval(steps, changes + side * _BESIDE * SAME)
+            self.refine(steps, (self._samples["change"][k] + self._samples["change"][k + 1]) / 2)
 
     def _values(self) -> Array:
         """At each sample, the lower of the two lines that meet there. Joined, these are one continuous lower bound."""

@@ -136,7 +136,11 @@ class Windows:
             raise_bound()
 
         with ThreadPoolExecutor(target.workers) as pool:
-            list((pool.map if target.workers > 1 else map)(solve, range(len(waiting))))
+            try:
+                list((pool.map if target.workers > 1 else map)(solve, range(len(waiting))))
+            except BaseException:
+                bounds.stalled = True  # so that the windows that are still waiting do not start
+                raise
         raise_bound()
         if sizes := [window.size for window in windows if window.size]:
             bounds.size = Size(*np.sum(sizes, axis=0).tolist())
