@@ -1,46 +1,55 @@
-"""The speed targets, each measured side by side in one run, printed as Markdown.
+"""The timings of docs/performance.md, each measured side by side in one run and printed as Markdown.
 
-    python benchmarks/targets.py [paper] [reductions] [scip] [year] [scaling] [--cases DIR] [--year CASE]
-
-`--cases` adds a folder to the bundled cases. Costs are compared as well as times, and a disagreement stops
-the run. Nothing else should run on the machine meanwhile.
+Costs are compared as well as times, and a disagreement stops the run. Nothing else should run meanwhile.
 """
 
 import argparse
 import statistics
 import subprocess
 import sys
+import tempfile
 import time
 import tomllib
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from pathlib import Path
 from typing import Any
 
-import peers
+import tomli_w
+from timing import Job, measure
 
 import hubbench
 from hubbench.bench import environment
-from hubbench.bench.folder import Record
-from hubbench.bench.plan import Task
-from hubbench.bench.statistics import SHIFT, contradict, shifted_geometric_mean
+from hubbench.bench.statistics import SHIFT, shifted_geometric_mean
 from hubbench.bench.table2 import ROWS
-from hubbench.bench.worker import Worker
-from hubbench.casefile.library import bundled, locate_all
-from hubbench.casefile.writing import case_text
-from hubbench.options import Options
+from hubbench.casefile.library import locate, locate_all
 from hubbench.report.tables import Table
 from hubbench.report.wording import figure, money
 
+Record = dict[str, Any]
+Case = dict[str, Any]
+
 LIMIT = 60.0
+SHORT = (
+    "boiler-house", "campus", "cchp", "chiller-sequencing", "district-week", "electrolyser-battery", "exclusive-store",
+    "extraction-chp", "huang2019", "huang2019-average", "negative-price", "quarter-hour-day",
+)  # fmt: skip
+"""The bundled cases that every release has."""
+
+PEAK_PRICE, CAP_SHARE, EMISSIONS = 8, 0.97, {"gas": 0.2, "grid": 0.25}
+"""Per kW and twelfth of the year; the cap as a share of what the uncapped optimum emits; and kg per kWh."""
+
+SCRATCH = tempfile.TemporaryDirectory()
 
 
-def measure(hub: hubbench.Hub, method: str, threads: int = 1, **options: Any) -> Record:
-    """In a fresh process, after a warm-up: the median of three runs, or one run if it takes over 2 s."""
-    task = Task(hub.name, case_text(hub), Options.of(method, threads=threads, **options))
-    with closing(Worker()) as worker:
-        record, _ = worker.run(task)
-    print(task.label, record["status"], record.get("seconds"), file=sys.stderr)
-    return record
+def variant(case: str, name: str, change: Callable[[Case], Any] = dict, **time_keys: Any) -> str:
+    """The path of a changed copy of a case."""
+    source = locate(case)
+    definition = tomllib.loads(source.read_text())
+    definition["time"] |= {"series": str(source.resolve().parent / definition["time"]["series"]), **time_keys}
+    change(definition)
+    path = Path(SCRATCH.name, f"{name}.toml")
+    path.write_text(tomli_w.dumps(definition))
+    return str(path)
 
 
 def timed(action: Callable[[], Any]) -> tuple[float, Any]:
@@ -48,104 +57,181 @@ def timed(action: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - began, result
 
 
+def require_agreement(*records: Record) -> None:
+    costs = [r["cost"] for r in records if r["cost"] is not None]
+    bounds = [r["lower_bound"] for r in records if r["lower_bound"] is not None]
+    if costs and bounds and max(bounds) - min(costs) > 1e-5 * abs(min(costs)):
+        sys.exit(f"The results disagree: {records}")
+
+
+def outcome(record: Record) -> str:
+    if record["status"] == "optimal":
+        return figure(record["seconds"])
+    return "no solution" if record["gap"] is None else f"open at {record['gap']:.1e}"
+
+
 def paper(arguments: argparse.Namespace) -> Iterator[Table]:
-    hub = hubbench.load_case("huang2019")
-    ours, literal = (measure(hub, "milp", segments=300, gap=1e-7, reduce=reduce) for reduce in (True, False))
+    import peers
+
+    fine = {"case": "huang2019", "segments": 300, "gap": 1e-7}
+    table = [{"case": row.case, "method": row.method, "segments": row.segments, "gap": 1e-7} for row in ROWS]
+    ours, literal, certified, *rows = measure(
+        [fine, fine | {"reduce": False}, {"case": "huang2019", "method": "certified"}, *table]
+    )
     runs = {"hubbench": (ours["seconds"], ours["cost"]), "hubbench --no-reduce": (literal["seconds"], literal["cost"])}
+    hub = hubbench.load_case("huang2019")
     for name, peer in (("Pyomo Piecewise", peers.with_pyomo), ("linopy piecewise", peers.with_linopy)):
         peer(hub, 3, 1e-7)
         runs[name] = timed(lambda peer=peer: peer(hub, 300, 1e-7))
     if any(abs(cost - ours["cost"]) > 1e-4 for _, cost in runs.values()):
         sys.exit(f"The models disagree: {runs}")
-    rows = [[name, f"{cost:.5f}", figure(took), figure(took / ours["seconds"])] for name, (took, cost) in runs.items()]
-    yield Table("The paper's case at s = 300, gap 1e-7", ["model on HiGHS", "cost (EUR)", "time (s)", "ratio"], rows)
-
-    solves = [(row.case, row.method, row.segments) for row in ROWS] + [
-        (c, "certified", None) for c in {r.case for r in ROWS}
-    ]
-    table = sum(
-        measure(hubbench.load_case(case), method, segments=s, gap=1e-7)["seconds"] for case, method, s in solves
-    )
+    lines = [[name, f"{cost:.5f}", figure(took), figure(took / ours["seconds"])] for name, (took, cost) in runs.items()]
+    yield Table("The paper's case at s = 300, gap 1e-7", ["model on HiGHS", "cost (EUR)", "time (s)", "ratio"], lines)
     command = [sys.executable, "-m", "hubbench", "--help"]
     helping = statistics.median(
         timed(lambda: subprocess.run(command, capture_output=True, check=True))[0] for _ in range(9)
     )
-    rows = [
-        [f"all {len(solves)} solves of table2", figure(table)],
-        ["the paper's case certified to 1e-6", figure(measure(hub, "certified")["seconds"])],
+    lines = [
+        [f"the {len(rows)} rows of Table II", figure(sum(row["seconds"] for row in rows))],
+        ["the paper's case certified to 1e-6", figure(certified["seconds"])],
         ["hubbench --help", figure(helping)],
     ]
-    yield Table("Absolute times", ["task", "time (s)"], rows)
+    yield Table("Absolute times", ["task", "time (s)"], lines)
 
 
-def duel(arguments: argparse.Namespace, caption: str, names: tuple[str, str], *sides: dict[str, Any]) -> Table:
-    paths = {path.stem: path for path in [*bundled().values(), *locate_all(arguments.cases)]}
-    hubs = [hub for hub in map(hubbench.load_case, (paths[name] for name in sorted(paths))) if hub.steps <= 1000]
-    rows, times = [], []
-    for hub in hubs:
-        pair = [measure(hub, time_limit=LIMIT, **side) for side in sides]
-        if contradict(*pair):
-            sys.exit(f"The results disagree: {pair}")
-        times.append([record["seconds"] if record["status"] == "optimal" else LIMIT for record in pair])
-        cells = [figure(r["seconds"]) if r["status"] == "optimal" else f"open at {r['gap'] or 1:.0e}" for r in pair]
-        rows.append([hub.name, money(pair[0]["cost"]), *cells, figure(times[-1][1] / times[-1][0])])
-    means = [shifted_geometric_mean(side) for side in zip(*times, strict=True)]
-    rows.append(["shifted geometric mean", "", *map(figure, means), figure(means[1] / means[0])])
-    note = f"Gap 1e-6, one thread, shift {SHIFT:g} s. "
-    note += f"A solve still open at {LIMIT:g} s shows its gap and counts as {LIMIT:g} s."
-    return Table(caption, ["case", "cost", *(f"{name} (s)" for name in names), "ratio"], rows, 1, note)
+def duel(
+    arguments: argparse.Namespace, caption: str, names: tuple[str, str], ours: Job, theirs: Job, limit: float
+) -> Table:
+    others = {path.stem: str(path) for path in locate_all(arguments.cases) if path.stem not in SHORT}
+    cases, common = [*SHORT, *others.values()], {"threads": 1, "time_limit": limit}
+    sides = [measure([{"case": case, **common, **side} for case in cases]) for side in (ours, theirs)]
+    if arguments.baseline:
+        sides.append(measure([{"case": case, **common, **ours} for case in cases], arguments.baseline))
+    times = [[r["seconds"] if r["status"] == "optimal" else limit for r in side] for side in sides]
+    rows = []
+    for n, records in enumerate(zip(*sides, strict=True)):
+        require_agreement(*records)
+        name = records[0]["case"] + " *" * (n >= len(SHORT))
+        rows.append([name, *map(outcome, records[:2]), figure(times[1][n] / times[0][n]), *map(outcome, records[2:])])
+    for label, count in {"mean of the bundled cases": len(SHORT), "mean of all": len(cases)}.items():
+        means = [shifted_geometric_mean(side[:count]) for side in times]
+        rows.append([label, *map(figure, (*means[:2], means[1] / means[0], *means[2:]))])
+    note = f"Gap 1e-6, one thread. Means are geometric, shifted by {SHIFT:g} s. An open solve counts as {limit:g} s."
+    return Table(
+        caption,
+        ["case", *(f"{name} (s)" for name in names), "ratio", *["baseline (s)"][: len(sides) - 2]],
+        rows,
+        1,
+        note,
+    )
 
 
 def reductions(arguments: argparse.Namespace) -> Iterator[Table]:
     milp = {"method": "milp", "segments": 36}
-    yield duel(arguments, "Reductions at s = 36", ("reduced", "literal"), milp, milp | {"reduce": False})
+    yield duel(arguments, "Reductions at s = 36", ("reduced", "literal"), milp, milp | {"reduce": False}, LIMIT / 6)
 
 
 def scip(arguments: argparse.Namespace) -> Iterator[Table]:
     sides = {"method": "certified"}, {"method": "nlp", "backend": "scip"}
-    yield duel(arguments, "The true optimum beside SCIP", ("certified", "SCIP"), *sides)
+    yield duel(arguments, "The true optimum beside SCIP", ("certified", "SCIP"), *sides, LIMIT)
 
 
-def long_runs(caption: str, hubs: list[hubbench.Hub]) -> Table:
-    rows = []
-    for method, segments in (("certified", None), ("milp", 12)):
-        for hub in hubs:
-            r = measure(hub, method, threads=2, segments=segments, gap=1e-3)
-            figures = money(r["cost"]), f"{r['gap'] or 0:.1e}", figure(r.get("seconds")), figure(r["peak_memory_mb"])
-            rows.append([method + f" s={segments}" * bool(segments), hub.name, r["status"], *figures])
-    header = ["method", "horizon", "status", "cost", "gap", "time (s)", "peak memory (MB)"]
-    return Table(caption, header, rows, 3, "Gap 1e-3, two threads. Memory is the whole process's, libraries included.")
+def long_runs(caption: str, jobs: list[Job], checkout: Path | None = None) -> Table:
+    jobs = [{"method": "certified", "threads": 2, "time_limit": LIMIT} | job for job in jobs]
+    rows = [
+        [
+            r["case"],
+            r["method"],
+            f"{job['gap']:.0e}",
+            r["status"],
+            money(r["cost"]),
+            f"{r['gap'] or 0:.1e}",
+            figure(r["seconds"]),
+            figure(r["memory_mb"]),
+        ]
+        for job, r in zip(jobs, measure(jobs, checkout), strict=True)
+    ]
+    header = ["case", "method", "gap asked", "status", "cost", "gap", "time (s)", "memory (MB)"]
+    return Table(caption, header, rows, 4, "Two threads. Memory is the most that the whole process has held so far.")
 
 
-def year(arguments: argparse.Namespace) -> Iterator[Table]:
-    hub = hubbench.load_case(arguments.year)
-    yield long_runs(f"{hub.steps:,} steps", [hub])
+def long(arguments: argparse.Namespace) -> Iterator[Table]:
+    year = arguments.year
+    jobs: list[Job] = [{"case": year, "gap": gap} for gap in (1e-2, 1e-3, 1e-4)]
+    jobs += [{"case": year, "gap": 1e-4, "method": "milp"}, {"case": "district-year", "gap": 1e-4}]
+    jobs += [{"case": case, "gap": 1e-3} for case in arguments.also]
+    jobs.append({"case": variant("electrolyser-battery", "electrolyser-672-steps", skip=4200, steps=672), "gap": 1e-4})
+    jobs.append({"case": variant("campus", "campus-336-steps", skip=2592, steps=336), "gap": 1e-4})
+    jobs += [{"case": variant(year, f"first-{weeks}-weeks", steps=168 * weeks), "gap": 1e-4} for weeks in (4, 40)]
+    yield long_runs("Long horizons", jobs)
+    if arguments.baseline:
+        yield long_runs("The baseline", [{"case": year, "gap": 1e-3, "time_limit": 5 * LIMIT}], arguments.baseline)
 
 
-def scaling(arguments: argparse.Namespace) -> Iterator[Table]:
-    hub = hubbench.load_case(arguments.year)
+def keys(arguments: argparse.Namespace) -> Iterator[Table]:
+    def peaks(case: Case) -> None:
+        steps = hubbench.load_case(arguments.year).steps
+        case["inputs"]["grid"] |= {"peak_price": PEAK_PRICE, "peak_periods": [12 * t // steps for t in range(steps)]}
 
-    week = round(168 / hub.step_hours)
+    def capped(name: str, **limit: float) -> str:
+        return variant(arguments.year, name, lambda case: case.update(totals={"co2": {"per": EMISSIONS, **limit}}))
 
-    def first(weeks: int, times: int) -> hubbench.Hub:
-        def cut(value: Any) -> Any:
-            if isinstance(value, dict):
-                return {key: cut(item) for key, item in value.items()}
-            return value[: weeks * week] * times if isinstance(value, list) and len(value) == hub.steps else value
+    (plain,) = measure([{"case": capped("uncapped"), "method": "certified", "gap": 1e-2}])
+    cases = [
+        arguments.year,
+        capped("with-a-cap", max=CAP_SHARE * plain["totals"]["co2"]),
+        variant(arguments.year, "with-monthly-peaks", peaks),
+    ]
+    yield long_runs("Totals and peaks", [{"case": case, "gap": 1e-3, "time_limit": 2 * LIMIT} for case in cases])
 
-        case = cut(tomllib.loads(case_text(hub)))
-        case["time"]["steps"] = weeks * week * times
-        return hubbench.build_case(case, name=f"first {weeks} weeks" + f", {times} times over" * (times > 1))
+    def engines(count: int, written_out: bool) -> Callable[[Case], None]:
+        """The district's CHP as so many engines with a minimum load and a start cost."""
 
-    yield long_runs(f"{hub.name}, from 4 weeks to 40", [first(4, 1), first(4, 10), first(40, 1)])
+        def change(case: Case) -> None:
+            unit = case["converters"].pop("chp")
+            most = unit["max_input"] / count
+            outputs = {
+                c: {"polynomial": [term * count ** (n - 1) for n, term in enumerate(o["polynomial"])]}
+                for c, o in unit["outputs"].items()
+            }
+            unit |= {"max_input": most, "min_input": 0.4 * most, "start_cost": 4 / count, "outputs": outputs}
+            case["converters"] |= (
+                {f"chp_{n}": unit for n in range(count)} if written_out else {"chp": unit | {"count": count}}
+            )
+
+        return change
+
+    fleets = {"count-2": engines(2, False), "count-8": engines(8, False), "eight-written-out": engines(8, True)}
+    cases = [variant("district-year", name, change, skip=2400, steps=24) for name, change in fleets.items()]
+    cases += [variant("campus", f"{days}-days-apart", skip=2400, steps=24 * days, period_steps=24) for days in (5, 20)]
+    yield long_runs("Identical units, and periods", [{"case": case, "gap": 1e-4} for case in cases])
+
+
+def sizing(arguments: argparse.Namespace) -> Iterator[Table]:
+    paths = sorted(path for folder in arguments.designs for path in Path(folder).rglob("case.toml"))
+    cases = {"engine-sizing": "engine-sizing"} | {f"{path.parent.name} *": str(path) for path in paths}
+    gaps = [1e-2 if len(hubbench.load_case(case).sized) > 4 else 1e-4 for case in cases.values()]
+    jobs = [{"case": case, "gap": gap, "threads": 2} for case, gap in zip(cases.values(), gaps, strict=True)]
+    ours = measure([job | {"method": "certified", "time_limit": 5 * LIMIT} for job in jobs])
+    theirs = measure([job | {"method": "nlp", "backend": "scip", "time_limit": arguments.scip_seconds} for job in jobs])
+    rows = [
+        [name, f"{gap:.0e}", money(a["cost"]), f"{a['gap'] or 0:.1e}", outcome(a), money(b["cost"]), outcome(b)]
+        for name, gap, a, b in zip(cases, gaps, ours, theirs, strict=True)
+    ]
+    header = ["case", "gap asked", "cost", "gap", "certified (s)", "SCIP's cost", "SCIP (s)"]
+    yield Table("Sizing", header, rows, 1, f"SCIP is stopped after {arguments.scip_seconds:g} s.")
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (paper, reductions, scip, year, scaling)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parts = {part.__name__: part for part in (paper, reductions, scip, long, keys, sizing)}
+    parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")
-    parser.add_argument("--cases", action="append", default=[])
-    parser.add_argument("--year", default="district-year")
+    parser.add_argument("--cases", action="append", default=[], help="a folder of more short cases")
+    parser.add_argument("--year", default="district-year", help="a year with inputs named grid and gas")
+    parser.add_argument("--also", action="append", default=[], help="another long case")
+    parser.add_argument("--designs", action="append", default=[], help="a folder of sizing cases, each a case.toml")
+    parser.add_argument("--scip-seconds", type=float, default=LIMIT, help="for SCIP on each sizing case")
+    parser.add_argument("--baseline", type=Path, help="a checkout of another commit, to measure beside this one")
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"unknown part {min(unknown)!r}")
