@@ -9,7 +9,7 @@ from hubbench.formulation.model import Model
 from hubbench.formulation.tightening import tighten, untightened
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
-from hubbench.search.heuristics.polish import descend, polish
+from hubbench.search.heuristics.polish import descend, polish, segments_at
 from hubbench.search.hull_lp import HullLP
 from hubbench.search.stages.master import Master
 from hubbench.search.stages.stages import Accuracy, Stages
@@ -32,6 +32,9 @@ _RUN_GAP, _RUN_SHARE = 1e-4, 1 / 20
 
 _NEAR = 1e-6
 """Values that differ by less than this share are the same."""
+
+_BEYOND = 1e-4
+"""Of a size: more than IPOPT stays short of a bound."""
 
 _PROMISING = 2e-3
 """A design within this share of the incumbent's cost is worth alternating on."""
@@ -57,10 +60,17 @@ class Designer:
         for _ in range(_ALTERNATIONS):
             if (sized := self._best_sizes(x)) is None:
                 return
-            self._next = _PAUSE * self._calls
             if self._model.problem.cost @ sized > self._bounds.cost + _PROMISING * abs(self._bounds.cost):
                 return
-            x = self._best_states(sized)
+            x = self._onward(self._best_states(sized), sized - x)
+
+    def _onward(self, x: Array, moved: Array) -> Array:
+        """A size that a kink of its price list has stopped goes just beyond it, onto the next segment."""
+        assert self._model.design is not None
+        x = x.copy()
+        for columns in self._model.design.columns.values():
+            x[columns.size] *= 1 + _BEYOND * np.sign(moved[columns.size])
+        return x
 
     def _buildable(self, x: Array, in_use: Array | None = None) -> Array:
         """x with each component built or not, at a size that can be had. `in_use` marks the columns that flow."""
@@ -91,11 +101,15 @@ class Designer:
 
     def _best_sizes(self, x: Array) -> Array | None:
         model, deadline = self._model, self._bounds.target.deadline
-        if (states := (x[model.problem.integer] > 0.5).tobytes()) in self._tried:
+        # A descent keeps the states and the segments of the price lists, so only a change in those is a new try.
+        start = np.concatenate([x[model.problem.integer] > 0.5, *(least for _, least, _ in segments_at(model, x))])
+        if start.tobytes() in self._tried:
             return None
-        self._tried.add(states)
         held = model.with_states_of(x)
         found = polish(HullLP(untightened(held)), x, deadline) if model.segmented else descend(held, x, deadline)
+        if found is not None:  # otherwise a start from a narrower box may yet succeed
+            self._tried.add(start.tobytes())
+        self._next = _PAUSE * self._calls
         self._bounds.submit(found, model.problem)
         return found
 

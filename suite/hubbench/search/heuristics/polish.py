@@ -1,5 +1,7 @@
 """From a point that meets the rows to a feasible solution nearby, with the same on/off states."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from hubbench.backends import ipopt
@@ -40,10 +42,15 @@ def nearby(lp: HullLP, x: Array, deadline: Deadline) -> Array | None:
 def descend(model: Model, x: Array, deadline: Deadline) -> Array | None:
     """A local optimum near x, by IPOPT."""
     model = model.with_states_of(x)
+    for columns, least, most in segments_at(model, x):  # IPOPT cannot cross a kink
+        model.problem.lower[columns], model.problem.upper[columns] = least, most
+    return None if deadline.passed else ipopt.solve(model, x, deadline.remaining, near=True).x
+
+
+def segments_at(model: Model, x: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """For each segmented curve: the columns of its running loads, and the ends of the segments that x has them on."""
     for links in model.links:
-        if links.curve.segmented and links.size is None:  # IPOPT cannot cross a kink, so each load stays on its segment
+        if links.curve.segmented and links.size is None:
             grid, running = breakpoints_of(links.curve), links.state(x) > 0.5
             segment = np.clip(np.searchsorted(grid, links.load(x)[running]) - 1, 0, len(grid) - 2)
-            columns = links.x[running]
-            model.problem.lower[columns], model.problem.upper[columns] = grid[segment], grid[segment + 1]
-    return None if deadline.passed else ipopt.solve(model, x, deadline.remaining, near=True).x
+            yield links.x[running], grid[segment], grid[segment + 1]
