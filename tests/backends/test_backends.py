@@ -103,9 +103,13 @@ def test_an_interrupt_ends_a_solve_that_has_no_limit(backend, guarded, interrupt
         heard.append((problem.cost @ x, bound))
         interrupt.set()
 
+    timer = threading.Timer(1, interrupt.set)
     if not reports:
-        threading.Timer(1, interrupt.set).start()
-    found = solve_linear(backend, problem, Settings(0, math.inf, on_incumbent=hear))
+        timer.start()
+    try:
+        found = solve_linear(backend, problem, Settings(0, math.inf, on_incumbent=hear))
+    finally:
+        timer.cancel()  # it must not interrupt a later test
     assert found.status == "time_limit" or (found.status == "no_solution" and not reports)
     if reports:
         assert heard[-1][1] <= 1e6 + 10 and 1e6 <= found.cost <= heard[0][0] + 1e-6 < 1.1e6

@@ -42,7 +42,7 @@ def on_interrupt(stop: Callable[[], object]) -> Iterator[None]:
 def _watch() -> None:
     while INTERRUPT.wait():
         with _lock:
-            for stop in _running:
+            for stop in _running if INTERRUPT.is_set() else ():  # it may have been cleared meanwhile
                 with contextlib.suppress(Exception):  # a solver may refuse at some stages, and is asked again
                     stop()
         time.sleep(_REPEAT_SECONDS)
