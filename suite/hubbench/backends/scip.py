@@ -115,10 +115,15 @@ def _optimise(scip: Any, x: list[Any], settings: Settings, began: float) -> Solu
     )
     if settings.strict:
         scip.setParams(_STRICT)
-    if settings.on_incumbent is not None:
-        _report_to(Relay(settings.on_incumbent), scip, x)
-    with on_interrupt(scip.interruptSolve):
-        scip.optimizeNogil()
+    solving = True
+    if (listener := settings.on_incumbent) is not None:
+        # SCIP raises events again when the garbage collector frees an unfinished solve.
+        _report_to(Relay(lambda found, bound: listener(found, bound) if solving else None), scip, x)
+    try:
+        with on_interrupt(scip.interruptSolve):
+            scip.optimizeNogil()
+    finally:
+        solving = False
     status = scip.getStatus()
     if status in ("infeasible", "inforunbd", "unbounded"):
         return Solution("unbounded" if status == "unbounded" else "infeasible")
