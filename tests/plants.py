@@ -24,6 +24,19 @@ def plant_with_one_store(seed, steps, *, backups=True):
     return case
 
 
+def plant_as_built(seed, steps):
+    """Units that start and stop, one store with a known first level, and billing periods that follow one another."""
+    plant = _Plant(seed, False, steps)
+    case = plant.case() | {"totals": {}}
+    case["storages"] = plant.some(0.8, store=plant.store(plant.pick("heat", "power")) | {"initial_level": 40})
+    periods = np.arange(steps) * plant.pick(1, 2, 4) // steps
+    case["inputs"]["grid"] |= {"peak_price": plant.number(0.05, 0.6), "peak_periods": periods.tolist()}
+    for name, unit in case["converters"].items():
+        unit = {key: value for key, value in unit.items() if not key.endswith("ramp")}
+        case["converters"][name] = unit | plant.some(0.6, start_cost=plant.number(0.5, 8), min_up_hours=3)
+    return case
+
+
 class _Plant:
     def __init__(self, seed, sizing, steps):
         self.random, self.sizing = np.random.default_rng([seed, sizing]), sizing
@@ -200,3 +213,29 @@ class _Plant:
             table |= self.some(0.3, initial_level=40, final_level=self.pick("free", 50))
         away = [self.pick(0, 0.3, 1) if step % self.period else 1 for step in range(self.steps)]
         return table | self.some(0.3, availability=away) | self.size(150, 0.6)
+
+
+def long_plant(seed, steps=None):
+    """From 120 to 400 steps, with every key in turn. Most keep few of the keys that tie steps, as real plants do."""
+    random = np.random.default_rng([seed, 2])
+    steps = steps or 2 * int(random.integers(60, 201))
+    plant = _Plant(seed, False, steps)
+    case = plant.case()
+    grid, units = case["inputs"]["grid"], case["converters"]
+    if plant.chance(0.6):
+        grid["peak_price"] = plant.number(0.002, 0.03) * sum(plant.weights)
+        grid["peak_periods"] = (np.arange(steps) * plant.pick(1, 2, 3, 4) // steps).tolist()
+    for unit in units.values():
+        if plant.chance(0.5):
+            unit |= {"start_cost": plant.number(0.5, 8)} | plant.some(0.5, min_up_hours=3, min_down_hours=2)
+    if plant.chance(0.65):
+        case["totals"], case["storages"] = {}, plant.some(0.85, store=plant.store(plant.pick("heat", "power")))
+        for name, unit in units.items():
+            units[name] = {key: value for key, value in unit.items() if not key.endswith("ramp")}
+    if plant.chance(0.3):
+        del case["inputs"]["backup"], grid["max"]
+        case["outputs"]["export"]["max"] = 300
+    if plant.chance(0.15):
+        case["outputs"]["dump"]["max"] = 1e9
+        case["inputs"]["district"]["price"] = 1e7
+    return case

@@ -7,11 +7,17 @@ from functools import cached_property
 import hubbench
 from hubbench.check import Laws, check
 from hubbench.clock import Deadline
+from hubbench.formulation.buses import with_buses
 from hubbench.formulation.model import curve_model
 from hubbench.formulation.tightening import tighten
 from hubbench.methods.recipes import segmented_curves
+from hubbench.search.bounds import Bounds
 from hubbench.search.monolithic import search
+from hubbench.search.schedules.mending import Mender
+from hubbench.search.schedules.rolling import Foresight
+from hubbench.search.stages.loop import ByStages
 from hubbench.search.target import Target
+from hubbench.search.windows.timeline import Timeline
 
 
 def target(gap, **options):
@@ -29,11 +35,24 @@ class Stated:
     def __post_init__(self):
         self.hub = hubbench.build_case(self.case)
         curves = self.segments and segmented_curves(self.hub, self.segments, None, False)
-        self.model, self.layout = curve_model(self.hub, curves, order_twins=True)
+        self.model, self.layout = curve_model(with_buses(self.hub), curves, order_twins=True)
 
     @cached_property
     def tight(self):
         return tighten(self.model)
+
+    @cached_property
+    def timeline(self):
+        return Timeline(self.tight)
+
+    @cached_property
+    def mender(self):
+        return Mender(self.timeline, Foresight(view=4, advance=2))
+
+    def by_stages(self, gap=1e-6, *, carry=True):
+        """The bounds that the steps give, without windows or a search of the whole, and their hints."""
+        bounds = Bounds(target(gap))
+        return bounds, ByStages(self.timeline, self.mender, bounds, carry=carry).run()
 
     @cached_property
     def known(self):

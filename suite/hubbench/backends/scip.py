@@ -2,6 +2,8 @@
 
 import math
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
@@ -115,15 +117,17 @@ def _optimise(scip: Any, x: list[Any], settings: Settings, began: float) -> Solu
     )
     if settings.strict:
         scip.setParams(_STRICT)
-    solving = True
-    if (listener := settings.on_incumbent) is not None:
-        # SCIP raises events again when the garbage collector frees an unfinished solve.
-        _report_to(Relay(lambda found, bound: listener(found, bound) if solving else None), scip, x)
     try:
-        with on_interrupt(scip.interruptSolve):
+        with _reporting(settings.on_incumbent, scip, x), on_interrupt(scip.interruptSolve):
             scip.optimizeNogil()
+        return _answer(scip, x)
     finally:
-        solving = False
+        # An event handler and its model refer to each other. Left to the garbage collector, an unfinished solve
+        # would be wound up, and raise its last events, in the middle of some later work.
+        scip.freeProb()
+
+
+def _answer(scip: Any, x: list[Any]) -> Solution:
     status = scip.getStatus()
     if status in ("infeasible", "inforunbd", "unbounded"):
         return Solution("unbounded" if status == "unbounded" else "infeasible")
@@ -137,16 +141,24 @@ def _optimise(scip: Any, x: list[Any], settings: Settings, began: float) -> Solu
     return Solution("optimal" if finished else "time_limit", _incumbent(scip, x), scip.getObjVal(), _dual_bound(scip))
 
 
-def _report_to(relay: Relay, scip: Any, x: list[Any]) -> None:
-    events = _library().SCIP_EVENTTYPE
+@contextmanager
+def _reporting(listener: Callable[[Array, float], None] | None, scip: Any, x: list[Any]) -> Iterator[None]:
+    """Pass on SCIP's progress within the block. After it, the handler does not even read the model."""
+    events, relays = _library().SCIP_EVENTTYPE, [] if listener is None else [Relay(listener)]
 
     def hear(model: Any, event: Any) -> None:
-        if event.getType() == events.BESTSOLFOUND:
-            relay.solution(_incumbent(model, x), _dual_bound(model))
-        else:
-            relay.bound(_dual_bound(model))
+        for relay in relays:
+            if event.getType() == events.BESTSOLFOUND:
+                relay.solution(_incumbent(model, x), _dual_bound(model))
+            else:
+                relay.bound(_dual_bound(model))
 
-    scip.attachEventHandlerCallback(hear, [events.BESTSOLFOUND, events.DUALBOUNDIMPROVED])
+    if relays:
+        scip.attachEventHandlerCallback(hear, [events.BESTSOLFOUND, events.DUALBOUNDIMPROVED])
+    try:
+        yield
+    finally:
+        relays.clear()
 
 
 def _incumbent(scip: Any, x: list[Any]) -> Array:

@@ -5,8 +5,6 @@ import tomllib
 from collections.abc import Callable
 from functools import cache
 
-import numpy as np
-
 from hubbench.bench import environment
 from hubbench.bench.folder import Record
 from hubbench.bench.plan import Task
@@ -14,8 +12,7 @@ from hubbench.bench.sequels import with_sequels
 from hubbench.casefile import build_case, load_case
 from hubbench.errors import InputError
 from hubbench.options import Options
-from hubbench.periods.series import at_steps
-from hubbench.search.strategy import LONG_HORIZON
+from hubbench.search.strategy import prepare
 from hubbench.solving.result import result_of
 from hubbench.solving.solve import solve_with
 from hubbench.text import spreadsheet_text
@@ -31,8 +28,8 @@ def measure(task: Task, on_stage: Callable[[Outcome | None], None] = lambda outc
     hub = build_case(tomllib.loads(task.text), name=task.case)
     options = task.options
     _warm_up(options.method, options.backend)
-    if options.reduce and hub.steps >= LONG_HORIZON:
-        _load_kernels()
+    if options.reduce:
+        prepare(hub)
     on_stage(None)
     try:
         runs = [solve_with(hub, options)]
@@ -75,11 +72,3 @@ def _stamp() -> Record:
 def _warm_up(method: str, backend: str) -> None:
     """Run the same code once on a tiny hub, so that no import or first call is timed."""
     solve_with(load_case("negative-price"), Options.of(method, segments=2, backend=backend, gap=1e-2, time_limit=5))
-
-
-@cache
-def _load_kernels() -> None:
-    """Solve a small hub of a long horizon with a store, so that compiling or loading its kernels is not timed."""
-    day = load_case("huang2019")
-    hub = at_steps(day, np.arange(LONG_HORIZON) % day.steps)
-    solve_with(hub, Options.of("certified", gap=1e-3, time_limit=60, threads=1))

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,6 +32,9 @@ class Operation:
     most: Array
     load: Affine
     starts: Array | None = None
+    stops: Array | None = None
+    counting_rows: tuple[Array, ...] = ()
+    """Those that tie `starts` and `stops` to the states."""
 
     @property
     def drive(self) -> Affine:
@@ -45,6 +49,22 @@ class Operation:
         if self.unit.size is not None:
             return reference * self.scale, most
         return np.minimum(reference, most) * self.on, np.maximum(most - reference, 0)
+
+
+class Fleet(NamedTuple):
+    """One unit that starts and stops, or identical ones in order, of which the first so many are on.
+
+    `on`, `starts` and `stops` hold columns by unit and step. The minimum times `up` and `down` are in steps.
+    """
+
+    on: Array
+    starts: Array
+    stops: Array | None
+    up: int
+    down: int
+    initially_on: bool
+    counting_rows: Array
+    timing_rows: Array
 
 
 def add_load_range(builder: Builder, hub: Hub, periods: Periods, run: Operation) -> None:
@@ -73,41 +93,50 @@ def add_starts(builder: Builder, hub: Hub, periods: Periods, run: Operation) -> 
         return run
     run = replace(run, starts=builder.columns(f"{name}.start", periods.all))
     start, was_on = _starts(periods, run), periods.earlier(run.on, run.initially_on)
-    builder.require(f"{name}.starts", start >= run.on - was_on)
+    run = replace(run, counting_rows=(builder.require(f"{name}.starts", start >= run.on - was_on),))
     builder.charge(start * (unit.start_cost * hub.weights))
     if unit.stop_cost:  # charged on the states themselves, a prohibitive one would cancel and drown all other costs
-        stop = Affine.of(builder.columns(f"{name}.stop", periods.all))
-        builder.require(f"{name}.stops", stop.equals(_stops(periods, run)))
-        builder.charge(stop * (unit.stop_cost * hub.weights))
+        stops = builder.columns(f"{name}.stop", periods.all)
+        rows = builder.require(f"{name}.stops", Affine.of(stops).equals(_stops(periods, run)))
+        builder.charge(Affine.of(stops) * (unit.stop_cost * hub.weights))
+        run = replace(run, stops=stops, counting_rows=(*run.counting_rows, rows))
     return run
 
 
-def add_minimum_times(builder: Builder, hub: Hub, periods: Periods, group: Sequence[Operation]) -> None:
+def add_minimum_times(builder: Builder, hub: Hub, periods: Periods, group: Sequence[Operation]) -> Fleet | None:
     """For one unit, or for identical units that are counted together (Rajan and Takriti 2005; Knueven et al. 2018).
 
     The units that started within the minimum up time are still on. A unit that was on a minimum down time ago
-    has not started since.
+    has not started since. Returns the units as a fleet, if they have starts and their initial state is known.
     """
     unit, name = group[0].unit, group[0].unit.name
     if not unit.switchable:
-        return
+        return None
     on, present = sum((run.on for run in group), Affine()), sum((run.present for run in group), Affine())
     if owed := hub.whole_steps(unit.min_up_hours if unit.initially_on else unit.min_down_hours, unit.initial_hours):
         held = np.flatnonzero(periods.position < owed)
         builder.require(f"{name}.initial_hours", on.equals(present * float(unit.initially_on)), held)
     columns = [run.starts for run in group if run.starts is not None]
     if not columns:
-        return
+        return None
     up, down = (min(max(hub.whole_steps(h), 1), periods.length) for h in (unit.min_up_hours, unit.min_down_hours))
     limits.refuse_above(periods.steps * (up + down), limits.STEP_FLOWS, f"{name}: steps times minimum times in steps")
     started_within = {n: sum((periods.trailing_sum(c, n) for c in columns), Affine()) for n in (up, down)}
     was_on = periods.earlier(on, present * float(unit.initially_on), down)
-    builder.require(f"{name}.min_up", started_within[up] <= on)
-    builder.require(f"{name}.min_down", started_within[down] <= present - was_on)
+    counting, timing = [rows for run in group for rows in run.counting_rows], [np.empty(0, dtype=int)]
+    (timing if up > 1 else counting).append(builder.require(f"{name}.min_up", started_within[up] <= on))
+    rested = started_within[down] <= present - was_on
+    (timing if down > 1 else counting).append(builder.require(f"{name}.min_down", rested))
     for run in group if len(group) > 1 else ():  # the rows above pin only the sum of the starts
-        start = _starts(periods, run)
-        builder.require(f"{run.unit.name}.start_on", start <= run.on)
-        builder.require(f"{run.unit.name}.start_off", start <= run.present - periods.earlier(run.on, run.initially_on))
+        start, was_off = _starts(periods, run), run.present - periods.earlier(run.on, run.initially_on)
+        counting.append(builder.require(f"{run.unit.name}.start_on", start <= run.on))
+        counting.append(builder.require(f"{run.unit.name}.start_off", start <= was_off))
+    if unit.initially_on and present.terms:
+        return None
+    states = np.array([run.on.terms[0].columns[0] for run in group])
+    stops = None if group[0].stops is None else np.array([run.stops for run in group])
+    rows = np.concatenate(counting), np.concatenate(timing)
+    return Fleet(states, np.array(columns), stops, up, down, unit.initially_on, *rows)
 
 
 def add_ramps(builder: Builder, hub: Hub, periods: Periods, run: Operation) -> None:

@@ -1,17 +1,19 @@
 """A model as a small scaled LP to which the vertices of its links' enclosures can be added as columns.
 
 A link's flows are a weighted sum of vertices, so they need no columns of their own: a vertex enters the rows that
-they would. Fixed columns, rows with one column and rows that always hold are gone as well.
+they would. Fixed columns, multiples of other columns, rows with one column and rows that always hold are gone as well.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from hubbench.formulation.enclosure import flow_ranges
 from hubbench.formulation.model import Model
 from hubbench.formulation.problem import SCALED_COST, SCALED_FLOW, Builder, Problem, Scaling
 from hubbench.formulation.ragged import firsts, ranks
+from hubbench.formulation.substitution import substitute
 from hubbench.formulation.tightening import Tightened
 from hubbench.hub import Array
 from hubbench.tolerances import ROUNDING
@@ -37,16 +39,17 @@ class Condensed:
     on: Array  # (link)
     columns: Array  # (column): its index in the model
     link_columns: Array  # (link, coordinate): its index in the model, or -1
-    fixed: Array  # (column of the model): the values of those that are gone, in the model's units
+    fixed: Array  # (column of the model): its value where this problem's columns and links are all 0
+    multiples: sparse.csr_array  # (column of the model, the same): what it adds of those that are still here
     scaling: Scaling  # of the model's columns
     unit: float
 
     def expand(self, x: Array, flows: Array) -> Array:
         """The model's solution from this problem's columns and each link's coordinates."""
-        whole, real = self.fixed.copy(), self.link_columns >= 0
+        whole, real = np.zeros(len(self.fixed)), self.link_columns >= 0
         whole[self.link_columns[real]] = flows[real] * self.unit
         whole[self.columns] = x * self.scaling.columns[self.columns]
-        return whole
+        return self.multiples @ whole + self.fixed
 
 
 def condense(
@@ -62,10 +65,12 @@ def condense(
     keep[link_columns[own_bounds]] = True
     linked = np.zeros(len(keep), dtype=bool)
     linked[link_columns[real]] = True
+    cost_by_column, (scaled, multiples, offset) = scaled.cost, substitute(scaled, scaled.flow & ~keep & ~linked)
     scaled, rows = _without_simple_rows(scaled, linked & ~keep, keep, ~_implied_by_links(model))
     gone = ~keep & ~linked & (scaled.lower == scaled.upper)
     fixed = np.where(gone, scaled.lower, 0)
     shift, columns = scaled.matrix @ fixed, np.flatnonzero(keep | ~(gone | linked))
+    fixed = multiples @ fixed + offset
     small = replace(scaled, row_lower=scaled.row_lower - shift, row_upper=scaled.row_upper - shift).part(columns, rows)
 
     position = np.full(len(keep) + 1, -1)
@@ -86,7 +91,7 @@ def condense(
     lower, upper = np.maximum(lower[columns], small.lower), np.minimum(upper[columns], small.upper)
     return Condensed(
         problem=builder.build(),
-        constant=float(scaled.cost @ fixed),
+        constant=float(cost_by_column @ fixed),
         lower=np.minimum(lower, upper),
         upper=np.maximum(lower, upper),
         link_cost=scaled.cost[link_columns] * free,
@@ -97,6 +102,7 @@ def condense(
         columns=columns,
         link_columns=link_columns,
         fixed=fixed * scaling.columns,
+        multiples=multiples,
         scaling=scaling,
         unit=model.problem.typical_flow / scaled.typical_flow,
     )

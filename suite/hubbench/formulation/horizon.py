@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hubbench.formulation import commitment, stores, tariffs, twins
+from hubbench.formulation import buses, commitment, stores, tariffs, twins
 from hubbench.formulation.affine import ONE, Affine
 from hubbench.formulation.enclosure import flow_ranges
 from hubbench.formulation.layout import Layout
@@ -30,6 +30,8 @@ def over_time(
     horizon = _Horizon(hub, [reach.clip(c, ports_of(hub.component(c.component))) for c in curves], reach, segmented)
     builder, periods = horizon.builder, horizon.periods
     horizon.add_flow_equations()
+    if isinstance(hub, buses.BusHub):
+        buses.add_balances(builder, hub, horizon.columns)
     sizes = horizon.add_sizes()
 
     runs = {}
@@ -39,8 +41,8 @@ def over_time(
         runs[unit.name] = run = commitment.add_starts(builder, hub, periods, run)
         commitment.add_ramps(builder, hub, periods, run)
     pools = [group.names for group in groups if group.pooled]
-    for names in [*pools, *((name,) for name in runs if not any(name in pool for pool in pools))]:
-        commitment.add_minimum_times(builder, hub, periods, [runs[name] for name in names])
+    pools += [(name,) for name in runs if not any(name in pool for pool in pools)]
+    timed = [commitment.add_minimum_times(builder, hub, periods, [runs[name] for name in names]) for names in pools]
     for group in groups:
         twins.add_order(builder, hub, periods, group, runs, sizes)
 
@@ -57,7 +59,10 @@ def over_time(
         tariffs.add_total(builder, hub, total, {end.name: horizon.at(ports_of(end)[0]) for end in ends})
     builder.charge(ONE * hub.investment)
     links = (*horizon.open_links(), *(design.investment for design in sizes.values() if design.investment))
-    return builder, Layout(hub, reach, horizon.matrices, horizon.columns, links, levels, charging, sizes, peaks, groups)
+    fleets = tuple(fleet for fleet in timed if fleet is not None)
+    return builder, Layout(
+        hub, reach, horizon.matrices, horizon.columns, links, levels, charging, sizes, peaks, groups, fleets
+    )
 
 
 class _Horizon:

@@ -5,6 +5,8 @@ from functools import reduce
 
 import numpy as np
 
+from hubbench.formulation.buses import on_branches, on_buses
+from hubbench.formulation.commitment import Fleet
 from hubbench.formulation.links import Links
 from hubbench.formulation.reach import Reach
 from hubbench.formulation.sizes import SizeColumns
@@ -31,6 +33,7 @@ class Layout:
     sizes: dict[str, SizeColumns]
     peaks: list[Peaks]
     twins: list[Twins]
+    fleets: tuple[Fleet, ...]
 
     def tidy(self, x: Array) -> Array:
         """The solution without rounding residue, and without paying for a peak or a unit that it does not have."""
@@ -59,12 +62,12 @@ class Layout:
             elif self.sizes[name].span.optional:
                 running[name] = np.zeros(hub.steps)
         ranked = Dispatch(hub, x[self.columns[: len(hub.branches)]], running, levels, sizes)
-        return reduce(deal, self.twins, ranked)
+        return on_branches(reduce(deal, self.twins, ranked))
 
     def point(self, dispatch: Dispatch, width: int) -> Array:
         """A dispatch as a starting point, with each open curve's columns on the curve."""
         hub, matrices, x = self.hub, self.matrices, np.zeros(width)
-        x[self.columns[: len(hub.branches)]] = dispatch.flows
+        x[self.columns[: len(hub.branches)]] = on_buses(dispatch, hub)
         for name, design in self.sizes.items():
             design.hold(dispatch.sizes[name], x)
         for name, column in matrices.on.items():

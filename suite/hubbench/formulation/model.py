@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubbench.formulation.commitment import Fleet
 from hubbench.formulation.horizon import over_time
 from hubbench.formulation.layout import Layout
 from hubbench.formulation.links import Links
@@ -14,6 +15,7 @@ from hubbench.formulation.problem import Problem, Size
 from hubbench.formulation.reach import Reach, SizeRange
 from hubbench.formulation.sizes import SizeColumns
 from hubbench.formulation.stores import Chain
+from hubbench.formulation.tariffs import Peaks
 from hubbench.hub import Array, Hub
 from hubbench.hub.curves import Curve, hub_curves
 
@@ -32,6 +34,10 @@ class Model:
     chains: tuple[Chain, ...] = ()
     """The stores' levels, where the model still has all their steps."""
     design: Design | None = None
+    fleets: tuple[Fleet, ...] = ()
+    peaks: tuple[Peaks, ...] = ()
+    period_starts: tuple[int, ...] = (0,)
+    """The first step of each independent period. Like the chains, the last three are lost when steps are cut out."""
 
     @property
     def scales(self) -> bool:
@@ -47,8 +53,12 @@ class Model:
         return replace(narrow, problem=problem)
 
     @property
-    def chained_rows(self) -> Array:
-        marked = np.zeros(len(self.problem.row_lower), dtype=bool)
+    def state_rows(self) -> Array:
+        """Which rows carry a level, or read a start or a stop."""
+        events = np.zeros(len(self.problem.cost))
+        for fleet in self.fleets:
+            events[fleet.starts] = events[fleet.starts if fleet.stops is None else fleet.stops] = 1
+        marked = abs(self.problem.matrix) @ events > 0
         for chain in self.chains:
             marked[chain.rows] = True
         return marked
@@ -111,4 +121,5 @@ def curve_model(
         return curve_model(hub, curves, replace(reach, sizes=sizes), order_twins=order_twins)[0]
 
     design = Design(layout.sizes, restate) if layout.sizes else None
-    return Model(builder.build(), layout.links, tuple(layout.levels.values()), design), layout
+    chains, firsts = tuple(layout.levels.values()), tuple(range(0, hub.steps, hub.period_length))
+    return Model(builder.build(), layout.links, chains, design, layout.fleets, tuple(layout.peaks), firsts), layout

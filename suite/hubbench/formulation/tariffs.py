@@ -14,6 +14,8 @@ class Peaks(NamedTuple):
     columns: Array  # (billing period)
     period: Array  # (step)
     branches: Array  # (branch, step)
+    bought: Array  # (step): a column for the sum of the branches
+    rows: Array  # (step): those that keep it below the peak
 
     def lower_to_flow(self, x: Array) -> None:
         """Set each peak to the highest flow in its billing period."""
@@ -27,8 +29,8 @@ def add_peaks(builder: Builder, hub: Hub, source: Input, columns: Array) -> Peak
     peaks = builder.columns(f"{source.name}.peak", shared, 0, np.inf, cost=source.peak_price, flow=True)
     branches = columns[hub.branches_at(ports_of(source)[0])]
     bought = _own_column(builder, f"{source.name}.bought", hub, Affine.of(branches))
-    builder.require(f"{source.name}.below_peak", Affine.of(bought) <= Affine.of(peaks[period]))
-    return Peaks(peaks, period, branches)
+    rows = builder.require(f"{source.name}.below_peak", Affine.of(bought) <= Affine.of(peaks[period]))
+    return Peaks(peaks, period, branches, bought, rows)
 
 
 def add_total(builder: Builder, hub: Hub, total: Total, flows: dict[str, Affine]) -> None:

@@ -29,6 +29,7 @@ from hubbench.methods.penalties import Outcome, cost_up_to, dearest_paid, solve_
 from hubbench.methods.restriction import Restriction
 from hubbench.methods.solvers import direct, searcher
 from hubbench.methods.switched import Key, Switched
+from hubbench.search.strategy import LONG_HORIZON
 from hubbench.search.target import Target
 from hubbench.tolerances import FAR, RESIDUE
 
@@ -55,9 +56,6 @@ _COST_ROUNDS = 2
 
 _SCHEDULE_SHARE, _LP_SHARE = 0.4, 0.25
 """Of the time that is left, for the schedule under provisional caps and for each LP."""
-
-_SHORT_HORIZON = 200
-"""Beyond this many steps, the first schedule that is found under the caps will do."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -146,7 +144,7 @@ class _Known:
 def _under_caps(switched: Switched, reach: Reach, loose: Sequence[Key], target: Target) -> _Known:
     hub, largest = switched.hub, max(switched.limits(reach).values())
     target = replace(target, deadline=target.deadline.share(_SCHEDULE_SHARE))
-    if hub.steps > _SHORT_HORIZON:
+    if hub.steps >= LONG_HORIZON:  # the first schedule that is found will do
         target = replace(target, soft_deadline=target.deadline.within(0))
     known = _Known(cap := _FIRST_CAP * hub.typical_flow)
     while True:

@@ -8,6 +8,7 @@ from hubbench.backends.solution import Settings, Solution
 from hubbench.formulation.model import Model
 from hubbench.formulation.problem import Size
 from hubbench.hub import Array, Hub
+from hubbench.search.plain import SOLVER_SHARE
 from hubbench.search.strategy import solve_model
 from hubbench.search.target import Target
 
@@ -16,9 +17,6 @@ Answer = tuple[Solution, Size | None]
 
 Solver = Callable[[Model, Target, Array | None], Answer]
 """Solves a model to a target, perhaps from a feasible start."""
-
-_SOLVER_SHARE = 0.99
-"""A backend is asked for this share of the gap, since it divides by its own idea of the cost."""
 
 
 def direct(model: Model, target: Target, start: Array | None) -> Answer:
@@ -40,6 +38,6 @@ def settings_for(model: Model, target: Target) -> Settings:
     def listener(x: Array, dual_bound: float) -> None:
         progress.announce(float(model.problem.cost @ x), dual_bound)
 
-    gap, absolute_gap = _SOLVER_SHARE * target.gap, _SOLVER_SHARE * target.tolerance(0)
+    gap, absolute_gap = SOLVER_SHARE * target.gap, SOLVER_SHARE * target.tolerance(0)
     shown = target.announce and progress.heard()
     return Settings(gap, target.deadline.remaining, absolute_gap, on_incumbent=listener if shown else None)

@@ -31,7 +31,7 @@ class Bounds:
         if x is None or (cost := float(problem.cost @ x)) >= self.cost:
             return False
         self.incumbent, self.cost = x, cost
-        self._announce()
+        self.announce()
         return True
 
     def raise_to(self, dual_bound: float) -> None:
@@ -40,7 +40,7 @@ class Bounds:
             self.fail(Solution("infeasible"))
         elif dual_bound > self.dual_bound:
             self.dual_bound = float(dual_bound)
-            self._announce()
+            self.announce()
 
     def fail(self, answer: Solution) -> None:
         self.failure, self.stalled = answer, True
@@ -76,6 +76,12 @@ class Bounds:
             warnings += (f"The gap stopped at {self.target.gap_between(self.cost, self.dual_bound):.2g}: {cause}.",)
         return Solution(status, self.incumbent, self.cost, self.dual_bound, warnings=warnings)
 
-    def _announce(self) -> None:
+    @property
+    def heard(self) -> bool:
+        return self.target.announce and progress.heard()
+
+    def announce(self, cost: float = math.inf, dual_bound: float = -math.inf) -> None:
+        """Tell a display of these bounds, or of those given where they are better."""
         if self.target.announce:
-            progress.announce(self.cost, min(self.dual_bound, self.cost))
+            cost = min(cost, self.cost)
+            progress.announce(cost, min(max(dual_bound, self.dual_bound), cost))

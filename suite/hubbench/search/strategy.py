@@ -1,18 +1,21 @@
 """Which search a model gets. That depends on its structure alone."""
 
 import math
+from contextlib import suppress
 from dataclasses import replace
 
-import numpy as np
-
+from hubbench.clock import OutOfTime
 from hubbench.formulation.model import Model
-from hubbench.formulation.tightening import tighten, untightened
+from hubbench.formulation.tightening import Tightened, tighten, untightened
 from hubbench.hub import Array, Hub
 from hubbench.search.bounds import Bounds
-from hubbench.search.monolithic import grow_tree, resume, search
+from hubbench.search.monolithic import grow_tree, resume
+from hubbench.search.plain import hand_to_solver, relax_root
+from hubbench.search.schedules.mending import Mender
+from hubbench.search.schedules.rolling import Foresight
 from hubbench.search.target import Target
 from hubbench.search.windows.cuts import Cuts, window_length
-from hubbench.search.windows.lagrangian import Multipliers
+from hubbench.search.windows.lagrangian import Hints
 from hubbench.search.windows.loop import Windows
 from hubbench.search.windows.timeline import Timeline
 from hubbench.tolerances import FEASIBLE
@@ -26,68 +29,119 @@ _SMALL_DESIGN_NODES = 400
 _FEWEST_WINDOWS = 4
 """With fewer, their cuts lose more than they save."""
 
+_MEDIUM_HORIZON = 1000
+"""Up to this many steps, a solver takes seconds over the whole model's root, and may close a plain MILP."""
+
+_PLAIN_NODES = 20
+"""A short plain MILP that the search's own branching closes within this many nodes is done before HiGHS has started."""
+
+_PLAIN_SECONDS_PER_STEP = 4e-3
+"""A longer one gets this long with the solver first. That is about what taking it step by step would cost."""
+
+_WHOLE_SHARE = 1 / 2
+"""Of the time that is left, for the whole of a model that is still to be taken apart."""
+
+
+def prepare(hub: Hub) -> None:
+    """Load the compiled code that a long horizon needs. On its first use on a machine, it is compiled."""
+    if hub.steps >= LONG_HORIZON:
+        from hubbench.search.stages.loading import load_kernels
+
+        with suppress(OutOfTime):
+            load_kernels()
+
 
 def solve_model(model: Model, target: Target, hub: Hub, start: Array | None = None) -> Bounds:
     """`hub` says how long the model's periods are, and how long its stores and minimum times remember."""
-    nonconvex = bool(model.links or model.problem.discrete)
-    if model.design is not None and nonconvex and (not model.scales or (target.reduce and target.branches_itself)):
-        return _size(model, target, hub, start)
-    return _operate(model, target, hub, start)
-
-
-def _size(model: Model, target: Target, hub: Hub, start: Array | None) -> Bounds:
-    """Whole if that is quick, then by boxes of sizes, and in the end whole within the box that is left."""
     bounds = Bounds(target)
     bounds.submit(start, model.problem)
-    if model.scales and hub.steps < LONG_HORIZON:
-        grow_tree(tighten(model) or untightened(model), bounds, _SMALL_DESIGN_NODES)
+    nonconvex, own_way = bool(model.links or model.problem.discrete), target.reduce and target.branches_itself
+    apart = model.design is None and model.problem.discrete and hub.period_length < hub.steps
+    if own_way and _is_plain(model, target) and not apart:
+        _as_it_stands(model, bounds)
     if bounds.done:
         return bounds
+    if model.design is not None and nonconvex and (own_way or not model.scales):
+        _size(model, bounds, hub)
+    else:
+        _operate(model, bounds, hub)
+    return bounds
+
+
+def _is_plain(model: Model, target: Target) -> bool:
+    """Whether a solver can take the model whole: it has no open curve, and more than a first schedule is wanted."""
+    return not model.links and target.soft_deadline.at == math.inf
+
+
+def _as_it_stands(model: Model, bounds: Bounds) -> None:
+    """An LP or a short MILP to the end, and a longer MILP for a while."""
+    problem, deadline = model.problem, bounds.target.deadline
+    if problem.steps < LONG_HORIZON:
+        grow_tree(tighten(model) or untightened(model), bounds, _PLAIN_NODES)
+    elif problem.discrete and problem.steps > _MEDIUM_HORIZON:
+        return
+    elif problem.discrete and model.design is None:
+        deadline = deadline.share(_WHOLE_SHARE).within(_PLAIN_SECONDS_PER_STEP * problem.steps)
+    if not bounds.done:
+        hand_to_solver(model, bounds, deadline)
+
+
+def _size(model: Model, bounds: Bounds, hub: Hub) -> None:
+    """Whole if that is quick, then by boxes of sizes, and in the end whole within the box that is left."""
+    target = bounds.target
+    if model.scales and hub.steps < LONG_HORIZON:
+        grow_tree(tighten(model) or untightened(model), bounds, _SMALL_DESIGN_NODES)
+    elif model.scales:
+        relax_root(tighten(model) or untightened(model), bounds, target.deadline.share(_WHOLE_SHARE))
+    if bounds.done:
+        return
     from hubbench.search.design.boxes import Boxes
 
-    boxes = Boxes(model, bounds, lambda fixed, asked: _operate(fixed, asked, hub, None))
+    def operated(part: Model, asked: Target, start: Array | None = None) -> Bounds:
+        found = Bounds(asked)
+        found.submit(start, part.problem)
+        _operate(part, found, hub)
+        return found
+
+    boxes = Boxes(model, bounds, operated)
     if (sizes := boxes.run()) is not None and not bounds.done:
         rest = model.within(sizes)
         inside = bounds.incumbent is not None and rest.violation(bounds.incumbent) <= FEASIBLE
-        found = _operate(rest, replace(target, announce=False), hub, bounds.incumbent if inside else None)
+        found = operated(rest, replace(target, announce=False), bounds.incumbent if inside else None)
         bounds.submit(found.incumbent, model.problem)
         empty = found.failure is not None and found.failure.status == "infeasible" and found.incumbent is None
         bounds.raise_to(min(math.inf if empty else found.dual_bound, boxes.closed_bound, bounds.cost))
         bounds.failure, bounds.stalled = found.failure, found.stalled or found.closed
-    return bounds
 
 
-def _operate(model: Model, target: Target, hub: Hub, start: Array | None) -> Bounds:
-    if not (target.reduce and (model.links or model.problem.discrete)):
-        return search(model, target, start)
-    if hub.steps >= LONG_HORIZON or hub.period_length < hub.steps:
-        return decompose(
-            model, target, hub.period_length, window_length(hub), start, by_stages=hub.steps >= LONG_HORIZON
-        )
-    return search(model, target, start)
+def _operate(model: Model, bounds: Bounds, hub: Hub) -> None:
+    # Where tightening finds no solution, the LP gets the last word on the model as it stands.
+    tight, long = tighten(model) if bounds.target.reduce else None, hub.steps >= LONG_HORIZON
+    if tight is not None and (model.links or model.problem.discrete) and (long or hub.period_length < hub.steps):
+        decompose(tight, bounds, hub.period_length, window_length(hub), by_stages=long)
+    else:
+        resume(tight or untightened(model), bounds)
 
 
-def decompose(
-    model: Model, target: Target, period: int, length: int, start: Array | None = None, *, by_stages: bool = True
-) -> Bounds:
+def decompose(tight: Tightened, bounds: Bounds, period: int, length: int, *, by_stages: bool = True) -> None:
     """By steps, then by windows of about `length` steps, and in the end whole, for as long as the gap is open."""
-    if (tight := tighten(model)) is None:
-        return search(model, target, start)
-    timeline, problem, bounds = Timeline(tight), tight.model.problem, Bounds(target)
-    bounds.submit(start, problem)
-    guess, trouble = np.clip(0, problem.lower, problem.upper), np.zeros(problem.steps)
-    multipliers = Multipliers(
-        np.zeros(len(problem.row_lower)), np.full(problem.steps, -np.inf), problem.column_step < 0
-    )
-    if by_stages:
+    model, target, timeline = tight.model, bounds.target, Timeline(tight)
+    problem, mender = model.problem, Mender(timeline, Foresight(view=length + length // 2, advance=length))
+    medium = problem.steps <= _MEDIUM_HORIZON
+    if by_stages and medium and target.branches_itself and model.segmented and not problem.discrete:
+        relax_root(tight, bounds, target.deadline.share(_WHOLE_SHARE))
+    hints = Hints.none(problem)
+    if by_stages and not bounds.done:
         from hubbench.search.stages.loop import ByStages
 
-        stages = ByStages(timeline, bounds, carry=target.branches_itself)
-        stages.run()
-        multipliers, guess, trouble = stages.multipliers, stages.guess, stages.trouble
+        hints = ByStages(timeline, mender, bounds, carry=target.branches_itself).run()
+    if by_stages and bounds.incumbent is None and not bounds.done:
+        bounds.submit(mender.from_scratch(hints.guess, hints.multipliers.rows, target), problem)
+    if period == problem.steps and target.branches_itself and _is_plain(model, target) and not bounds.done:
+        hand_to_solver(model, bounds, target.deadline if medium else target.deadline.share(_WHOLE_SHARE))
     if not bounds.done and (period < problem.steps or problem.steps >= _FEWEST_WINDOWS * length):
-        level_prices = (problem.cost - problem.matrix.T @ multipliers.rows) * multipliers.master
-        Windows(timeline, multipliers, guess, bounds).run(Cuts(problem, level_prices, trouble, length, period))
+        level_prices = (problem.cost - problem.matrix.T @ hints.multipliers.rows) * hints.multipliers.master
+        cuts = Cuts(problem, level_prices, hints.trouble, length, period)
+        Windows(timeline, hints.multipliers, hints.guess, mender, bounds).run(cuts)
     if not bounds.done:
         resume(tight, bounds)
-    return bounds

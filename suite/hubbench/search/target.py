@@ -45,7 +45,7 @@ class Target:
         return (self.threads or min(cores, _MOST_WORKERS)) if backend_named(self.backend).can.threads else 1
 
     def tolerance(self, cost: float) -> float:
-        return max(self.gap * max(abs(cost), self.floor), self.absolute_gap)
+        return max(self.gap and self.gap * max(abs(cost), self.floor), self.absolute_gap)
 
     def gap_between(self, cost: float, bound: float) -> float:
         return max(cost - bound, 0.0) / max(abs(cost), self.floor)

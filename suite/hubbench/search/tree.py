@@ -58,6 +58,8 @@ class Tree:
             return self._close(node.dual_bound)
         self.nodes += 1
         relaxed = self._relax(box)
+        if isinstance(relaxed, Relaxed) and self.nodes == 1:  # a dive may take all the time that is left
+            bounds.raise_to(min(relaxed.dual_bound, bounds.cost))
         if isinstance(relaxed, Relaxed) and self._diver.is_due(relaxed, self.nodes):
             self._submit(self._diver.dive(box, relaxed))
             if relaxed.dual_bound < bounds.cutoff:  # the dive has left finer cells

@@ -15,6 +15,7 @@ from hubbench.hub import Hub
 from hubbench.methods import recipes
 from hubbench.methods.loops import without_needless_loops
 from hubbench.options import FINEST_GAP, Options
+from hubbench.search.strategy import prepare
 from hubbench.solving.result import Result, result_of
 from hubbench.tolerances import CONTRADICTION, ZERO_COST
 
@@ -40,6 +41,8 @@ def _solve(hub: Hub, options: Options) -> Result:
         version_of(default_backend("nlp"))
     if options.encoding == "sos2":
         require_sos2(options.backend)
+    if options.reduce:
+        prepare(hub)
     progress.announce(math.inf, -math.inf)
     began = time.perf_counter()
     built = recipes.build(hub, options, began + options.time_limit, announce=True)

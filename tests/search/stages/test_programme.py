@@ -5,19 +5,13 @@ import math
 import numpy as np
 import pytest
 
-from hubbench.search.bounds import Bounds
-from hubbench.search.stages import programme
-from hubbench.search.stages.loop import ByStages
-from hubbench.search.windows.timeline import Timeline
 from hubs import boiler_case
-from plants import plant_with_one_store
-from proofs import Stated, target
+from plants import plant_as_built, plant_with_one_store
+from proofs import Stated
 
 
 def carried(stated, gap=1e-6):
-    bounds = Bounds(target(gap))
-    ByStages(Timeline(stated.tight), bounds, carry=True).run()
-    return bounds
+    return stated.by_stages(gap)[0]
 
 
 @pytest.mark.parametrize("backups", [True, False])
@@ -41,14 +35,22 @@ def test_a_known_first_level_closes_the_gap(final, segments):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_a_cycle_that_is_longer_than_the_programme_looks_ahead(seed, monkeypatch):
-    monkeypatch.setattr(programme, "_MEMORY_STEPS", 3)
+def test_a_cycle(seed):
     case = plant_with_one_store(seed, 9)
     for key in ("initial_level", "final_level"):
         case["storages"]["store"].pop(key, None)
     stated = Stated(case, 2)
     stated.assert_encloses(bounds := carried(stated))
     assert bounds.incumbent is not None
+
+
+@pytest.mark.parametrize("seed", range(24))
+def test_starts_minimum_times_and_peaks_need_no_prices(seed, monkeypatch):
+    """With a known first level the programme is exact, so it closes the gap on its own."""
+    monkeypatch.delattr("hubbench.search.stages.loop.LagrangianDual")
+    stated = Stated(plant_as_built(seed, 8), 2)
+    stated.assert_encloses(bounds := carried(stated, 1e-4))
+    assert bounds.closed
 
 
 @pytest.mark.parametrize("hours", [1, 1 / 60])

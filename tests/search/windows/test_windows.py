@@ -5,12 +5,10 @@ import pytest
 
 from hubbench.formulation.problem import SHARED
 from hubbench.search.bounds import Bounds
-from hubbench.search.stages.loop import ByStages
 from hubbench.search.strategy import decompose
 from hubbench.search.windows.cuts import Cuts
 from hubbench.search.windows.lagrangian import Multipliers
 from hubbench.search.windows.loop import Windows
-from hubbench.search.windows.timeline import Timeline
 from hubs import random_case
 from plants import random_plant
 from proofs import Stated, target
@@ -21,7 +19,7 @@ def in_windows(stated, cuts, multipliers):
     guess = np.clip(0, problem.lower, problem.upper)
     chosen = Cuts(problem, np.zeros(len(guess)), np.zeros(problem.steps), 3, stated.hub.period_length)
     chosen.steps = cuts
-    Windows(Timeline(stated.tight), multipliers, guess, bounds).run(chosen)
+    Windows(stated.timeline, multipliers, guess, stated.mender, bounds).run(chosen)
     return bounds
 
 
@@ -31,14 +29,13 @@ def unpriced(problem):
 
 @pytest.mark.parametrize("seed", range(10))
 def test_windows_bound_the_optimum_at_the_masters_prices_and_at_others(seed):
-    stated, priced = Stated(random_plant(seed, steps=6), 2), Bounds(target(1e-6))
-    stages = ByStages(Timeline(stated.tight), priced, carry=False)
-    stages.run()
+    stated = Stated(random_plant(seed, steps=6), 2)
+    priced, hints = stated.by_stages(carry=False)
     cuts = [0, 3] if stated.hub.period_length == 3 else [1, 3, 5]
-    stated.assert_encloses(bounds := in_windows(stated, cuts, stages.multipliers))
+    stated.assert_encloses(bounds := in_windows(stated, cuts, hints.multipliers))
     assert bounds.dual_bound >= priced.dual_bound - 1e-6 * abs(priced.dual_bound)
-    rows = stages.multipliers.rows * np.random.default_rng(seed).uniform(0.7, 1, len(stages.multipliers.rows))
-    others = Multipliers(rows, np.full(6, -np.inf), stages.multipliers.master)
+    rows = hints.multipliers.rows * np.random.default_rng(seed).uniform(0.7, 1, len(hints.multipliers.rows))
+    others = Multipliers(rows, np.full(6, -np.inf), hints.multipliers.master)
     stated.assert_encloses(in_windows(stated, cuts, others))
 
 
@@ -67,6 +64,6 @@ def test_the_whole_decomposition_meets_its_gap(seed, segments, gap, options):
     if "backend" in options:
         pytest.importorskip("pyscipopt")
     stated = Stated(random_case(seed, steps=8), segments)
-    bounds = decompose(stated.model, target(gap, **options), 8, 2)
+    decompose(stated.tight, bounds := Bounds(target(gap, **options)), 8, 2)
     stated.assert_encloses(bounds)
     assert bounds.closed

@@ -18,9 +18,9 @@ from hubbench.formulation.reach import SizeRange
 from hubbench.formulation.tightening import Tightened, tighten
 from hubbench.search.bounds import Bounds
 from hubbench.search.design.incumbents import Designer, Operate
+from hubbench.search.design.master import Master
 from hubbench.search.design.splitting import Sizes, inherited, split
 from hubbench.search.monolithic import resume
-from hubbench.search.stages.master import Master
 from hubbench.search.stages.stages import Accuracy, Stages
 from hubbench.tolerances import CROSSED
 

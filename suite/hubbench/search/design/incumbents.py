@@ -9,9 +9,9 @@ from hubbench.formulation.model import Model
 from hubbench.formulation.tightening import tighten, untightened
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
+from hubbench.search.design.master import Master
 from hubbench.search.heuristics.polish import descend, polish, segments_at
 from hubbench.search.hull_lp import HullLP
-from hubbench.search.stages.master import Master
 from hubbench.search.stages.stages import Accuracy, Stages
 from hubbench.search.target import Target
 

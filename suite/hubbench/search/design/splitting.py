@@ -8,7 +8,7 @@ from hubbench.formulation.model import Model
 from hubbench.formulation.reach import SizeRange
 from hubbench.formulation.sizes import SizeColumns
 from hubbench.hub import Array
-from hubbench.search.stages.master import Master
+from hubbench.search.design.master import Master
 from hubbench.search.stages.stages import Stages
 
 Sizes = dict[str, SizeRange]

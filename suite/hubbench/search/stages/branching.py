@@ -108,6 +108,8 @@ def pose(steps: Steps, grid: Grid, step: int, weight: float, terms: Array, lp: S
         j = steps.interface[step, slot]
         if j >= 0:
             lower, upper = max(lp.lower[j], terms[1, slot]), min(lp.upper[j], terms[2, slot])
+            if steps.integer[column + j]:  # a branch replaces a binary's bounds, so they must be whole
+                lower, upper = np.ceil(lower - _NEARLY), np.floor(upper + _NEARLY)
             if lower > upper + _NEARLY:
                 return False
             lp.cost[j] += terms[0, slot]
@@ -230,7 +232,8 @@ def optimise(
                 depth += 1
                 continue
             if cost < best:
-                best = cost
+                simplex.correct(lp, basis, work.scratch)
+                best = _read(work)
                 for j in range(lp.shape[0]):
                     x[j] = basis.value[j]
                 for g in range(lp.shape[2]):

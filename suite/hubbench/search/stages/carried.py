@@ -1,40 +1,98 @@
-"""A bound on the whole model, with one store carried exactly and every other coupling row priced."""
+"""What a dynamic programme holds exactly: one store, the units' on/off states and one peak charge."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
-from hubbench.clock import Deadline
+from hubbench.formulation.commitment import Fleet
 from hubbench.formulation.stores import Chain
+from hubbench.formulation.tariffs import Peaks
 from hubbench.hub import Array
-from hubbench.search.stages.programme import Path, Programme
-from hubbench.search.stages.stages import Accuracy, Stages
+from hubbench.search.stages.commitments import Commitments, commitments_of
+from hubbench.search.stages.stages import Stages
+
+_FORGETFUL = 1e-3
+"""A store that keeps less than this share through a step is not carried: its levels would lose their digits."""
+
+_VAST = 1e4
+"""Nor is one that holds more than so many typical flows."""
+
+_STEP_COMMITMENTS = 150_000
+"""Steps times commitments. Each of them is solved about a dozen times."""
+
+_STEP_STATES = 600_000
+"""Steps times states. Each of them is a convolution in every sweep."""
+
+_MOST_COMMITMENTS, _MOST_STATES = 64, 400
+"""However short the horizon is."""
 
 
+@dataclass(frozen=True, eq=False)
 class Carried:
-    def __init__(
-        self, stages: Stages, chain: Chain, multipliers: Array, accuracy: Accuracy, deadline: Deadline
-    ) -> None:
-        y = multipliers.copy()
-        y[chain.rows] = y[chain.cycles] = 0
-        self._rest = bound_beside_steps(stages, y, np.r_[chain.before, chain.after])
-        self._programme = Programme(stages, chain, accuracy, stages.priced_costs(y), None, deadline)
+    chain: Chain | None
+    commitments: Commitments
+    peaks: Peaks | None
 
-    def sweep(self) -> tuple[float, Path | None]:
-        """A dual bound, and the best path with its cost at these prices. Later sweeps are tighter."""
-        bound, path = self._programme.sweep()
-        return bound + self._rest, None if path is None else path._replace(cost=path.cost + self._rest)
+    @property
+    def rows(self) -> Array:
+        """The coupling rows that need no price."""
+        chain = [] if self.chain is None else [self.chain.rows, self.chain.cycles]
+        return np.concatenate([self.commitments.rows, *chain, *([] if self.peaks is None else [self.peaks.rows])])
+
+    def columns(self, steps: Array) -> Array:
+        """The master columns that the programme chooses."""
+        peaks = [] if self.peaks is None else [self.peaks.columns[self.peaks.period]]
+        columns = np.concatenate([self.levels(steps)[:2].ravel(), self.commitments.columns(steps)[1:].ravel(), *peaks])
+        return columns[columns >= 0]
+
+    def levels(self, steps: Array) -> Array:
+        """(before or after or change, step): the store's columns, or -1."""
+        chain = self.chain
+        return (
+            np.full((3, len(steps)), -1)
+            if chain is None
+            else np.stack([chain.before[steps], chain.after[steps], chain.change[steps]])
+        )
+
+    def kept(self, steps: Array) -> Array:
+        return np.ones(len(steps)) if self.chain is None else np.array(self.chain.kept[steps], dtype=float)
+
+    @property
+    def hours(self) -> float:
+        return 1.0 if self.chain is None else self.chain.hours
 
 
-def uncoupled_bound(stages: Stages, accuracy: Accuracy, deadline: Deadline) -> float:
-    """With every coupling row left out."""
-    solved = stages.solve(np.arange(stages.count), np.zeros(stages.interface.shape), accuracy, deadline)
-    return float(solved.bound.sum()) + bound_beside_steps(
-        stages, np.zeros(len(stages.coupling)), np.empty(0, dtype=int)
-    )
+def chains_to_carry(stages: Stages) -> list[Chain]:
+    """The stores whose levels nothing but their own rows reads."""
+    problem = stages.model.problem
+
+    def can_carry(chain: Chain) -> bool:
+        levels = np.r_[chain.before, chain.after]
+        shown = np.any(stages.interface == chain.change[:, None], axis=1).all()
+        bounded = np.abs(problem.upper[levels]).max() < _VAST * problem.typical_flow
+        alone = stages.master[levels].all() and not problem.cost[levels].any()
+        return bool(shown and alone and bounded and np.min(chain.kept) > _FORGETFUL)
+
+    return list(filter(can_carry, stages.model.chains))
 
 
-def bound_beside_steps(stages: Stages, multipliers: Array, elsewhere: Array) -> float:
-    """What the priced rows' sides and the master columns add to the steps' bounds, but for the columns `elsewhere`."""
-    problem, y, counted = stages.model.problem, multipliers, stages.master.copy()
-    counted[elsewhere] = False
-    sides = y @ np.where(y > 0, problem.row_lower, np.where(y < 0, problem.row_upper, 0))
-    return float(sides) + stages.constant + stages.tight.least(np.flatnonzero(counted), stages.priced_costs(y)[counted])
+def commitments_to_carry(stages: Stages, fleets: list[Fleet] | None = None) -> Commitments:
+    """As many as the horizon's length allows: in the order given, or those with the dearest starts first."""
+    cost, count = stages.model.problem.cost, stages.count
+    fleets = sorted(stages.model.fleets, key=lambda fleet: -cost[fleet.starts].mean()) if fleets is None else fleets
+    most_commitments = min(_STEP_COMMITMENTS // count, _MOST_COMMITMENTS)
+    return commitments_of(fleets, most_commitments, min(_STEP_STATES // count, _MOST_STATES))
+
+
+def peaks_to_carry(stages: Stages) -> Peaks | None:
+    """The dearest charge whose billing periods follow one another, and hold whole periods or lie within one."""
+    cost, starts = stages.model.problem.cost, set(stages.model.period_starts)
+
+    def can_carry(peaks: Peaks) -> bool:
+        edges = set(np.flatnonzero(np.diff(peaks.period, prepend=-1)).tolist())
+        consecutive, shown = len(edges) == len(np.unique(peaks.period)), ~stages.master[peaks.bought]
+        return bool(
+            consecutive and (edges <= starts or starts <= edges) and shown.all() and cost[peaks.columns].min() > 0
+        )
+
+    return max(filter(can_carry, stages.model.peaks), key=lambda peaks: cost[peaks.columns].sum(), default=None)

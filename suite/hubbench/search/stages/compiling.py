@@ -33,5 +33,5 @@ def summing(function: Function) -> Function:
 
 
 def inlined(function: Function) -> Function:
-    """For a large one with a single caller. Each level of calls would otherwise optimise all below it again."""
+    """For one that returns a view, or a large one with a single caller, which would otherwise be optimised twice."""
     return njit(inline="always", **_OPTIONS)(function)

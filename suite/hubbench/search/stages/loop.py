@@ -1,22 +1,21 @@
-"""A long horizon by its steps: price what couples them, and carry one store exactly."""
+"""A long horizon by its steps: carry a store, the on/off states and a peak exactly, and price all other ties."""
 
 import logging
-import math
+from collections.abc import Iterator
 from contextlib import suppress
 
 import numpy as np
 
 from hubbench.clock import OutOfTime
 from hubbench.formulation.stores import Chain
-from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
-from hubbench.search.stages.carried import Carried, uncoupled_bound
-from hubbench.search.stages.incumbents import HEADWAY, Incumbents, sweeps
-from hubbench.search.stages.master import Master
-from hubbench.search.stages.peaks import Peaks
-from hubbench.search.stages.recovery import room_below_peaks, round_states, with_reachable_peaks
+from hubbench.search.schedules.mending import Mender
+from hubbench.search.schedules.planning import Planner
+from hubbench.search.stages.carried import Carried, chains_to_carry, commitments_to_carry, peaks_to_carry
+from hubbench.search.stages.prices import LagrangianDual
+from hubbench.search.stages.programme import HEADWAY, Programme
 from hubbench.search.stages.stages import Accuracy, Stages
-from hubbench.search.windows.lagrangian import Multipliers
+from hubbench.search.windows.lagrangian import Hints, Multipliers
 from hubbench.search.windows.timeline import Timeline
 
 _log = logging.getLogger(__name__)
@@ -24,35 +23,33 @@ _log = logging.getLogger(__name__)
 _FIRST = Accuracy(1e-3)
 """For a first incumbent within a per cent or so, as soon as can be."""
 
-_FINER, _ALIKE = 150, 1.5
-"""A later pass is at most the first factor more exact, so that a time limit finds a recent one complete. One that
-would be less than the second is not made."""
+_MOST_SHARPENING = 30
+"""A pass is at most this many times more exact than the last, so that a time limit finds a recent one complete."""
+
+_LEAST_SHARPENING = 4
+"""A pass is left out if the one that is needed is less than this many times more exact."""
 
 _STEP_SHARE = 1 / 10
 """Of the tolerance, for the gaps of the steps themselves. Their enclosures and bounds lose a few times that."""
 
-_MASTER_SHARE, _MASTER_TIME = 1 / 5, 1 / 2
-"""The master stops this share of the tolerance short of the best multipliers, or after this share of the time."""
+_SWEEP_GAPS = 7
+"""A pass ends within so many times the steps' gaps. That leaves the rest of the tolerance to the true curves."""
 
-_FINEST_MASTER = Accuracy(1e-6)
+_FIRST_PRICES = 1e-2
+"""The first schedule is planned once the multipliers are within this share of the bound of the best ones."""
+
+_PRICES_SHARE = 1 / 6
+"""In the end they are sought to this share of the tolerance."""
+
+_FINEST_PRICES = Accuracy(1e-5)
 """Beyond this, what pricing loses is far more than what the steps' gaps do."""
 
-_DIVE_TOLERANCES = 4
-"""A dive only needs the states, so its masters stop this many times sooner."""
-
-_PEAKS_SHARE, _PEAKS_FINER = 0.75, (2, 4)
-"""The billing periods are bounded to this share of the tolerance, between so many times closer in each march."""
-
-_ROOM_SHARE = 0.1
-"""Of the master's tolerance: for each of the margins by which peaks are raised above the master's."""
-
-_FORGETFUL, _VAST = 1e-3, 1e4
-"""A store is not carried if it keeps less than the first share through a step, or holds more typical flows than the
-second: its levels would lose their digits."""
+_WORTH_FOLLOWING = 1 / 2
+"""A plan that cannot close the gap becomes a schedule if it would leave less than this share of it."""
 
 
 class ByStages:
-    def __init__(self, timeline: Timeline, bounds: Bounds, *, carry: bool) -> None:
+    def __init__(self, timeline: Timeline, mender: Mender, bounds: Bounds, *, carry: bool) -> None:
         """Without `carry`, this only prices the steps, and leaves the rest to the windows."""
         self._problem, self._bounds, self._deadline, self._carry = (
             timeline.problem,
@@ -60,115 +57,110 @@ class ByStages:
             bounds.target.deadline,
             carry,
         )
-        self.stages = stages = Stages(timeline.tight, bounds.target.workers)
-        self._chains = [chain for chain in timeline.model.chains if self._can_carry(chain)]
-        self._incumbents = Incumbents(stages, timeline, bounds)
-        self.guess, self.trouble = np.clip(0, self._problem.lower, self._problem.upper), np.zeros(stages.count)
-        self.multipliers = Multipliers(np.zeros(len(stages.coupling)), np.full(stages.count, -np.inf), stages.master)
+        self._stages = stages = Stages(timeline.tight, bounds.target.workers)
+        self._chains, self._planner = chains_to_carry(stages), Planner(stages, mender, bounds)
+        self._hints = Hints.none(self._problem)
         bounds.size = timeline.model.size
 
-    def run(self) -> None:
-        others = self.stages.coupling.copy()
-        for chain in self._chains[:1]:
-            others[chain.rows] = others[chain.cycles] = False
+    def run(self) -> Hints:
+        carried, priced = self._carried(next(iter(self._chains), None)), self._stages.coupling.copy()
+        priced[carried.rows] = False
         with suppress(OutOfTime):
-            if self._carry and not others.any():
-                self._without_prices()
+            if self._carry and not priced.any():
+                self._by_programme(carried)
             if not self._bounds.done:
-                self._with_prices()
+                self._by_prices()
+        return self._hints
 
-    def _without_prices(self) -> None:
-        """At most one store couples the steps, so each pass is exact but for its accuracy."""
-        bounds, accuracy = self._bounds, _FIRST
-        while not bounds.done:
-            last = accuracy.gap <= _ALIKE * self._needed().gap
-            if self._chains:
-                self._carry_alone(self._chains[0], accuracy, last)
-            else:
-                bounds.raise_to(uncoupled_bound(self.stages, accuracy, self._deadline))
-                self._incumbents.from_values(self.guess, self.multipliers.rows, accuracy)
-            if last:
-                return
-            accuracy = Accuracy(max(accuracy.gap / _FINER, self._needed().gap))
+    def _carried(self, chain: Chain | None) -> Carried:
+        return Carried(chain, commitments_to_carry(self._stages), peaks_to_carry(self._stages))
 
-    def _carry_alone(self, chain: Chain, accuracy: Accuracy, last_pass: bool) -> None:
-        """A path becomes a schedule if there is none yet, if it may close the gap, or if no better one will follow."""
-        bounds, none, used = self._bounds, self.multipliers.rows, None
-        enough = 0.0 if last_pass else self._money(accuracy) / _STEP_SHARE
-        for bound, path, last in sweeps(Carried(self.stages, chain, none, accuracy, self._deadline).sweep, enough):
-            bounds.raise_to(bound)
-            if path is not None and path is not used and not bounds.done:
-                closes = path.cost - bound <= HEADWAY * self._tolerance()
-                if bounds.incumbent is None or closes or (last and last_pass):
-                    self._incumbents.from_path(chain, used := path, self.guess, none, accuracy)
-            _log.debug("sweep: %.9g <= %.9g", bounds.dual_bound, bounds.cost)
-            if bounds.done:
-                return
-
-    def _with_prices(self) -> None:
-        bounds, stages = self._bounds, self.stages
-        accuracy = Accuracy(max(self._needed().gap, _FINEST_MASTER.gap))
-        tolerance = max(_MASTER_SHARE * self._tolerance(), self._money(accuracy) * _MASTER_SHARE / _STEP_SHARE)
-        master = Master(stages, accuracy)
-        with suppress(OutOfTime):
-            master.seed(self._deadline)
-            master.converge(tolerance, bounds.cutoff, self._deadline.share(_MASTER_TIME))
-        if (priced := master.best) is None:
-            return
-        bounds.raise_to(priced.dual_bound)
-        self.multipliers = Multipliers(priced.multipliers, priced.step_bounds + stages.step_constants, stages.master)
-        self.guess, spread = master.x.copy(), master.spread()
-        self.trouble = np.minimum(spread.sum(axis=1), 1)
-        _log.debug("master: %.9g, %d proposals", priced.dual_bound, len(master.proposals.step))
-        if bounds.done or not self._carry:
-            return
-
-        chain = max(self._chains, key=lambda c: spread[stages.interface == c.change[:, None]].sum(), default=None)
-        switching = round_states(master, _DIVE_TOLERANCES * tolerance, self._deadline)
-        room = room_below_peaks(self._problem, _ROOM_SHARE * tolerance)
-        x = with_reachable_peaks(stages, master.x, chain, room, self._deadline) + room
-        self._recover(None if master.misses else chain, x, room, accuracy, tolerance)
-        if bounds.done or switching:  # what pricing loses then lies in the states, which only the windows can settle
-            return
-        if (peaks := Peaks(stages, priced.multipliers, chain, self._deadline)).periods:
-            gap = math.inf
-            while not bounds.done and bounds.cost - bounds.dual_bound < HEADWAY * gap:
-                gap = bounds.cost - bounds.dual_bound
-                closer = np.clip(_PEAKS_SHARE * self._tolerance(), gap / _PEAKS_FINER[1], gap / _PEAKS_FINER[0])
-                bound, x = peaks.optimise(x, float(closer))
+    def _by_programme(self, carried: Carried) -> None:
+        """Nothing needs a price, so each pass is exact but for its accuracy."""
+        bounds, none, programme, followed = self._bounds, self._hints.multipliers.rows, None, None
+        for accuracy in self._accuracies():
+            programme = programme or Programme(self._stages, carried, none, accuracy, self._deadline)
+            programme.sharpen(accuracy)
+            for bound, plan, last in programme.sweeps(self._stages.total_gap(accuracy) * _SWEEP_GAPS):
                 bounds.raise_to(bound)
-                self._recover(chain, x, room, accuracy, tolerance)
-        elif chain is not None:
-            self._carry_priced(chain, accuracy, tolerance)
+                _log.debug("sweep: %.9g <= %.9g (%.9g)", bounds.dual_bound, bounds.cost, plan.cost if plan else np.inf)
+                if plan is not None and plan is not followed and not bounds.done and self._is_worth(plan.cost, last):
+                    self._planner.follow((followed := plan).within(self._hints.guess), carried.chain, none, accuracy)
+                if bounds.done:
+                    return
 
-    def _recover(self, chain: Chain | None, x: Array, room: Array, accuracy: Accuracy, tolerance: float) -> None:
-        bounds, multipliers = self._bounds, self.multipliers.rows
-        if chain is not None and not bounds.done:
-            self._incumbents.with_best_path(chain, x, room, multipliers, accuracy, tolerance)
-        if (chain is None or bounds.incumbent is None) and not bounds.done:
-            self._incumbents.from_values(x + room, multipliers, accuracy)
-        _log.debug("recovered: %.9g <= %.9g", bounds.dual_bound, bounds.cost)
+    def _is_worth(self, cost: float, last: bool) -> bool:
+        """Whether a plan of this cost is to become a schedule."""
+        bounds, left = self._bounds, cost - self._bounds.dual_bound
+        closes = left <= HEADWAY * self._tolerance()
+        return (
+            bounds.incumbent is None or closes or (last and left < _WORTH_FOLLOWING * (bounds.cost - bounds.dual_bound))
+        )
 
-    def _carry_priced(self, chain: Chain, accuracy: Accuracy, tolerance: float) -> None:
-        """Until its paths show that it cannot close half of what is open."""
-        bounds, carried = self._bounds, Carried(self.stages, chain, self.multipliers.rows, accuracy, self._deadline)
-        for bound, path, _ in sweeps(carried.sweep, tolerance):
+    def _accuracies(self) -> Iterator[Accuracy]:
+        """Ever finer, and in the end finer than the gap should need."""
+        gap = _FIRST.gap
+        while gap > _LEAST_SHARPENING * self._needed().gap:
+            yield Accuracy(gap)
+            gap /= _MOST_SHARPENING
+        yield (needed := Accuracy(min(self._needed().gap, _FIRST.gap)))
+        yield Accuracy(needed.gap / _LEAST_SHARPENING)
+
+    def _by_prices(self) -> None:
+        bounds, stages = self._bounds, self._stages
+        accuracy = Accuracy(float(np.clip(self._needed().gap, _FINEST_PRICES.gap, _FIRST.gap)))
+        dual = LagrangianDual(stages, accuracy, self._deadline)
+        bounds.raise_to(dual.best.bound)
+        if dual.master is None or bounds.done:
+            return
+        if bounds.incumbent is None:
+            self._ascend(dual, _FIRST_PRICES)
+            if self._carry and not bounds.done:
+                self._planner.from_prices(dual, self._most_mixed_first(dual)[0], _FIRST)
+        self._ascend(dual, 0.0)
+        if not self._carry or bounds.done:
+            return
+        chains = self._most_mixed_first(dual)
+        self._planner.from_prices(dual, chains[0], accuracy)
+        fleets = list(stages.model.fleets)
+        for chain in [*chains[1:], chains[0]] if len(chains) > 1 else ():
+            if bounds.incumbent is not None and not bounds.done:
+                self._planner.from_incumbent(dual, chain, fleets, accuracy)
+        if not bounds.done:
+            self._by_priced_programme(self._carried(chains[0]), accuracy)
+
+    def _ascend(self, dual: LagrangianDual, share: float) -> None:
+        """Until other multipliers could add no more than this share of the bound, or their share of the tolerance."""
+        bounds, stages = self._bounds, self._stages
+        for best in () if bounds.done else dual.ascend():
+            bounds.raise_to(best.bound)
+            _log.debug("prices: %.9g, %.3g open", best.bound, dual.gap)
+            floor = stages.total_gap(_FINEST_PRICES)
+            if bounds.done or dual.gap <= max(share * abs(best.bound), _PRICES_SHARE * self._tolerance(), floor):
+                break
+        if not bounds.done:
+            multipliers = Multipliers(
+                dual.best.multipliers, dual.best.solved.bound + stages.step_constants, stages.master
+            )
+            self._hints = Hints(multipliers, dual.solution(), np.minimum(dual.spread().sum(axis=1), 1))
+
+    def _most_mixed_first(self, dual: LagrangianDual) -> list[Chain | None]:
+        """Pricing loses most on the store in whose change the master mixes most."""
+        spread, interface = dual.spread(), self._stages.interface
+        return [*sorted(self._chains, key=lambda chain: -spread[interface == chain.change[:, None]].sum())] or [None]
+
+    def _by_priced_programme(self, carried: Carried, accuracy: Accuracy) -> None:
+        """Until its plans show that it cannot close half of what is open."""
+        bounds = self._bounds
+        programme = Programme(self._stages, carried, self._hints.multipliers.rows, accuracy, self._deadline)
+        for bound, plan, _ in programme.sweeps(self._stages.total_gap(accuracy)):
             bounds.raise_to(bound)
-            if bounds.done or path is None or path.cost < (bounds.dual_bound + bounds.cutoff) / 2:
+            _log.debug("priced sweep: %.9g <= %.9g (%.9g)", bound, bounds.cost, plan.cost if plan else np.inf)
+            if bounds.done or plan is None or plan.cost < (bounds.dual_bound + bounds.cutoff) / 2:
                 return
-
-    def _can_carry(self, chain: Chain) -> bool:
-        stages, levels = self.stages, np.r_[chain.before, chain.after]
-        shown = np.any(stages.interface == chain.change[:, None], axis=1).all()
-        bounded = np.abs(self._problem.upper[levels]).max() < _VAST * self._problem.typical_flow
-        return bool(shown and stages.master[levels].all() and bounded and np.min(chain.kept) > _FORGETFUL)
 
     def _tolerance(self) -> float:
         return self._bounds.tolerance(self._problem)
 
-    def _money(self, accuracy: Accuracy) -> float:
-        """The steps' gaps together."""
-        return accuracy.gap * self._problem.typical_cost * self.stages.count
-
     def _needed(self) -> Accuracy:
-        return Accuracy(_STEP_SHARE * self._tolerance() / self._money(Accuracy(1.0)))
+        return Accuracy(_STEP_SHARE * self._tolerance() / self._stages.total_gap(Accuracy(1.0)))

@@ -1,144 +1,175 @@
-"""Peak charges, one billing period at a time.
+"""A billing period as a part of a dynamic programme, by branch and bound on its peak.
 
 Pricing a peak lets a step mix solutions from above and below it, which can lose per cents. Held at P, it is a limit
-within each step. The rest of the period's cost, g(P), never rises with P. So every peak from a to b costs at least
-c a + g(b), and marching down from the highest covers them all.
+within each step. The rest of the cost, g(P), never rises with P. So every peak from a to b costs at least
+price a + g(b), and the cost-to-go before the period is the least of that over intervals that cover all peaks.
 """
 
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from hubbench.clock import Deadline
-from hubbench.formulation.problem import SHARED, Problem
-from hubbench.formulation.stores import Chain
-from hubbench.hub import Array
-from hubbench.search.stages.carried import bound_beside_steps
-from hubbench.search.stages.programme import Programme
-from hubbench.search.stages.stages import Accuracy, Stages
+from hubbench.search.stages.cost_to_go import CostToGo
+from hubbench.search.stages.piecewise import X1
+from hubbench.search.stages.spans import Part, Route, Setting, Span
+from hubbench.search.stages.stages import Accuracy
 
-_STRIDE, _SWEEPS = 0.8, 0.2
-"""Of a period's tolerance: what the march may lose between two peaks, and what each programme may leave open."""
+_MOST_SWEEPS = 12
+"""Of one interval, at one accuracy, in one search. It is then taken to be as well known as it can be."""
 
-_STEPS = 0.08
-"""Of that tolerance, for the gaps of the steps themselves."""
+_SWEEP_FIRST = 0.25
+"""An interval is swept again, and not split, while that could raise its bound by this share of its width's worth."""
 
-_FAR_ABOVE = 0.2
-"""A peak that is no candidate is bounded only to this share of its distance from the best."""
+_FEW_STRIDES = 3
+"""An interval that so many splits from the top would close is split that way. A wider one is halved."""
 
-_MOST_SWEEPS, _MOST_STRIDES = 12, 200
-"""For one peak, and for one period. The last stride covers all lower peaks, with a weak bound."""
+_BEYOND = 0.01
+"""Such a split takes this share less than it could, so that rounding does not leave the upper part open."""
 
+_NARROWEST = 0.1
+"""An interval whose width is worth less than this share of the tolerance is not split."""
 
-@dataclass(frozen=True, eq=False)
-class _Period:
-    column: int
-    steps: Array
-    rows: Array
-    slots: Array
+_NARROWING = 5
+"""One search narrows a period's gap at most this many times, so that the whole bound rises steadily."""
 
 
-class Peaks:
-    def __init__(self, stages: Stages, multipliers: Array, chain: Chain | None, deadline: Deadline) -> None:
-        """All coupling rows are priced, but for the peaks' and those of the store `chain` within each period."""
-        self._stages, self._chain, self._deadline = stages, chain, deadline
-        self.periods = _billing_periods(stages)
-        """Empty unless they follow one another through the whole horizon."""
-        self._y = multipliers.copy()
-        for period in self.periods:
-            self._y[period.rows] = 0
+@dataclass(eq=False)
+class _Interval:
+    """Peaks from `least` to `most`. `body` has the meter capped at `most`, and `before` is its cost-to-go.
 
-    def optimise(self, x: Array, tolerance: float) -> tuple[float, Array]:
-        """A lower bound on the model, and x with the best peaks. Its own are the first that are tried."""
-        stages, chain, x = self._stages, self._chain, x.copy()
-        levels = [] if chain is None else [chain.before, chain.after]
-        bound = bound_beside_steps(stages, self._y, np.concatenate([[p.column for p in self.periods], *levels]))
+    `reached` is the cost of the best route through the body, and `peak` what that route needs.
+    """
 
-        def march(period: _Period) -> float:
-            least, x[period.column] = self._march(
-                period, x[period.column], tolerance * len(period.steps) / stages.count
-            )
-            return least
-
-        with ThreadPoolExecutor(stages.threads) as pool:
-            return float(bound + sum(pool.map(march, self.periods))), x
-
-    def _march(self, period: _Period, guess: float, tolerance: float) -> tuple[float, float]:
-        """A lower bound on the period's cost, and its best peak."""
-        price, lowest = self._stages.model.problem.cost[period.column], max(self._stages.tight.lower[period.column], 0)
-        costs, best, chosen = self._costs(period), np.inf, guess
-        peak, bound = np.inf, np.inf
-        for stride in range(_MOST_STRIDES):
-            lower, upper, highest = self._rest(period, costs, guess if stride == 0 else peak, best, tolerance)
-            if price * highest + upper < best:
-                best, chosen = price * highest + upper, highest
-            if stride == 0:
-                continue
-            # Peaks from here up to the last cost at least about the best.
-            covered = min((best - _STRIDE * tolerance - lower) / price, peak - _STRIDE * tolerance / price)
-            peak = max(covered, lowest) if stride < _MOST_STRIDES - 1 and np.isfinite(lower) else lowest
-            bound = min(bound, price * peak + lower)
-            if peak <= lowest or not np.isfinite(peak):
-                break
-        return (bound if np.isfinite(peak) else -np.inf), chosen
-
-    def _rest(
-        self, period: _Period, costs: Array, peak: float, best: float, tolerance: float
-    ) -> tuple[float, float, float]:
-        """Bounds on g(peak), and the peak that the upper one needs."""
-        stages, steps, problem = self._stages, period.steps, self._stages.model.problem
-        price, accuracy = problem.cost[period.column], Accuracy(_STEPS * tolerance / len(steps) / problem.typical_cost)
-        limits = np.stack([np.full(stages.interface.shape, -np.inf), np.full(stages.interface.shape, np.inf)])
-        limits[1, steps, period.slots] = peak
-        if self._chain is None:
-            solved = stages.solve(steps, costs[stages.interface[steps]], accuracy, self._deadline, limits[:, steps])
-            return (
-                solved.bound.sum(),
-                solved.cost.sum(),
-                stages.values(steps, solved)[np.arange(len(steps)), period.slots].max(),
-            )
-        programme = Programme(stages, self._chain.part(steps), accuracy, costs, limits, self._deadline)
-        lower, upper = -np.inf, np.inf
-        for _ in range(_MOST_SWEEPS):
-            bound, path = programme.sweep()
-            lower = max(lower, bound)
-            if path is None:
-                break
-            upper = min(upper, path.cost)
-            if upper - lower <= max(
-                _SWEEPS * tolerance, _FAR_ABOVE * (min(price * peak + lower, 2 * best) - best if best < np.inf else 0)
-            ):
-                break
-        return lower, upper, min(peak, stages.tight.upper[stages.interface[steps, period.slots]].max())
-
-    def _costs(self, period: _Period) -> Array:
-        """Of the master and interface columns. The level that enters the period is a copy, priced as in the windows."""
-        stages, y, chain = self._stages, self._y.copy(), self._chain
-        if chain is None:
-            return stages.priced_costs(y)
-        first = period.steps[0]
-        y[chain.rows[period.steps]] = 0
-        costs = stages.priced_costs(y)
-        if chain.before[first] == chain.after[first - 1]:
-            costs[chain.before[first]] = -chain.kept[first] * self._y[chain.rows[first]]
-        return costs
+    least: float
+    most: float
+    body: Part
+    before: CostToGo = field(default_factory=lambda: CostToGo(-np.inf))
+    reached: float = np.inf
+    peak: float = np.inf
+    sweeps: int = 0
 
 
-def _billing_periods(stages: Stages) -> list[_Period]:
-    problem: Problem = stages.model.problem
-    periods = []
-    for column in np.flatnonzero((problem.column_step == SHARED) & np.isinf(problem.upper) & (problem.cost > 0)):
-        rows = np.sort(problem.matrix[:, [column]].tocoo().row)
-        block, steps = problem.matrix[rows], problem.row_step[rows]
-        plain = (
-            np.all(np.diff(block.indptr) == 2)
-            and np.all(problem.row_upper[rows] == 0)
-            and np.all(np.abs(block.data) == 1)
+class BillingPeriod:
+    def __init__(self, setting: Setting, column: int, body: Part) -> None:
+        stages = setting.stages
+        self._column, self._unit, self._threads = column, stages.flow_unit, stages.threads
+        self._price = float(setting.prices[column] * self._unit / stages.money)
+        self._intervals = [_Interval(max(float(stages.tight.lower[column]), 0) / self._unit, np.inf, body)]
+        self._after = CostToGo(0.0)
+        self._entering, self._entered = (0, 0.0), False
+
+    @property
+    def steps(self) -> int:
+        return sum(len(span.steps) for span in self._intervals[0].body.spans())
+
+    def spans(self) -> list[Span]:
+        """None: `search` refines them."""
+        return []
+
+    def mapped(self, change: Callable[[Part], Part]) -> Part:
+        return change(self)
+
+    def at_best_peak(self) -> "BillingPeriod":
+        """A restriction to the best peak known, whose routes are schedules."""
+        held, best = copy(self), self._best()
+        held._intervals = [_Interval(best.least, best.most, best.body)]
+        return held
+
+    def backward(self, after: CostToGo) -> CostToGo:
+        self._after = after
+        with ThreadPoolExecutor(self._threads) as pool:
+            list(pool.map(self._backward, self._intervals))
+        return CostToGo.least_of([each.before.plus(self._price * each.least) for each in self._intervals])
+
+    def forward(self, state: int, level: float) -> Route:
+        self._entering, self._entered = (state, level), True
+        interval = min(self._intervals, key=self._bound)
+        route = self._sweep(interval) if len(self._intervals) > 1 else self._follow(interval)
+        peak = min(route.peak, interval.most)
+        plan = [*route.plan, (np.array([self._column]), np.array([peak * self._unit]))]
+        return route._replace(cost=route.cost + self._price * peak, plan=plan)
+
+    def search(self, tolerance: float, accuracy: Accuracy) -> None:
+        """Narrow the intervals toward this scaled tolerance, for the way in which the last route entered the period."""
+        if not self._entered:
+            self._entering = self._any_way_in()
+        best = self._best()
+        for interval in self._intervals:  # what follows the period may have changed
+            interval.reached, interval.sweeps = np.inf, 0
+        self._sweep(best)
+        if np.isfinite(gap := self._cost(best) - min(map(self._bound, self._intervals))):
+            tolerance = max(tolerance, gap / _NARROWING)
+        while self._improve(min(self._intervals, key=self._bound), tolerance, accuracy):
+            pass
+
+    def _any_way_in(self) -> tuple[int, float]:
+        """The initial state at its highest feasible level, from which most peaks can be kept to."""
+        functions = self._intervals[0].body.backward(self._after).functions
+        return 0, float(functions[0][-1, X1]) if functions and len(functions[0]) else 0.0
+
+    def _improve(self, interval: _Interval, tolerance: float, accuracy: Accuracy) -> bool:
+        """Sharpen, sweep or split the interval with the least bound. False if there is no need, or no way."""
+        cutoff, top = self._cost(self._best()) - tolerance, min(interval.most, interval.peak)
+        if not -np.inf < self._bound(interval) < cutoff:
+            return False
+        slack, width = interval.reached - interval.before.at(*self._entering), self._price * (top - interval.least)
+        coarse = [span for span in interval.body.spans() if span.accuracy.gap > accuracy.gap]
+        for span in coarse:
+            span.sharpen(accuracy)
+        if coarse or not interval.sweeps or (slack > _SWEEP_FIRST * width and interval.sweeps < _MOST_SWEEPS):
+            self._sweep(interval)
+        elif cutoff < np.inf and width > _NARROWEST * tolerance:
+            self._split(interval, top, cutoff)
+        else:
+            return False
+        return True
+
+    def _split(self, interval: _Interval, top: float, cutoff: float) -> None:
+        """The upper part keeps the body, whose bound then comes with a higher peak."""
+        closing = interval.least + (cutoff - self._bound(interval)) / self._price
+        near = closing < top and _FEW_STRIDES * (top - closing) >= top - interval.least
+        at = closing + _BEYOND * (top - closing) if near else (interval.least + top) / 2
+        lower = _Interval(
+            interval.least, at, interval.body.mapped(lambda part: part.capped(at) if isinstance(part, Span) else part)
         )
-        if not (rows.size and plain and np.all(np.diff(steps) == 1)):
-            return []
-        flows = block.indices[block.data > 0]
-        periods.append(_Period(int(column), steps, rows, np.argmax(stages.interface[steps] == flows[:, None], axis=1)))
-    covered = np.sort(np.concatenate([[], *(period.steps for period in periods)]))
-    return periods if np.array_equal(covered, np.arange(stages.count)) else []
+        self._intervals.append(lower)
+        interval.least = at
+        self._sweep(lower)
+
+    def _backward(self, interval: _Interval) -> None:
+        """Of many intervals, the one that a route takes is passed through again, which saves the others' memory."""
+        interval.before = interval.body.backward(self._after)
+        if len(self._intervals) > 1:
+            _release(interval)
+
+    def _sweep(self, interval: _Interval) -> Route:
+        interval.before = interval.body.backward(self._after)
+        return self._follow(interval)
+
+    def _follow(self, interval: _Interval) -> Route:
+        interval.sweeps += 1
+        if not np.isfinite(interval.before.at(*self._entering)):
+            return Route(np.inf, *self._entering, interval.most, [])
+        route = interval.body.forward(*self._entering)
+        if len(self._intervals) > 1:
+            _release(interval)
+        if (cost := route.cost + self._after.at(route.state, route.level)) <= interval.reached:
+            interval.reached, interval.peak = cost, min(route.peak, interval.most)
+        return route
+
+    def _bound(self, interval: _Interval) -> float:
+        return self._price * interval.least + interval.before.at(*self._entering)
+
+    def _cost(self, interval: _Interval) -> float:
+        return self._price * interval.peak + interval.reached if interval.reached < np.inf else np.inf
+
+    def _best(self) -> _Interval:
+        return min(self._intervals, key=lambda interval: (self._cost(interval), -interval.most))
+
+
+def _release(interval: _Interval) -> None:
+    for span in interval.body.spans():
+        span.release()

@@ -148,6 +148,24 @@ def _basic_values(lp: StepLP, basis: Basis, scratch: Scratch) -> None:
         basis.basic[i] = total
 
 
+@summing
+def correct(lp: StepLP, basis: Basis, scratch: Scratch) -> None:
+    """One round of iterative refinement. Vertices that are close together make the inverse lose half its digits."""
+    n, m, residual = lp.shape[0], lp.shape[1], scratch.direction
+    for i in range(m):
+        residual[i] = 0.0 if basis.is_basic[n + i] else basis.value[n + i]
+    for j in range(n):
+        for i in range(0 if basis.is_basic[j] else m):
+            residual[i] -= basis.value[j] * lp.matrix[j, i]
+    for k in range(m):
+        _fill_column(lp, basis.member[k], basis.link[k], scratch.column)
+        for i in range(m):
+            residual[i] -= basis.basic[k] * scratch.column[i]
+    for i in range(m):
+        for k in range(m):
+            basis.basic[i] += basis.inverse[i, k] * residual[k]
+
+
 @compiled
 def _limits(lp: StepLP, member: int, link: int) -> tuple[float, float]:
     if link < 0:

@@ -1,7 +1,6 @@
 """A model split into its steps and the coupling between them."""
 
 import math
-from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -9,15 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from hubbench.clock import Deadline, OutOfTime
-from hubbench.formulation.cells import Cells
 from hubbench.formulation.condensed import condense
-from hubbench.formulation.links import Links
 from hubbench.formulation.problem import SHARED
 from hubbench.formulation.ragged import ranks
 from hubbench.formulation.tightening import Tightened
 from hubbench.hub import Array
 from hubbench.search.stages import branching
 from hubbench.search.stages.branching import Grid, Steps, Workspace
+from hubbench.search.stages.grids import Grids
 from hubbench.search.stages.simplex import Basis, Scratch, StepLP
 from hubbench.tolerances import FEASIBLE, ON_CURVE
 
@@ -33,8 +31,14 @@ _MOST_NODES = 20_000
 LEEWAY = FEASIBLE / 4
 """How far a scaled interface column may miss the value that it is held at."""
 
-_POLISH_WIDTHS = (1e-3, 2e-5)
-"""Shares of a curve's range around a load. The enclosure of the last is within a billionth of the curve."""
+_POLISHING = ((256, 1e-6), (32_768, ON_CURVE))
+"""Cells along a curve, and how near it a solution then lies. The last enclosure is within a billionth of it."""
+
+_POLISHING_REACH = 6
+"""Cells on each side of a load. That is many times what the pass before can have been off."""
+
+_COLUMNS, _LINKS = 0, 2
+"""Their places in `Steps.starts`."""
 
 
 class Solved(NamedTuple):
@@ -44,6 +48,13 @@ class Solved(NamedTuple):
     cost: Array
     x: Array  # (task, column of the step), scaled
     flows: Array  # (task, link of the step, coordinate), scaled
+
+    def select(self, tasks: Array) -> "Solved":
+        return Solved(*(field[tasks] for field in self))
+
+    def put(self, tasks: Array, other: "Solved") -> None:
+        for whole, part in zip(self, other, strict=True):
+            whole[tasks] = part
 
 
 @dataclass(frozen=True)
@@ -72,11 +83,13 @@ class Stages:
         row = np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
         foreign = (step[matrix.indices] != problem.row_step[row]) & (free | (step != SHARED))[matrix.indices]
         self.coupling = (np.bincount(row, foreign, matrix.shape[0]) > 0) | (problem.row_step == SHARED)
-        self.coupling |= tight.model.chained_rows
+        self.coupling |= tight.model.state_rows
         local = np.zeros(len(step), dtype=bool)
         local[matrix.indices[~self.coupling[row]]] = True
         for links in tight.model.links:
             local[links.columns] = local[links.state_columns] = True
+        for fleet in tight.model.fleets:
+            local[fleet.on] = True
         local &= step != SHARED
         self.master = ~local
         self.totals = np.flatnonzero((problem.row_step == SHARED) & (abs(matrix) @ local > 0))
@@ -91,9 +104,8 @@ class Stages:
         self._columns = np.flatnonzero(local)[np.argsort(step[local], kind="stable")]
         rows = np.flatnonzero(~self.coupling)
         part = tight.part(self._columns, rows)
-        self._groups, self._ranges = part.model.links, part.ranges
         self._small = small = condense(part, seen[self._columns], 1, 1)
-        self.money = small.scaling.objective
+        self.money, self.flow_unit = small.scaling.objective, small.unit
         self.step_constants = np.bincount(step[self._columns], problem.cost[self._columns] * small.fixed, self.count)
         """What each step's fixed columns cost. Its bounds leave that out."""
         self.constant = float(self.step_constants.sum())
@@ -125,7 +137,7 @@ class Stages:
             small.link_cost[order], (row_in_step[small.link_rows] * used)[order], small.link_entries[order],
             row_in_step[small.weight_row][order], within,
         )  # fmt: skip
-        self._grids: dict[int, Grid] = {}
+        self._grids = Grids(part, order, small.link_cost.shape[1], small.unit)
 
     def solve(
         self, which: Array, prices: Array, accuracy: Accuracy, deadline: Deadline, limits: Array | None = None
@@ -135,18 +147,27 @@ class Stages:
             which, self.terms(which, prices, limits), self.grid(accuracy), self.settings(accuracy), deadline
         )
 
-    def solve_within(
-        self, prices: Array, limits: Array, grid: Grid, settings: Array, deadline: Deadline, steps: Steps | None = None
+    def _run_or_loosen(
+        self, which: Array, terms: Array, grid: Grid, settings: Array, deadline: Deadline, steps: Steps | None = None
     ) -> Solved:
-        """Every step. One that cannot keep to its limits may miss them by a little, as they have been rounded."""
-        which = np.arange(self.count)
-        terms = self.terms(which, prices, limits)
+        """A step that cannot keep to its limits may miss them by a little, as they have been rounded."""
         solved = self.run(which, terms, grid, settings, deadline, steps)
         failed = np.flatnonzero(np.isinf(solved.cost))
-        again = self.run(failed, terms[failed] + [[0], [-LEEWAY], [LEEWAY]], grid, settings, deadline, steps)
-        for whole, part in zip(solved, again, strict=True):
-            whole[failed] = part
+        wider = with_leeway(terms[failed])
+        solved.put(failed, self.run(which[failed], wider, grid, settings, deadline, steps))
         return solved
+
+    def no_limits(self) -> Array:
+        """(side, step, slot)"""
+        return np.full((2, *self.interface.shape), np.array([-np.inf, np.inf])[:, None, None])
+
+    def total_gap(self, accuracy: Accuracy) -> float:
+        """Of all steps together, in money."""
+        return accuracy.gap * self.model.problem.typical_cost * self.count
+
+    def slots_of(self, columns: Array) -> Array:
+        """Where these interface columns are among their steps'."""
+        return np.argmax(self.interface[self.model.problem.column_step[columns]] == columns[:, None], axis=1)
 
     def priced_costs(self, multipliers: Array) -> Array:
         """Of each master column, and what the multipliers add to each interface column's own."""
@@ -155,8 +176,11 @@ class Stages:
 
     def values(self, which: Array, solved: Solved) -> Array:
         """(task, slot): the interface's values."""
+        return self.scaled_values(which, solved) * self.units[which]
+
+    def scaled_values(self, which: Array, solved: Solved) -> Array:
         within = self.steps.interface[which]
-        return np.take_along_axis(solved.x, within.clip(0), axis=1) * self.units[which] * (within >= 0)
+        return np.take_along_axis(solved.x, within.clip(0), axis=1) * (within >= 0)
 
     def assemble(self, solved: Solved, x: Array) -> Array:
         """x with the columns of each step replaced by its solution, if it has one."""
@@ -168,17 +192,33 @@ class Stages:
         x[self._columns] = np.where(np.isinf(solved.cost)[problem.column_step[self._columns]], x[self._columns], found)
         return np.where(problem.integer, np.round(x), x)
 
-    def polish(self, x: Array, prices: Array, limits: Array, deadline: Deadline) -> Array:
-        """Move each step of x onto the curves, by solving it again on fine cells around its loads."""
-        states = x[self._columns[self._small.columns]]
-        held = {side: np.where(self.steps.integer, states, getattr(self.steps, side)) for side in ("lower", "upper")}
-        settings = np.array([FEASIBLE, ON_CURVE, _MOST_NODES, 1.0])
-        for width in () if self.model.segmented else _POLISH_WIDTHS:
-            part = x[self._columns]
-            grid = self._grid([_around(links, links.load(part), width) for links in self._groups])
-            solved = self.solve_within(prices, limits, grid, settings, deadline, self.steps._replace(**held))
-            x = self.assemble(solved, x)
-        return x
+    def polish(self, which: Array, terms: Array, solved: Solved, deadline: Deadline) -> Solved:
+        """Move solutions onto the curves, by solving again with the same states on fine cells around their loads.
+
+        Where that fails, the solution stays as it was, and its cost is infinite.
+        """
+        solved = Solved(*map(np.copy, solved))
+        for cells, tolerance in () if self.model.segmented else _POLISHING:
+            tasks = np.flatnonzero(np.isfinite(solved.cost))
+            columns, in_step = self._owned(which[tasks], _COLUMNS)
+            links, in_use = self._owned(which[tasks], _LINKS)
+            lower, upper, states = self.steps.lower.copy(), self.steps.upper.copy(), self.steps.integer[columns]
+            lower[columns[states]] = upper[columns[states]] = np.round(solved.x[tasks][in_step][states])
+            grid = self._grids.around(cells, _POLISHING_REACH, links, solved.flows[tasks][in_use])
+            settings, held = (
+                np.array([tolerance, tolerance, _MOST_NODES, 1.0]),
+                self.steps._replace(lower=lower, upper=upper),
+            )
+            finer = self._run_or_loosen(which[tasks], terms[tasks], grid, settings, deadline, held)
+            solved.cost[tasks], found = finer.cost, np.isfinite(finer.cost)
+            solved.x[tasks[found]], solved.flows[tasks[found]] = finer.x[found], finer.flows[found]
+        return solved
+
+    def _owned(self, which: Array, kind: int) -> tuple[Array, Array]:
+        """The columns or links of these steps, and which places of a padded array (task, place) they take."""
+        first, places = self._starts[which, kind, None], np.arange(self._shape[kind])
+        real = first + places < self._starts[which + 1, kind, None]
+        return (first + places)[real], real
 
     def terms(self, which: Array, prices: Array, limits: Array | None) -> Array:
         """(task, price or lower or upper, slot), scaled."""
@@ -193,10 +233,7 @@ class Stages:
         return np.array([gap, ON_CURVE if self.model.segmented else gap, _MOST_NODES, 1.0])
 
     def grid(self, accuracy: Accuracy) -> Grid:
-        if accuracy.cells not in self._grids:
-            pairs = zip(self._groups, self._ranges, strict=True)
-            self._grids[accuracy.cells] = self._grid([_shared(links, span, accuracy.cells) for links, span in pairs])
-        return self._grids[accuracy.cells]
+        return self._grids.whole(accuracy.cells)
 
     def run(
         self, which: Array, terms: Array, grid: Grid, settings: Array, deadline: Deadline, steps: Steps | None = None
@@ -240,48 +277,6 @@ class Stages:
         scratch = Scratch(zeros(m), zeros(m), zeros(m), zeros((links, width)), zeros(most), zeros((m, m)))
         return Workspace(lp, basis, scratch, numbers, indices, zeros(branching.DEPTH), zeros((links, width)))
 
-    def _grid(self, runs: Sequence["_Runs"]) -> Grid:
-        width, offset = self._small.link_cost.shape[1], 0
-        blocks: list[list[Array]] = [
-            [np.empty((0, width)), np.empty(0), np.empty(0), *np.empty((4, 0), dtype=np.int64)]
-        ]
-        for links, (cells, first, last) in zip(self._groups, runs, strict=True):
-            _, _, along, corners = cells.points.shape
-            kept = np.ones((len(cells), along), dtype=bool)
-            kept[1:, 0] = cells.link[1:] != cells.link[:-1]
-            final_node = np.cumsum(kept.sum(axis=1)) - 1
-            vertices = np.zeros((kept.sum() * corners, width))
-            vertices[:, : len(cells.points)] = cells.points[:, kept].reshape(len(cells.points), -1).T / self._small.unit
-            scales = np.ones(len(vertices)) if links.size is None else vertices[:, len(cells.points) - 1]
-            ends = offset + (final_node[first] - along + 1) * corners, offset + (final_node[last] + 1) * corners
-            shape = np.full((2, len(links)), [[corners], [along - 1]])
-            blocks.append([vertices, np.repeat(cells.loads[kept], corners), scales, *ends, *shape])
-            offset += len(vertices)
-        vertices, loads, scales, *by_link = map(np.concatenate, zip(*blocks, strict=True))
-        return Grid(np.ascontiguousarray(vertices.T), loads, scales, *(a[self._link_order] for a in by_link))
 
-
-class _Runs(NamedTuple):
-    """Runs of adjoining cells, and for each link the first and the last cell that it may use."""
-
-    cells: Cells
-    first: Array
-    last: Array
-
-
-def _shared(links: Links, span: tuple[Array, Array], count: int) -> _Runs:
-    """One run over the whole curve, which all links share."""
-    curve = links.curve
-    cells = Cells.covering(curve, np.array([curve.lower]), np.array([curve.upper]), 1, links.sizes)
-    if not curve.segmented:
-        cells = cells.cut(np.zeros(count + 1, dtype=int), np.linspace(span[0].min(), span[1].max(), count + 1))
-    first = np.searchsorted(cells.left, span[0], side="right") - 1
-    return _Runs(cells, first.clip(0), np.searchsorted(cells.right, span[1]).clip(first.clip(0), len(cells) - 1))
-
-
-def _around(links: Links, load: Array, width: float) -> _Runs:
-    curve, link = links.curve, np.arange(len(links))
-    room = width * (curve.upper - curve.lower)
-    least, most = np.clip([load - room, load + room], curve.lower, curve.upper)
-    cells = Cells.covering(curve, least, most, 1, links.sizes).cut(link, load)
-    return _Runs(cells, np.searchsorted(cells.link, link), np.searchsorted(cells.link, link, side="right") - 1)
+def with_leeway(terms: Array) -> Array:
+    return terms + np.array([[0], [-LEEWAY], [LEEWAY]])

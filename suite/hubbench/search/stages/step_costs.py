@@ -12,8 +12,8 @@ import numpy as np
 from hubbench.clock import Deadline
 from hubbench.formulation.ragged import firsts
 from hubbench.hub import Array
+from hubbench.search.stages.piecewise import WIDENING
 from hubbench.search.stages.stages import LEEWAY, Accuracy, Stages
-from hubbench.search.stages.value_functions import WIDENING
 from hubbench.tolerances import ON_CURVE
 
 SAME = LEEWAY / 5
@@ -38,6 +38,19 @@ _SAMPLE = np.dtype(
 feasible, as after the last. `settled` says that the line was found for this very interval."""
 
 
+class Tasks(NamedTuple):
+    """For each function: its step, whether it is allowed at all, and its interface's terms as `Stages.terms` has them.
+
+    `change` and `metered` are slots of the interface. Without the first, the change is 0.
+    """
+
+    steps: Array
+    allowed: Array
+    terms: Array
+    change: Array | None
+    metered: Array
+
+
 class _Found(NamedTuple):
     bound: Array
     best: Array
@@ -45,32 +58,64 @@ class _Found(NamedTuple):
 
 
 class StepCosts:
-    def __init__(
-        self, stages: Stages, steps: Array, slot: Array, terms: Array, accuracy: Accuracy, deadline: Deadline
-    ) -> None:
-        """These steps, numbered from 0 here, with `terms` on their interface, of which `slot` is the change."""
-        self._stages, self._slot, self._terms, self._accuracy = stages, slot, terms, accuracy
-        self._deadline, self.gap = deadline, float(stages.settings(accuracy)[0])
-        self._steps, steps = steps, np.arange(len(steps))
-        self._samples = samples = np.zeros(2 * len(steps), _SAMPLE)
-        samples["step"], samples["left"], samples["right"] = steps.repeat(2), np.inf, np.inf
-        for side, sign in enumerate((-1.0, 1.0)):
-            samples["change"][side::2], samples["cost"][side::2] = self._feasible_end(steps, sign, -np.inf, np.inf)
-        self.failure: float | None = None
-        """Infinity if a step has no solution, and minus infinity if one has no bound."""
-        if not np.isfinite(samples["change"]).all():
-            self.failure = np.inf if np.any(samples["change"][::2] == np.inf) else -np.inf
-            return
-        samples["change"][1::2] = samples["change"].reshape(-1, 2).max(axis=1)
-        samples["cost"][np.isinf(samples["cost"])], samples["settled"][1::2] = 0, True
-        loose = np.arange(0, len(samples), 2)
-        while loose.size:  # until each bound is the convex envelope, about
-            self._settle(loose)
+    def __init__(self, stages: Stages, tasks: Tasks, accuracy: Accuracy, deadline: Deadline) -> None:
+        self._stages, self.tasks, self.accuracy, self._deadline = stages, tasks, accuracy, deadline
+        self.gap, count = float(stages.settings(accuracy)[0]), len(tasks.steps)
+        self._samples = samples = np.zeros(2 * count, _SAMPLE)
+        samples["step"], samples["settled"] = np.arange(count).repeat(2), True
+        samples["left"] = samples["right"] = np.inf
+        self.highest = np.full(count, -np.inf)
+        """For each function, the most that any solution so far has had in the slot `tasks.metered`."""
+        self.unbounded = False
+        """Whether some function has no lower bound."""
+        if tasks.change is None:
+            self._at_no_change(np.flatnonzero(tasks.allowed))
+        else:
+            self._outline(self._with_ends(np.flatnonzero(tasks.allowed)))
+
+    def capped(self, most: float) -> "StepCosts":
+        """With a lower limit on the metered slot. Only the functions whose solutions went above it are found anew."""
+        terms, affected = self.tasks.terms.copy(), self.highest > most
+        limit = np.arange(len(terms)), 2, self.tasks.metered
+        terms[limit] = np.minimum(terms[limit], most)
+        capped = StepCosts(
+            self._stages, self.tasks._replace(terms=terms, allowed=affected), self.accuracy, self._deadline
+        )
+        new, old = capped._samples, self._samples
+        samples = np.concatenate([new[affected[new["step"]]], old[~affected[old["step"]]]])
+        capped._samples = samples[np.argsort(samples["step"], kind="stable")]
+        capped.highest, capped.unbounded = (
+            np.where(affected, capped.highest, self.highest),
+            capped.unbounded or self.unbounded,
+        )
+        capped.tasks = self.tasks._replace(terms=terms)
+        return capped
+
+    def _at_no_change(self, wanted: Array) -> None:
+        found, s = self._solve(wanted, 1.0, 0.0, 0.0, 0.0), self._samples
+        s["left"][2 * wanted], s["right"][2 * wanted], s["cost"][2 * wanted] = found.bound, found.bound, found.best
+        self.unbounded = bool(np.isneginf(found.bound).any())
+
+    def _with_ends(self, wanted: Array) -> Array:
+        """Sample the least and the greatest change. Returns the functions that have any."""
+        least, least_cost = self._feasible_end(wanted, -1.0, -np.inf, np.inf)
+        feasible = least < np.inf
+        wanted, least, least_cost = wanted[feasible], least[feasible], least_cost[feasible]
+        most, most_cost = self._feasible_end(wanted, 1.0, -np.inf, np.inf)
+        self.unbounded = bool(np.isneginf(least).any() or np.isposinf(most).any())
+        ends = 2 * wanted + np.array([[0], [1]])
+        self._samples["change"][ends] = least, np.maximum(least, most)
+        self._samples["cost"][ends] = np.nan_to_num([least_cost, most_cost], posinf=0.0)
+        return wanted[:0] if self.unbounded else wanted
+
+    def _outline(self, wanted: Array) -> None:
+        """Raise each bound to about the convex envelope."""
+        loose = 2 * wanted
+        while loose.size:
+            self.unbounded |= not self._settle(loose)
             s = self._samples
             error = np.maximum(s["cost"][:-1] - s["left"][:-1], s["cost"][1:] - s["right"][:-1])
             loose = np.flatnonzero(~s["settled"][:-1] & (error > max(_OUTLINE * self.gap, _ROUGH)))
-        if not np.isfinite(self._samples["left"][firsts(self._samples["step"])]).all():
-            self.failure = -np.inf
 
     def segments(self, hours: float) -> tuple[Array, Array]:
         """The bounds as functions of the level that a step takes out: (segment, 4), and each step's first segment."""
@@ -85,10 +130,12 @@ class StepCosts:
         below, above = np.minimum(holes, WIDENING), np.minimum(np.roll(holes, -1), WIDENING)
         slope = (y1 - y0) / np.maximum(x1 - x0, WIDENING)
         segments = np.c_[x0 - below, y0 - slope * below, x1 + above, y1 + slope * above]
-        return segments, np.searchsorted(s["step"][k], np.arange(len(self._steps) + 1))
+        return segments, np.searchsorted(s["step"][k], np.arange(len(self.highest) + 1))
 
     def refine(self, steps: Array, changes: Array) -> Array:
         """Raise these steps' bounds to about their cost at these changes, and return those costs."""
+        if self.tasks.change is None:
+            return self._samples["cost"][2 * steps]
         costs = self._solve(steps, 1.0, 0.0, changes - LEEWAY, changes + LEEWAY).best
         step, change, cost = steps, changes, costs
         for _ in range(_MOST_ROUNDS):
@@ -109,9 +156,8 @@ class StepCosts:
             step, change, cost = step[again], change[again], cost[again]
         return costs
 
-    def refine_beside(self, changes: Array) -> None:
-        """Refine every step in the middle of the intervals on both sides of its change."""
-        steps = np.arange(len(changes))
+    def refine_beside(self, steps: Array, changes: Array) -> None:
+        """Refine these steps in the middle of the intervals on both sides of their changes."""
         for side in (-1, 1):
             k = self._interval(steps, changes + side * _BESIDE * SAME)
             self.refine(steps, (self._samples["change"][k] + self._samples["change"][k + 1]) / 2)
@@ -142,8 +188,11 @@ class StepCosts:
         )
         self._samples = np.insert(s, k + 1, new)
 
-    def _settle(self, k: Array) -> None:
-        """Find the lines with the chords' slopes. Where the cost dips below a chord, that place becomes a sample."""
+    def _settle(self, k: Array) -> bool:
+        """Find the lines with the chords' slopes. Where the cost dips below a chord, that place becomes a sample.
+
+        Says whether each of the intervals has a bound.
+        """
         s = self._samples
         start, end = s["change"][k], s["change"][k + 1]
         slope = (s["cost"][k + 1] - s["cost"][k]) / np.where(end - start > SAME, end - start, np.inf)
@@ -153,6 +202,7 @@ class StepCosts:
         s["left"][k[known]], s["right"][k[known]] = ((found.bound + slope * at)[known] for at in (start, end))
         dips = known & (found.best < s["cost"][k] - slope * start - self.gap)
         self._insert(s["step"][k[dips]], found.change[dips], (found.best + slope * found.change)[dips])
+        return not np.isneginf(found.bound).any()
 
     def _exclude(self, steps: Array, changes: Array) -> None:
         """No solution has these changes. Take out the whole hole around each."""
@@ -181,18 +231,21 @@ class StepCosts:
         self, steps: Array, weight: float, slope: Array | float, least: Array | float, most: Array | float
     ) -> _Found:
         """The least of weight x cost - slope x change over a range of changes."""
-        stages, terms = self._stages, self._terms[steps]
-        task, slot = np.arange(len(steps)), self._slot[steps]
+        stages, tasks, terms = self._stages, self.tasks, self.tasks.terms[steps]
+        task, settings = np.arange(len(steps)), stages.settings(self.accuracy)
         terms[:, 0] *= weight
-        terms[task, 0, slot] -= slope
-        terms[task, 1, slot], terms[task, 2, slot] = (
-            np.maximum(terms[task, 1, slot], least),
-            np.minimum(terms[task, 2, slot], most),
-        )
-        settings = stages.settings(self._accuracy)
+        if tasks.change is not None:
+            slot = tasks.change[steps]
+            terms[task, 0, slot] -= slope
+            terms[task, 1, slot] = np.maximum(terms[task, 1, slot], least)
+            terms[task, 2, slot] = np.minimum(terms[task, 2, slot], most)
         if not weight:
             settings[[0, 1, 3]] = _EXACT, ON_CURVE, 0
-        steps = self._steps[steps]
-        solved = stages.run(steps, terms, stages.grid(self._accuracy), settings, self._deadline)
-        change = solved.x[task, stages.steps.interface[steps, slot]]
+        solved = stages.run(tasks.steps[steps], terms, stages.grid(self.accuracy), settings, self._deadline)
+        values = stages.scaled_values(tasks.steps[steps], solved)
+        if weight:
+            np.maximum.at(
+                self.highest, steps, np.where(solved.cost < np.inf, values[task, tasks.metered[steps]], -np.inf)
+            )
+        change = np.zeros(len(steps)) if tasks.change is None else values[task, tasks.change[steps]]
         return _Found(solved.bound / stages.money, solved.cost / stages.money, change)

@@ -6,10 +6,11 @@ the windows' bounds add up to a bound on the whole, whatever the multipliers.
 """
 
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from hubbench.formulation.problem import SHARED
+from hubbench.formulation.problem import SHARED, Problem
 from hubbench.hub import Array
 from hubbench.search.windows.timeline import Part, Stretch, Timeline
 
@@ -24,6 +25,21 @@ class Multipliers:
     rows: Array
     step_bounds: Array
     master: Array
+
+
+class Hints(NamedTuple):
+    """What the steps have shown: multipliers, a guess at the solution, and how far each step's relaxation is off."""
+
+    multipliers: Multipliers
+    guess: Array
+    trouble: Array
+
+    @classmethod
+    def none(cls, problem: Problem) -> "Hints":
+        unpriced = Multipliers(
+            np.zeros(len(problem.row_lower)), np.full(problem.steps, -np.inf), problem.column_step < 0
+        )
+        return cls(unpriced, np.clip(0, problem.lower, problem.upper), np.zeros(problem.steps))
 
 
 class Lagrangian:

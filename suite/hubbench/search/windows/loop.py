@@ -11,9 +11,9 @@ from hubbench.formulation.problem import SHARED, Size
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
 from hubbench.search.monolithic import search
+from hubbench.search.schedules.mending import Mender, improve
 from hubbench.search.windows.cuts import Cuts
 from hubbench.search.windows.lagrangian import Lagrangian, Multipliers
-from hubbench.search.windows.mending import improve, mend
 from hubbench.search.windows.timeline import Part, Stretch, Timeline
 from hubbench.tolerances import CROSSED
 
@@ -35,7 +35,7 @@ _SLOWEST = 3.0
 """A window may take this many times its share of a round, as most take less."""
 
 _SEAM = 4
-"""Steps on each side of a cut that are solved again to join two windows, or to improve the incumbent in one."""
+"""Steps on each side of a window that are solved again with it, to improve the incumbent."""
 
 
 @dataclass(eq=False)
@@ -60,9 +60,12 @@ class _Window:
 
 
 class Windows:
-    def __init__(self, timeline: Timeline, multipliers: Multipliers, guess: Array, bounds: Bounds) -> None:
+    def __init__(
+        self, timeline: Timeline, multipliers: Multipliers, guess: Array, mender: Mender, bounds: Bounds
+    ) -> None:
         """`guess` gives the shared columns' values until there is an incumbent."""
         self._timeline, self._guess, self._bounds = timeline, guess, bounds
+        self._mender, self._multipliers = mender, multipliers.rows
         self._lagrangian = Lagrangian(timeline, multipliers)
         self._known: dict[Stretch, _Window] = {}
         problem = timeline.problem
@@ -155,7 +158,7 @@ class Windows:
         misses = [np.abs(x[w.part.columns] - solution).max() for w, solution in zip(windows, solutions, strict=True)]
         apart = np.array(misses) > CROSSED * timeline.problem.typical_flow
         if not self._tied or bounds.incumbent is None:
-            bounds.submit(mend(timeline, x, _SEAM, tolerance, bounds.target), timeline.problem)
+            bounds.submit(self._mender.mend(x, self._multipliers, tolerance, bounds.target), timeline.problem)
         if bounds.incumbent is None:
             return np.where(apart, np.inf, 0)
 

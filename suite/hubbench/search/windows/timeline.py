@@ -57,12 +57,18 @@ class Timeline:
     def held(self, stretches: Sequence[Stretch], x: Array) -> Part:
         """A restriction: the stretches' columns, with all others held as they are in x."""
         own = np.concatenate([self.columns_of(stretch) for stretch in stretches])
-        rows = np.unique(self._by_column[:, own].indices)
-        model = self.model.part(own, rows)
+        rows = self.rows_reading(own)
+        return Part(self.restricted(own, rows, x), own, rows, len(own))
+
+    def rows_reading(self, columns: Array) -> Array:
+        return np.unique(self._by_column[:, columns].indices)
+
+    def restricted(self, columns: Array, rows: Array, x: Array) -> Model:
+        """Some columns and rows, with all other columns held as they are in x."""
+        model = self.model.part(columns, rows)
         p = model.problem
-        outside = self.problem.matrix[rows] @ x - p.matrix @ x[own]
-        held = replace(p, row_lower=p.row_lower - outside, row_upper=p.row_upper - outside)
-        return Part(replace(model, problem=held), own, rows, len(own))
+        outside = self.problem.matrix[rows] @ x - p.matrix @ x[columns]
+        return replace(model, problem=replace(p, row_lower=p.row_lower - outside, row_upper=p.row_upper - outside))
 
     def around(self, steps: Array, radius: int) -> list[Stretch]:
         """The stretches within `radius` of any of these steps."""

@@ -1,8 +1,6 @@
-"""Dynamic programming over one store's level, on piecewise-linear functions and without a grid.
+"""Piecewise-linear functions of a store's level: their lower envelope, infimal convolution and simplification.
 
-V_t(s) is the least cost from step t on with the level s before it. With lower bounds on the steps' costs, and every
-simplification paid for in the bound, V is a lower bound too. A function is a list of disjoint segments
-(x0, y0, x1, y1), sorted by x, and is infinite between them.
+A function is a list of disjoint segments (x0, y0, x1, y1), sorted by x, and is infinite between them.
 """
 
 from typing import NamedTuple
@@ -10,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hubbench.hub import Array
-from hubbench.search.stages.compiling import compiled, entry
+from hubbench.search.stages.compiling import compiled
 
 X0, Y0, X1, Y1 = range(4)
 
@@ -21,19 +19,10 @@ _TIE = 1e-9
 """Slopes this near count as equal, so that both ways to pair them are kept."""
 
 
-class Store(NamedTuple):
-    """For each step, in scaled units. `price` is charged on the level after it."""
-
-    kept: Array
-    lower: Array  # of the level before the step
-    upper: Array
-    price: Array
-
-
 class Room(NamedTuple):
-    """Scratch space: two lists of segments with the starts of their sorted runs."""
+    """Scratch space: two lists of segments with the starts of their sorted runs, and a third list for the caller."""
 
-    segments: Array  # (2, segment, 4)
+    segments: Array  # (3, segment, 4)
     runs: Array
 
 
@@ -51,7 +40,7 @@ def _slope(f: Array, k: int) -> float:
 
 
 @compiled
-def _at(f: Array, k: int, x: float) -> float:
+def value_at(f: Array, k: int, x: float) -> float:
     return f[k, Y1] if x == f[k, X1] else f[k, Y0] + _slope(f, k) * (x - f[k, X0])
 
 
@@ -78,7 +67,7 @@ def _slide(f: Array, g: Array, out: Array, n: int, runs: Array, count: int) -> t
 
 
 @compiled
-def _lower_of(f: Array, g: Array, out: Array, n: int) -> int:
+def lower_of(f: Array, g: Array, out: Array, n: int) -> int:
     """Append the lesser of two functions. Parts of one segment that follow each other are joined again."""
     i, j, x, last = 0, 0, -np.inf, -1
     while i < len(f) or j < len(g):
@@ -88,7 +77,7 @@ def _lower_of(f: Array, g: Array, out: Array, n: int) -> int:
         until = min(f[i, X1] if f_from == x else f_from, g[j, X1] if g_from == x else g_from)
         use_f = f_from == x
         if use_f and g_from == x:
-            first, second = _at(f, i, x) - _at(g, j, x), _at(f, i, until) - _at(g, j, until)
+            first, second = value_at(f, i, x) - value_at(g, j, x), value_at(f, i, until) - value_at(g, j, until)
             use_f = first + second <= 0
             if first * second < 0:
                 crossing = x + (until - x) * first / (first - second)
@@ -96,9 +85,9 @@ def _lower_of(f: Array, g: Array, out: Array, n: int) -> int:
                     use_f, until = first < 0, crossing
         source, k, name = (f, i, 2 * i) if use_f else (g, j, 2 * j + 1)
         if name == last and n <= len(out):
-            out[n - 1, X1], out[n - 1, Y1] = until, _at(source, k, until)
+            out[n - 1, X1], out[n - 1, Y1] = until, value_at(source, k, until)
         else:
-            n = _put(out, n, x, _at(source, k, x), until, _at(source, k, until))
+            n = _put(out, n, x, value_at(source, k, x), until, value_at(source, k, until))
         x, last = until, name
         i += i < len(f) and f[i, X1] <= x
         j += j < len(g) and g[j, X1] <= x
@@ -106,7 +95,7 @@ def _lower_of(f: Array, g: Array, out: Array, n: int) -> int:
 
 
 @compiled
-def _convolve(f: Array, g: Array, room: Room) -> tuple[int, int]:
+def convolve(f: Array, g: Array, room: Room) -> tuple[int, int]:
     """The least of f(a) + g(b) for each a + b: which of the room's lists holds it, and its length, or 0 if too long."""
     side, source, runs = 0, room.segments[0], room.runs
     runs[0] = 0
@@ -117,7 +106,7 @@ def _convolve(f: Array, g: Array, room: Room) -> tuple[int, int]:
         start = n
         for pair in range((count + 1) // 2):
             middle, end = runs[2 * pair + 1], runs[min(2 * pair + 2, count)]
-            n = _lower_of(source[start:middle], source[middle:end], room.segments[1 - side], n)
+            n = lower_of(source[start:middle], source[middle:end], room.segments[1 - side], n)
             runs[pair + 1], start = n, end
         side, count = 1 - side, (count + 1) // 2
         source = room.segments[side]
@@ -125,14 +114,14 @@ def _convolve(f: Array, g: Array, room: Room) -> tuple[int, int]:
 
 
 @compiled
-def _simplify(f: Array, least: float, most: float, error: float, out: Array) -> int:
+def simplify(f: Array, least: float, most: float, error: float, out: Array) -> int:
     """f within a range, in fewer segments that are nowhere more than `error` from it."""
     n, x, y, end_x, end_y, low, high = 0, 0.0, 0.0, -np.inf, 0.0, 0.0, 0.0
     for k in range(len(f)):
         x0, x1 = max(f[k, X0], least), min(f[k, X1], most)
         if x1 <= x0:
             continue
-        y0, y1 = _at(f, k, x0), _at(f, k, x1)
+        y0, y1 = value_at(f, k, x0), value_at(f, k, x1)
         adjoins = x0 - end_x <= WIDENING / 100 and abs(y0 - end_y) <= error / 2
         if adjoins:
             low, high = (
@@ -145,87 +134,3 @@ def _simplify(f: Array, least: float, most: float, error: float, out: Array) -> 
             x, y, low, high = end_x if adjoins else x0, end_y if adjoins else y0, -np.inf, np.inf
         end_x, end_y = x1, y1
     return _put(out, n, x, y, end_x, end_y) if end_x > -np.inf else n
-
-
-@entry
-def backward(
-    costs: Array,
-    starts: Array,
-    store: Store,
-    first: int,
-    end: int,
-    error: float,
-    values: Array,
-    sizes: Array,
-    room: Room,
-) -> float:
-    """Fill in `values[t]` from `end` - 1 down to `first`, given `values[end]` and the steps' `costs`.
-
-    Returns what must be added to `values[first]`, which is infinity if no level is feasible, and minus
-    infinity if a function does not fit.
-    """
-    offset = 0.0
-    for step in range(end - 1, first - 1, -1):
-        after, kept, out = (
-            values[step + 1, : sizes[step + 1]],
-            store.kept[step],
-            values[step, : values.shape[1] // 2 - 1],
-        )
-        for k in range(len(after)):
-            after[k, Y0] += store.price[step] * after[k, X0]
-            after[k, Y1] += store.price[step] * after[k, X1]
-        cost = costs[starts[step] : starts[step + 1]]
-        side, n = _convolve(after, cost, room)
-        if n == 0:
-            return -np.inf
-        total = room.segments[side, :n]
-        least, most, allowed = kept * store.lower[step] - WIDENING, kept * store.upper[step] + WIDENING, error
-        while True:
-            n = _simplify(total, least, most, allowed, out)
-            if n <= len(out) or allowed >= 1:
-                break
-            allowed *= 4
-        if not 0 < n <= len(out):
-            return np.inf if n == 0 else -np.inf
-        lowest = np.inf
-        for k in range(n):
-            lowest = min(lowest, out[k, Y0], out[k, Y1])
-        for k in range(n):
-            out[k, X0], out[k, Y0], out[k, X1], out[k, Y1] = (
-                out[k, X0] / kept,
-                out[k, Y0] - lowest,
-                out[k, X1] / kept,
-                out[k, Y1] - lowest,
-            )
-        sizes[step], offset = n, offset + lowest - allowed
-    return offset
-
-
-@entry
-def forward(
-    costs: Array,
-    starts: Array,
-    store: Store,
-    first: int,
-    end: int,
-    level: float,
-    values: Array,
-    sizes: Array,
-    levels: Array,
-) -> None:
-    """Follow the value functions from a level. `levels[t]` gets the level after step t."""
-    for step in range(first, end):
-        after, level = values[step + 1, : sizes[step + 1]], level * store.kept[step]
-        cost = costs[starts[step] : starts[step + 1]]
-        best, miss, chosen = np.inf, np.inf, level
-        for j in range(len(cost)):
-            for k in range(len(after)):
-                least, most = max(after[k, X0], level - cost[j, X1]), min(after[k, X1], level - cost[j, X0])
-                apart = max(least - most - WIDENING, 0.0)  # rounding may leave no overlap at all
-                if apart <= miss:
-                    for z in (least, most):
-                        inside = min(max(z, after[k, X0]), after[k, X1])
-                        value = _at(after, k, inside) + _at(cost, j, min(max(level - z, cost[j, X0]), cost[j, X1]))
-                        if apart < miss or value < best:
-                            best, miss, chosen = value, apart, inside
-        levels[step] = level = chosen

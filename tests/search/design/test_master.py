@@ -1,17 +1,14 @@
-"""Prices on the rows that couple steps: peaks, totals, starts, ramps and several stores."""
+"""The prices by which a box of sizes is bounded."""
 
 import numpy as np
 import pytest
 
 from hubbench.clock import Deadline
-from hubbench.search.bounds import Bounds
-from hubbench.search.stages.loop import ByStages
-from hubbench.search.stages.master import Master
+from hubbench.search.design.master import Master
 from hubbench.search.stages.stages import Accuracy, Stages
-from hubbench.search.windows.timeline import Timeline
 from hubs import random_case
 from plants import random_plant
-from proofs import Stated, target
+from proofs import Stated
 
 
 def converged(stated):
@@ -40,11 +37,3 @@ def test_any_multipliers_give_a_bound(seed, sizing):
         stated.assert_below(
             master.price(multipliers + noise * random.normal(size=len(multipliers)), Deadline()).dual_bound
         )
-
-
-@pytest.mark.parametrize(("seed", "segments"), [*((seed, 3) for seed in range(12)), (12, None), (13, None)])
-def test_pricing_and_carrying_enclose_the_optimum(seed, segments):
-    stated, bounds = Stated(random_plant(seed, steps=6 if segments else 3), segments), Bounds(target(1e-6))
-    ByStages(Timeline(stated.tight), bounds, carry=True).run()
-    stated.assert_encloses(bounds)
-    assert np.isfinite(bounds.dual_bound)

@@ -17,7 +17,6 @@ from hubbench.formulation.problem import Builder
 from hubbench.formulation.relaxation import relax
 from hubbench.hub import Array
 from hubbench.search.stages.stages import Accuracy, Stages
-from hubbench.search.stages.totals import TotalPrices, near_totals
 from hubbench.tolerances import FEASIBLE, ROUNDING
 
 _PENALTY = 100.0
@@ -25,9 +24,6 @@ _PENALTY = 100.0
 
 _PENALTY_GROWTH, _MOST_PENALTY = 100.0, 1e10
 """While a converged master still misses a row, the penalty grows by the first, up to the second."""
-
-_MANY_STEPS = 1000
-"""From here on, a master that starts far from meeting its totals takes many times longer."""
 
 _FAR_POINT = 1e3
 """Typical flows for each step of the horizon: one step that far out can meet any total on its own."""
@@ -106,16 +102,10 @@ class Master:
             * stages.model.problem.typical_flow
         )
         self._penalty = _PENALTY * max(dearest / self._scaling.objective, whole.typical_cost) / whole.typical_flow
-        self._totals = np.searchsorted(self._rows, stages.totals)
-        self._bought = builder.columns("bought", np.zeros(len(self._totals), dtype=int), 0, 0)
-        builder.add(self._totals, self._bought, -1)
-        self._width += len(self._bought)
         self._misses = builder.columns("miss", np.zeros((2, len(elastic)), dtype=int), 0, np.inf, cost=self._penalty)
         builder.add(elastic, self._misses, np.array([[1], [-1]]) / size)
         self._lp = WarmLP(builder.build(), degenerate=stages.linked_in_time)
         self.proposals = Proposals(np.empty(0, dtype=int), np.empty((0, stages.interface.shape[1])), np.empty(0))
-        self._total_prices = TotalPrices(np.zeros(len(self._totals)))
-        self._limits: Array | None = None
         self.best: Priced | None = None
         self.cost = math.inf
         """Of the master LP: no multipliers give a higher bound than this."""
@@ -136,14 +126,6 @@ class Master:
                 prices = np.zeros(stages.interface.shape)
                 prices[:, slot] = sign * _PENALTY * stages.model.problem.typical_cost / stages.units[:, slot]
                 self._propose(prices, deadline)
-        if stages.count >= _MANY_STEPS and stages.totals.size:
-            # As constraints, the long rows of the totals would slow every pivot. They are bought at a price instead.
-            prices, proposals = near_totals(stages, self.accuracy, deadline)
-            for values in proposals:
-                self.suggest(np.arange(stages.count), values, deadline)
-            self._total_prices = TotalPrices(prices * self._scaling.rows[self._totals] / self._scaling.objective)
-            free = np.where(prices != 0, np.inf, 0)
-            self._lp.set_bounds(self._bought, -free, free)
 
     def suggest(self, steps: Array, values: Array, deadline: Deadline) -> None:
         """Propose these steps' solutions with these values on their interface, where there are any. NaN is free."""
@@ -164,20 +146,6 @@ class Master:
         )
         self.proposals, self.age = self.proposals.joined(proposals), np.r_[self.age, np.zeros(count)]
 
-    def allows(self, limits: Array, deadline: Deadline) -> Array:
-        """Which steps have a solution within these limits."""
-        steps, prices = np.arange(self.stages.count), np.zeros(self.stages.interface.shape)
-        return np.isfinite(self.stages.solve(steps, prices, self.accuracy, deadline, limits).cost)
-
-    def confine(self, limits: Array, deadline: Deadline) -> None:
-        """Keep the interface within `limits` (side, step, slot) from now on. Bounds then hold for that part only."""
-        known, self._limits, self.best, self.cost = self.proposals, limits, None, math.inf
-        slack = 100 * FEASIBLE * self.stages.units[known.step]
-        outside = (known.values < limits[0][known.step] - slack) | (known.values > limits[1][known.step] + slack)
-        columns = self._width + self._misses.size + np.arange(len(outside))
-        self._lp.set_bounds(columns, np.zeros(len(columns)), np.where(outside.any(axis=1), 0, np.inf))
-        self.price(self._duals[: self._height], deadline)
-
     def scaled(self, multipliers: Array) -> Array:
         """Multipliers for the model's rows, as `price` takes them."""
         padded = np.r_[multipliers[self._rows], np.zeros(self._height - len(self._rows))]
@@ -186,14 +154,6 @@ class Master:
     def release(self) -> None:
         """Free the LP. The proposals, the last solution and the best multipliers stay."""
         del self._lp
-
-    def spread(self) -> Array:
-        """(step, slot): how far apart the proposals that the master mixes are, in typical flows or whole states."""
-        known, spread = self.proposals.select(np.arange(len(self.weights))), np.zeros(self.stages.interface.shape)
-        np.add.at(
-            spread, known.step, np.abs(known.values - self.x[self.stages.interface][known.step]) * self.weights[:, None]
-        )
-        return spread * (self.stages.interface >= 0) / self.stages.units
 
     def converge(self, tolerance: float, cutoff: float, deadline: Deadline) -> None:
         """Until the bound is within `tolerance` of the best that multipliers can give, or reaches `cutoff`."""
@@ -209,10 +169,7 @@ class Master:
                     if len(self.proposals.step) == known:
                         self.price(duals + share * (centre - duals), deadline)
                 smoothing = _SMOOTHING
-            moving = (
-                self._total_prices.values.any() and self.cost - bound > tolerance and not self._total_prices.settled
-            )
-            if len(self.proposals.step) == known and not moving and not self._raise_penalty():
+            if len(self.proposals.step) == known and not self._raise_penalty():
                 return
 
     def price(self, multipliers: Array, deadline: Deadline) -> Priced:
@@ -234,11 +191,10 @@ class Master:
 
     def _propose(self, prices: Array, deadline: Deadline) -> Array:
         stages, steps, money = self.stages, np.arange(self.stages.count), self._scaling.objective
-        solved = stages.solve(steps, prices, self.accuracy, deadline, self._limits)
+        solved = stages.solve(steps, prices, self.accuracy, deadline)
         bounds = solved.bound.copy()
         if (endless := np.flatnonzero(np.isneginf(bounds))).size:  # such a step proposes a far point on its ray
             far = _FAR_POINT * stages.count * stages.units[endless] * np.array([-1, 1])[:, None, None]
-            far = far if self._limits is None else far.clip(*self._limits[:, endless])
             for whole, part in zip(
                 solved, stages.solve(endless, prices[endless], self.accuracy, deadline, far), strict=True
             ):
@@ -253,7 +209,6 @@ class Master:
         return bounds
 
     def _solve(self, deadline: Deadline) -> bool:
-        self._lp.set_costs(self._bought, self._total_prices.values)
         answer = self._lp.solve(deadline)
         if answer.status in ("failed", "infeasible"):
             answer = self._lp.solve(deadline, afresh=True)
@@ -261,8 +216,7 @@ class Master:
             return False
         stages, misses = self.stages, answer.x[self._misses]
         self._duals, self.weights = answer.duals, answer.x[self._width + misses.size :]
-        doubt = self._total_prices.adjust(answer.x[self._bought])
-        self.cost = (self._lp.cost + doubt) * self._scaling.objective + stages.constant
+        self.cost = self._lp.cost * self._scaling.objective + stages.constant
         self.age = (self.age + 1) * (self.weights == 0)
         self.misses = bool(misses.max(initial=0) > 100 * FEASIBLE)
         mixed = np.zeros(stages.interface.shape)

@@ -4,9 +4,12 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from hubbench.search.stages.value_functions import Room, Store, backward, forward
+from hubbench.search.stages.commitments import commitments_of
+from hubbench.search.stages.passes import Functions, Horizon, Scratch, backward, forward
+from hubbench.search.stages.piecewise import Room
 
 STEPS, SEGMENTS = 5, 4
+NO_UNITS = commitments_of([], 1, 1).automaton
 
 
 def random_problem(seed):
@@ -17,7 +20,7 @@ def random_problem(seed):
     adjoins, joined = random.random((STEPS, SEGMENTS - 1)) < np.array([0.7, 0.4])[:, None, None]
     x[:, 1:, 0], y[:, 1:, 0] = np.where(adjoins, x[:, :-1, 1], x[:, 1:, 0]), np.where(joined, y[:, :-1, 1], y[:, 1:, 0])
     kept = random.choice([1, 0.97, 0.5], STEPS)
-    store = Store(kept, random.uniform(0, 0.2, STEPS), random.uniform(0.6, 1.5, STEPS), random.normal(size=STEPS))
+    store = Horizon(kept, random.uniform(0, 0.2, STEPS), random.uniform(0.6, 1.5, STEPS), *np.zeros((2, STEPS, 0)))
     return np.stack([x, y], axis=-1).reshape(-1, 4), store
 
 
@@ -32,7 +35,7 @@ def by_milp(costs, store, level):
         (np.c_[np.zeros((count, STEPS + 1)), np.eye(count), -np.eye(count)], 0, np.inf),
     ]
     found = optimize.milp(
-        np.r_[0, store.price, y0, y1 - y0],
+        np.r_[np.zeros(STEPS + 1), y0, y1 - y0],
         constraints=rows,
         integrality=np.r_[np.zeros(STEPS + 1), np.ones(count), np.zeros(count)],
         bounds=(
@@ -50,12 +53,15 @@ def value_at(function, x):
 
 
 def swept(costs, store, error, segments, pairings=20_000):
-    """The first value function, and the arguments that `forward` needs."""
-    values, sizes = np.zeros((STEPS + 1, 2 * segments + 2, 4)), np.zeros(STEPS + 1, dtype=np.int64)
-    values[STEPS, 0], sizes[STEPS] = [0, 0, 1, 0], 1
-    room = Room(np.empty((2, pairings, 4)), np.zeros(pairings + 2, dtype=np.int64))
-    offset = backward(costs, SEGMENTS * np.arange(STEPS + 1), store, 0, STEPS, error, values, sizes, room)
-    return offset, values, sizes
+    """What to add to the first cost-to-go, that function, and the arguments that `forward` needs."""
+    starts = SEGMENTS * np.arange(STEPS + 1)[:, None]
+    costs = Functions(costs, starts[:-1], starts[1:])
+    values = Functions(np.zeros((STEPS * segments + 1, 4)), *np.zeros((2, STEPS + 1, 1), dtype=np.int64))
+    values.segments[0], values.end[STEPS] = [0, 0, 1, 0], 1
+    room = Room(np.empty((3, pairings, 4)), np.zeros(pairings + 2, dtype=np.int64))
+    scratch = Scratch(room, np.empty((1, segments, 4)), np.zeros(1, dtype=np.int64))
+    offset = backward(costs, store, NO_UNITS, 0, STEPS, error, values, scratch)
+    return offset, values.segments[values.first[0, 0] : values.end[0, 0]], (costs, store, NO_UNITS, values)
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -64,16 +70,14 @@ def test_values_are_exact_and_simplifying_only_lowers_them(seed):
     levels = np.linspace(store.lower[0], store.upper[0], 3)
     known = np.array([by_milp(costs, store, level) for level in levels])
     for error, segments in ((0.3, 500), (1e-3, 12), (1e-9, 500)):
-        offset, values, sizes = swept(costs, store, error, segments)
-        found = np.array([offset + value_at(values[0, : sizes[0]], level) if sizes[0] else offset for level in levels])
+        offset, first, arguments = swept(costs, store, error, segments)
+        found = np.array([offset + value_at(first, level) if np.isfinite(offset) else offset for level in levels])
         assert np.all(found <= known + 1e-5)
     assert found == pytest.approx(known, abs=1e-4)
     for level, cost in zip(levels[known < np.inf], known[known < np.inf], strict=True):
-        after = np.empty(STEPS)
-        forward(costs, SEGMENTS * np.arange(STEPS + 1), store, 0, STEPS, level, values, sizes, after)
-        taken = store.kept * np.r_[level, after[:-1]] - after
-        paid = sum(map(value_at, costs.reshape(STEPS, SEGMENTS, 4), taken)) + store.price @ after
-        assert paid == pytest.approx(cost, abs=1e-4)
+        forward(*arguments, np.zeros(STEPS + 1, dtype=np.int64), path := np.full(STEPS + 1, level))
+        taken = store.kept * path[:-1] - path[1:]
+        assert sum(map(value_at, costs.reshape(STEPS, SEGMENTS, 4), taken)) == pytest.approx(cost, abs=1e-4)
 
 
 def test_too_little_room_gives_no_bound():

@@ -1,0 +1,47 @@
+"""A model, or its root relaxation, as it stands: what the search must never fall behind."""
+
+import math
+
+import numpy as np
+
+from hubbench.backends.linear import solve_linear
+from hubbench.backends.solution import Settings
+from hubbench.clock import Deadline
+from hubbench.formulation.model import Model
+from hubbench.formulation.tightening import Tightened
+from hubbench.hub import Array
+from hubbench.search.bounds import Bounds
+from hubbench.search.heuristics.diving import feasible
+from hubbench.search.hull_lp import HullLP, Relaxed
+
+SOLVER_SHARE = 0.99
+"""The solver is asked for this share of the gap, since it divides by its own idea of the cost."""
+
+
+def hand_to_solver(model: Model, bounds: Bounds, deadline: Deadline) -> None:
+    """An LP or a plain MILP, with the solver's own presolve, cuts and heuristics, from the incumbent's states."""
+    problem, target, states = model.problem, bounds.target, np.flatnonzero(model.problem.integer)
+
+    def hear(x: Array, dual_bound: float) -> None:
+        bounds.announce(float(problem.cost @ x), dual_bound)
+
+    settings = Settings(
+        gap=SOLVER_SHARE * target.gap,
+        time_limit=deadline.remaining,
+        absolute_gap=SOLVER_SHARE * target.tolerance(0),
+        start=None if bounds.incumbent is None else (states, bounds.incumbent[states]),
+        on_incumbent=hear if bounds.heard else None,
+    )
+    found, bounds.size = solve_linear(target.backend, problem, settings), problem.size
+    if found.status in ("optimal", "time_limit", "no_solution"):  # the search gets the last word on any other
+        bounds.submit(found.x, problem)
+        bounds.raise_to(found.bound if found.bound < math.inf else -math.inf)
+
+
+def relax_root(tight: Tightened, bounds: Bounds, deadline: Deadline) -> None:
+    """The bound of the LP relaxation. Where every curve bends the easy way, its solution is the optimum."""
+    lp = HullLP(tight)
+    if isinstance(root := lp.solve(lp.root, deadline), Relaxed):
+        bounds.size = lp.size
+        bounds.submit(feasible(lp, root), tight.model.problem)
+        bounds.raise_to(min(root.dual_bound, bounds.cost))

@@ -1,0 +1,136 @@
+"""Incumbents from the prices' master solution, from a programme's plan, and from the incumbent itself."""
+
+import logging
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+
+from hubbench.formulation.commitment import Fleet
+from hubbench.formulation.stores import Chain
+from hubbench.hub import Array
+from hubbench.search.bounds import Bounds
+from hubbench.search.schedules.dispatching import Dispatcher
+from hubbench.search.schedules.holding import held_limits, with_least_peaks, with_peaks_raised
+from hubbench.search.schedules.levels import with_reachable_levels
+from hubbench.search.schedules.mending import Mender, broken_steps
+from hubbench.search.schedules.rounding import likely_commitments, with_whole_states
+from hubbench.search.stages.carried import Carried, chains_to_carry, commitments_to_carry, peaks_to_carry
+from hubbench.search.stages.prices import LagrangianDual
+from hubbench.search.stages.programme import Plan, Programme
+from hubbench.search.stages.stages import Accuracy, Stages
+
+_log = logging.getLogger(__name__)
+
+_PEAK_ROOM = 0.2
+"""The true curves may draw more than a plan's peaks, for this share of the steps' gaps."""
+
+_PLAN_GAPS = 8
+"""A plan is good enough within so many times the steps' gaps."""
+
+_PLAN_SHARE = 1 / 4
+"""Or within this share of the tolerance."""
+
+_PLAN_SWEEPS = 6
+"""Or after so many sweeps, and the first plan after one. Later sweeps mostly raise a bound that is not the model's."""
+
+_LOOSENING = (1e-3, 3e-2, np.inf)
+"""In typical flows: a step that has no solution with the other stores held may move them by so much, in turn."""
+
+_MENDING_SHARE = 1 / 3
+"""Of the time that is left, for making a plan feasible. The first may take all."""
+
+
+class Planner:
+    def __init__(self, stages: Stages, mender: Mender, bounds: Bounds) -> None:
+        self._stages, self._mender, self._bounds, self._deadline = stages, mender, bounds, bounds.target.deadline
+        self._problem, self._chains = stages.model.problem, chains_to_carry(stages)
+
+    def follow(self, x: Array, first: Chain | None, multipliers: Array, accuracy: Accuracy) -> None:
+        """Dispatch the steps with the master columns and states as in x, and mend what then fails."""
+        stages, bounds = self._stages, self._bounds
+        chains = sorted(self._chains, key=lambda chain: chain is not first)
+        x = with_peaks_raised(stages, x, _PEAK_ROOM * stages.total_gap(accuracy))
+        x = Dispatcher(stages, chains, accuracy, self._deadline).dispatch(x, multipliers)
+        _log.debug("dispatched: %.9g, %d steps broken", self._problem.cost @ x, len(broken_steps(stages.model, x)))
+        deadline = self._deadline if bounds.incumbent is None else self._deadline.share(_MENDING_SHARE)
+        tolerance = bounds.tolerance(self._problem) / stages.count
+        if (
+            mended := self._mender.mend(x, multipliers, tolerance, replace(bounds.target, deadline=deadline))
+        ) is not None:
+            bounds.submit(with_least_peaks(stages, mended), self._problem)
+        _log.debug("followed: %.9g <= %.9g", bounds.dual_bound, bounds.cost)
+
+    def from_prices(self, dual: LagrangianDual, chain: Chain | None, accuracy: Accuracy) -> None:
+        """Choose the states and one store's levels, with the other stores as the master has them.
+
+        A ramp of a unit whose states are open is only priced. With the states chosen, a second master meets it.
+        """
+        stages, x = self._stages, self._tidied(dual.solution())
+        carried = Carried(chain, commitments_to_carry(stages), peaks_to_carry(stages))
+        x, allowed = with_whole_states(stages, x), likely_commitments(stages, carried.commitments, dual, x)
+        x = self._planned(x, carried, dual, accuracy, allowed)
+        if self._leaves_ramps_out(carried):
+            states = np.where(self._problem.integer[stages.interface], x[stages.interface], stages.no_limits())
+            again = LagrangianDual(stages, accuracy, self._deadline, states)
+            for _ in again.ascend():
+                if again.gap <= max(dual.gap, _PLAN_GAPS * stages.total_gap(accuracy)):
+                    x, dual = np.where(self._problem.flow, self._tidied(again.solution()), x), again
+                    x = self._planned(x, replace(carried, commitments=commitments_to_carry(stages, [])), dual, accuracy)
+                    break
+        self.follow(x, chain, dual.best.multipliers, accuracy)
+
+    def from_incumbent(
+        self, dual: LagrangianDual, chain: Chain | None, fleets: list[Fleet], accuracy: Accuracy
+    ) -> None:
+        """Choose one store's levels again, and the states of the first fleets that fit, with all else held."""
+        stages, x, y = self._stages, self._bounds.incumbent, dual.best.multipliers
+        assert x is not None
+        carried = Carried(chain, commitments_to_carry(stages, fleets), None)
+        if self._leaves_ramps_out(carried):
+            carried = replace(carried, commitments=commitments_to_carry(stages, []))
+        allowed = likely_commitments(stages, carried.commitments, dual, x)
+        self.follow(self._planned(x, carried, dual, accuracy, allowed), chain, y, accuracy)
+
+    def _tidied(self, x: Array) -> Array:
+        """With levels that follow from changes within their bounds."""
+        tight = self._stages.tight
+        for chain in self._chains:
+            x = with_reachable_levels(tight.model, chain, x, tight.lower[chain.change], tight.upper[chain.change])
+        return x
+
+    def _leaves_ramps_out(self, carried: Carried) -> bool:
+        reads = np.zeros(len(self._problem.cost))
+        reads[carried.commitments.columns(np.arange(self._stages.count))[1]] = 1
+        rows = abs(self._problem.matrix) @ reads > 0
+        for fleet in self._stages.model.fleets:
+            rows[fleet.counting_rows] = rows[fleet.timing_rows] = False
+        return bool(rows.any())
+
+    def _planned(
+        self, x: Array, carried: Carried, dual: LagrangianDual, accuracy: Accuracy, allowed: Array | None = None
+    ) -> Array:
+        """x with the carried columns from a programme. If that has no plan, it is allowed more, and then all."""
+        stages, steps = self._stages, np.arange(self._stages.count)
+        free = np.r_[carried.columns(steps), carried.commitments.columns(steps)[0].ravel()]
+        limits = self._loosened(held_limits(stages, x, free), accuracy)
+        states = np.where(self._problem.integer[stages.interface], limits, stages.no_limits())
+        for within, among in ((limits, allowed), (limits, None), (states, None))[allowed is None :]:
+            programme = Programme(stages, carried, dual.best.multipliers, accuracy, self._deadline, within, among)
+            if (plan := self._last_plan(programme, max(_PLAN_GAPS * stages.total_gap(accuracy), dual.gap))) is not None:
+                return with_whole_states(stages, plan.within(x))
+        return x
+
+    def _last_plan(self, programme: Programme, enough: float) -> Plan | None:
+        enough = max(enough, _PLAN_SHARE * self._bounds.tolerance(self._problem))
+        *_, last = islice(programme.sweeps(enough), 1 if self._bounds.incumbent is None else _PLAN_SWEEPS)
+        return last.plan
+
+    def _loosened(self, limits: Array, accuracy: Accuracy) -> Array:
+        stages, steps = self._stages, np.arange(self._stages.count)
+        flows = self._problem.flow[stages.interface] & np.isfinite(limits).any(axis=0)
+        for room in _LOOSENING if flows.any() else ():
+            solved = stages.solve(steps, np.zeros(flows[steps].shape), accuracy, self._deadline, limits[:, steps])
+            steps = steps[np.isinf(solved.cost)]
+            limits[:, steps] += np.where(flows[steps], room * stages.flow_unit, 0) * np.array([-1, 1])[:, None, None]
+        return limits

@@ -1,0 +1,188 @@
+"""The backward and forward pass of a dynamic programme over a store's level and the units' state, without a grid.
+
+The cost-to-go V_t(q, s) is the least cost from step t on, in the state q with the level s before it:
+
+    V_t(q, s) = the least, over commitments c and changes, of
+                switching(q, c) + g_t(c, change) + V_t+1(successor(q, c), kept s + change)
+
+With lower bounds on the steps' costs g, and every simplification paid for in the bound, V is a lower bound too.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hubbench.hub import Array
+from hubbench.search.stages.commitments import Automaton
+from hubbench.search.stages.compiling import compiled, entry, inlined
+from hubbench.search.stages.piecewise import WIDENING, X0, X1, Y0, Y1, Room, convolve, lower_of, simplify, value_at
+
+_COARSER = 4
+"""A function that does not fit is simplified again with this many times the error."""
+
+
+class Functions(NamedTuple):
+    """Many functions in one array. Function (t, k) has the segments from `first[t, k]` up to `end[t, k]`."""
+
+    segments: Array
+    first: Array
+    end: Array
+
+
+class Horizon(NamedTuple):
+    """For each step, in scaled units."""
+
+    kept: Array
+    lower: Array  # of the level before the step
+    upper: Array
+    start_cost: Array  # (step, unit)
+    stop_cost: Array
+
+
+class Scratch(NamedTuple):
+    room: Room
+    chosen: Array  # (state, segment, 4): the cost-to-go once the step's commitment, and so the next state, is chosen
+    sizes: Array  # (state)
+
+
+@compiled
+def _switching_cost(horizon: Horizon, automaton: Automaton, step: int, state: int, commitment: int) -> float:
+    cost = 0.0
+    for unit in range(automaton.on.shape[1]):
+        change = automaton.on[commitment, unit] - automaton.on[automaton.commitment[state], unit]
+        cost += horizon.start_cost[step, unit] * max(change, 0.0) + horizon.stop_cost[step, unit] * max(-change, 0.0)
+    return cost
+
+
+@inlined
+def _function(functions: Functions, step: int, k: int) -> Array:
+    return functions.segments[functions.first[step, k] : functions.end[step, k]]
+
+
+@compiled
+def _raise(f: Array, constant: float, out: Array) -> None:
+    for k in range(len(f)):
+        out[k, X0], out[k, Y0] = f[k, X0], f[k, Y0] + constant
+        out[k, X1], out[k, Y1] = f[k, X1], f[k, Y1] + constant
+
+
+@compiled
+def _fit(f: Array, least: float, most: float, error: float, out: Array) -> tuple[int, float]:
+    """Simplify until f fits. Returns its length and the error, which is infinite if it never does."""
+    n = simplify(f, least, most, error, out)
+    while n > len(out) and error < 1:
+        error *= _COARSER
+        n = simplify(f, least, most, error, out)
+    return (n, error) if n <= len(out) else (0, np.inf)
+
+
+@inlined
+def _least_over_commitments(horizon: Horizon, automaton: Automaton, step: int, state: int, scratch: Scratch) -> Array:
+    lists, side, n = scratch.room.segments, 0, 0
+    for commitment in range(len(automaton.on)):
+        following = automaton.successor[state, commitment]
+        if following >= 0 and scratch.sizes[following] > 0 and n <= lists.shape[1]:
+            option = lists[2, : scratch.sizes[following]]
+            cost = _switching_cost(horizon, automaton, step, state, commitment)
+            _raise(scratch.chosen[following, : len(option)], cost, option)
+            side, n = 1 - side, lower_of(lists[side, :n], option, lists[1 - side], 0)
+    return lists[side, :n]
+
+
+@entry
+def backward(
+    costs: Functions,
+    horizon: Horizon,
+    automaton: Automaton,
+    first: int,
+    end: int,
+    error: float,
+    values: Functions,
+    scratch: Scratch,
+) -> float:
+    """Fill in the `values` from step `end` - 1 down to `first`, given those at `end`, and store them after those.
+
+    Returns what must be added to those at `first`, which is infinity if no level is feasible, and minus
+    infinity if a function does not fit.
+    """
+    states, lists, offset = len(automaton.commitment), scratch.room.segments, 0.0
+    used, most_segments = values.end[end, states - 1], scratch.chosen.shape[1]
+    for step in range(end - 1, first - 1, -1):
+        kept = horizon.kept[step]
+        least, most = kept * horizon.lower[step] - WIDENING, kept * horizon.upper[step] + WIDENING
+        lost, lowest = 0.0, np.inf
+        for state in range(states):
+            after, cost = _function(values, step + 1, state), _function(costs, step, automaton.commitment[state])
+            scratch.sizes[state] = 0
+            if len(after) and len(cost):
+                side, n = convolve(after, cost, scratch.room)
+                if n == 0:
+                    return -np.inf
+                scratch.sizes[state], allowed = _fit(lists[side, :n], least, most, error / 2, scratch.chosen[state])
+                lost = max(lost, allowed)
+            for k in range(scratch.sizes[state]):
+                lowest = min(lowest, scratch.chosen[state, k, Y0], scratch.chosen[state, k, Y1])
+        if lost == np.inf or lowest == np.inf:
+            return -np.inf if lost == np.inf else np.inf
+        offset, lost = offset + lowest - lost, 0.0
+        for state in range(states):
+            best = _least_over_commitments(horizon, automaton, step, state, scratch)
+            if len(best) == lists.shape[1]:
+                return -np.inf
+            out = values.segments[
+                used : used + min((len(values.segments) - used) // ((step + 1) * states - state), most_segments)
+            ]
+            n, allowed = _fit(best, least, most, error / 2, out)
+            for k in range(n):
+                out[k, X0], out[k, Y0] = out[k, X0] / kept, out[k, Y0] - lowest
+                out[k, X1], out[k, Y1] = out[k, X1] / kept, out[k, Y1] - lowest
+            values.first[step, state], values.end[step, state] = used, used + n
+            lost, used = max(lost, allowed), used + n
+        if lost == np.inf:
+            return -np.inf
+        offset -= lost
+    return offset
+
+
+@entry
+def lower_envelope(f: Array, g: Array, out: Array) -> int:
+    return lower_of(f, g, out, 0)
+
+
+@compiled
+def _best_level(cost: Array, after: Array, level: float) -> tuple[float, float, float]:
+    """By how much the step misses every feasible level, its cost with the cost-to-go, and the level after it."""
+    best, miss, chosen = np.inf, np.inf, level
+    for j in range(len(cost)):
+        for k in range(len(after)):
+            least, most = max(after[k, X0], level - cost[j, X1]), min(after[k, X1], level - cost[j, X0])
+            apart = max(least - most - WIDENING, 0.0)  # rounding may leave no overlap at all
+            if apart <= miss:
+                for z in (least, most):
+                    inside, taken = (
+                        min(max(z, after[k, X0]), after[k, X1]),
+                        min(max(level - z, cost[j, X0]), cost[j, X1]),
+                    )
+                    value = value_at(after, k, inside) + value_at(cost, j, taken)
+                    if apart < miss or value < best:
+                        best, miss, chosen = value, apart, inside
+    return miss, best, chosen
+
+
+@entry
+def forward(
+    costs: Functions, horizon: Horizon, automaton: Automaton, values: Functions, states: Array, levels: Array
+) -> None:
+    """Follow the cost-to-go from the first state and level, and fill in those after each step."""
+    for step in range(len(horizon.kept)):
+        state, level = states[step], levels[step]
+        best, miss = np.inf, np.inf
+        states[step + 1], levels[step + 1] = state, level
+        for commitment in range(len(automaton.on)):
+            following = automaton.successor[state, commitment]
+            if following >= 0:
+                cost, after = _function(costs, step, commitment), _function(values, step + 1, following)
+                apart, value, reached = _best_level(cost, after, level * horizon.kept[step])
+                value += _switching_cost(horizon, automaton, step, state, commitment)
+                if apart < miss or (apart == miss and value < best):
+                    best, miss, states[step + 1], levels[step + 1] = value, apart, following, reached

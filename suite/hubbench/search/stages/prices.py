@@ -1,0 +1,130 @@
+"""Good multipliers for the coupling rows, by Dantzig-Wolfe column generation over the steps."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+
+from hubbench.clock import Deadline
+from hubbench.hub import Array
+from hubbench.search.stages.interior import InteriorPoint, MasterLP, Proposals
+from hubbench.search.stages.lagrangian import Priced, lagrangian_bound
+from hubbench.search.stages.stages import Accuracy, Solved, Stages
+from hubbench.tolerances import FAR
+
+_SEED_PRICES = (1.0, 4.0)
+"""The first proposals are the steps' solutions if stored energy is worth nothing, and so many typical prices."""
+
+_ITERATIONS = 3
+"""Of the master between two rounds of proposals, at most. Solving it further would only fit it to too few."""
+
+_MASTER_SHARE = 0.3
+"""Nor is it solved to less than this share of the gap that is open."""
+
+_MOST_ROUNDS = 80
+"""It takes about 20. Many more mean that the rows cannot be met, and the multipliers grow without end."""
+
+_FAR_POINT = 1e3
+"""Typical flows: a step that has no bound at some prices proposes a point this far out on its ray."""
+
+
+class LagrangianDual:
+    def __init__(self, stages: Stages, accuracy: Accuracy, deadline: Deadline, limits: Array | None = None) -> None:
+        """With `limits` (side, step, slot) on the interface, bounds hold for that part of the model only."""
+        self._stages, self._accuracy, self._deadline = stages, accuracy, deadline
+        self._limits = stages.no_limits() if limits is None else limits
+        self.best = lagrangian_bound(stages, np.zeros(len(stages.coupling)), accuracy, deadline, limits)
+        self.gap, self._rounds = np.inf, 0
+        """About how much higher a bound other multipliers could give."""
+        problem = stages.model.problem
+        self._own = np.flatnonzero(stages.master & (problem.lower < problem.upper))
+        self._rows = np.flatnonzero(stages.coupling & np.isfinite([problem.row_lower, problem.row_upper]).any(axis=0))
+        first = self._proposals(self.best.prices, self.best.solved)
+        self.master: InteriorPoint | None = None
+        """None if some step has no solution."""
+        if len(first.step) == stages.count and self._rows.size:
+            lp, self._row_units = self._master_lp()
+            self.master = InteriorPoint(lp, first.joined(*self._seeds()))
+
+    def ascend(self) -> Iterator[Priced]:
+        """The best bound after each round. This may be left and taken up again."""
+        stages, master = self._stages, self.master
+        while master is not None and self._rounds < _MOST_ROUNDS:
+            for _ in range(_ITERATIONS):
+                if not master.iterate():
+                    return
+                if master.gap * stages.money < _MASTER_SHARE * self.gap < np.inf:
+                    break
+            multipliers = np.zeros(len(stages.coupling))
+            multipliers[self._rows] = master.multipliers * stages.money / self._row_units
+            priced = lagrangian_bound(stages, multipliers, self._accuracy, self._deadline, self._limits)
+            self.best = max(self.best, priced, key=lambda each: each.bound)
+            cost = master.cost * stages.money + self._constant()
+            self.gap, self._rounds = max(abs(cost - self.best.bound), master.gap * stages.money), self._rounds + 1
+            master.add(self._proposals(priced.prices, priced.solved))
+            yield self.best
+
+    def solution(self) -> Array:
+        """The master's, in the master and interface columns. It nearly meets the coupling rows."""
+        stages, problem, master = self._stages, self._stages.model.problem, self.master
+        assert master is not None
+        for _ in range(_ITERATIONS):
+            master.iterate()
+        x, shown = np.clip(0, problem.lower, problem.upper), stages.interface >= 0
+        x[self._own] = master.x[: len(self._own)] * np.where(problem.flow[self._own], stages.flow_unit, 1)
+        x[stages.interface[shown]] = (master.mixes * stages.units)[shown]
+        return x
+
+    def spread(self) -> Array:
+        """(step, slot): how far apart the proposals that the master mixes are, in typical flows or whole states."""
+        assert self.master is not None
+        (step, values, _), spread = self.master.proposals, np.zeros(self._stages.interface.shape)
+        np.add.at(spread, step, np.abs(values - self.master.mixes[step]) * self.master.weights[:, None])
+        return spread
+
+    def _constant(self) -> float:
+        problem, fixed = self._stages.model.problem, self._stages.master.copy()
+        fixed[self._own] = False
+        return self._stages.constant + float((problem.cost[fixed] * problem.lower[fixed]).sum())
+
+    def _master_lp(self) -> tuple[MasterLP, Array]:
+        """With a slack column for each inequality, and what a unit of each scaled row is in the model."""
+        stages, shown = self._stages, np.flatnonzero(self._stages.interface.ravel() >= 0)
+        part = stages.tight.part(np.r_[stages.interface.ravel()[shown], self._own], self._rows)
+        problem, scaling = part.model.problem.scaled(1, 1)
+        entries, own = problem.matrix[:, : len(shown)].tocoo(), slice(len(shown), None)
+        interface = sparse.csr_array(
+            (entries.data, (entries.row, shown[entries.col])), (len(self._rows), stages.interface.size)
+        )
+        loose = np.flatnonzero(problem.row_lower < problem.row_upper)
+        from_below = np.abs(problem.row_lower) < np.abs(problem.row_upper)
+        signs = np.where(from_below, -1.0, 1.0)[loose]
+        slacks = sparse.csr_array((signs, (loose, np.arange(len(loose)))), (len(self._rows), len(loose)))
+        upper = np.r_[problem.upper[own], (problem.row_upper - problem.row_lower)[loose]]
+        lp = MasterLP(
+            cost=np.r_[problem.cost[own], np.zeros(len(loose))],
+            lower=np.r_[np.maximum(problem.lower[own], -FAR), np.zeros(len(loose))],
+            upper=np.where(upper < FAR, upper, np.inf),
+            columns=sparse.hstack([problem.matrix[:, own], slacks], format="csr"),
+            interface=interface,
+            sides=np.where(from_below, problem.row_lower, problem.row_upper),
+        )
+        return lp, scaling.rows
+
+    def _seeds(self) -> Iterator[Proposals]:
+        stages, problem = self._stages, self._stages.model.problem
+        stored = np.isin(stages.interface, [chain.change for chain in stages.model.chains])
+        for worth in _SEED_PRICES if stored.any() else ():
+            prices = -worth * stored * problem.typical_cost / problem.typical_flow
+            solved = stages.solve(np.arange(stages.count), prices, self._accuracy, self._deadline, self._limits)
+            yield self._proposals(prices, solved)
+
+    def _proposals(self, prices: Array, solved: Solved) -> Proposals:
+        stages, steps = self._stages, np.arange(self._stages.count)
+        values, cost = stages.scaled_values(steps, solved), solved.cost.copy()
+        if (endless := np.flatnonzero(np.isneginf(solved.bound))).size:
+            far = np.clip(self._limits[:, endless], *(sign * _FAR_POINT * stages.units[endless] for sign in (-1, 1)))
+            nearer = stages.solve(endless, prices[endless], self._accuracy, self._deadline, far)
+            values[endless], cost[endless] = stages.scaled_values(endless, nearer), nearer.cost
+        own_cost = (cost - (prices * values * stages.units).sum(axis=1)) / stages.money
+        return Proposals(steps, values, own_cost).select(np.isfinite(cost))

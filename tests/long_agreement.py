@@ -1,0 +1,59 @@
+"""Bounds on seeded plants of 120 to 400 steps: python tests/long_agreement.py FIRST LAST [SECONDS [STEPS]]
+
+Each plant is solved on its true curves and in segments, by the search and as the literal model. Within each of the two
+groups, no run's bound may lie above any run's checked cost. Every plant can run, so the search must have a schedule.
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from itertools import product
+
+import hubbench
+from plants import long_plant
+
+SLACK = 2e-6
+"""Of a cost. The checker allows each schedule to miss its rows by half of that."""
+
+
+def groups(seed):
+    """The runs that share an optimum. The first two of each are the search, which takes other paths at other gaps."""
+    segments = {"method": "milp", "segments": 1 + seed % 4}
+    for model in ({"method": "certified"}, segments):
+        yield [model | {"gap": 1e-2}, model | {"gap": 1e-5}, model | {"gap": 1e-5, "reduce": False}]
+
+
+def disagreements(seed, seconds=3.0, steps=None):
+    """What is wrong with one plant's runs, and the gap that the search reached on its true curves."""
+    hub, found, gaps = hubbench.build_case(long_plant(seed, steps)), [], []
+    for ways in groups(seed):
+        runs = [(way, hubbench.solve(hub, time_limit=seconds, threads=1, **way)) for way in ways]
+        gaps.append(runs[1][1].gap)
+        for way, run in runs:
+            if run.cost is None and (run.status != "no_solution" or way.get("reduce", True)):
+                found.append(f"{way}: {run.status}. {run.message}")
+        for (way, run), (other, rival) in product(runs, runs):
+            if None not in (run.lower_bound, rival.cost) and run.lower_bound > rival.cost + SLACK * max(
+                abs(rival.cost), 10
+            ):
+                found.append(f"{way}: the bound {run.lower_bound} is above the cost {rival.cost} of {other}")
+    return found, gaps[0]
+
+
+def main(first, last, seconds=3.0, steps=None):
+    seeds, count, gaps = range(int(first), int(last) + 1), 0, []
+    check = partial(disagreements, seconds=float(seconds), steps=steps and int(steps))
+    with ProcessPoolExecutor() as pool:
+        for seed, (lines, gap) in zip(seeds, pool.map(check, seeds), strict=True):
+            count, gaps = count + len(lines), [*gaps, gap]
+            print(*(f"seed {seed}: {line}\n" for line in lines), sep="", end="", flush=True)
+    for limit in (1e-4, 1e-3, 1e-2, 1e-1):
+        print(
+            f"{sum(gap is not None and gap <= limit for gap in gaps)} of {len(gaps)} plants are certified to {limit:g}"
+        )
+    print(f"{count} disagreements")
+    return count > 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
