@@ -4,6 +4,7 @@ Costs are compared as well as times, and a disagreement stops the run. Nothing e
 """
 
 import argparse
+import json
 import statistics
 import subprocess
 import sys
@@ -11,6 +12,7 @@ import tempfile
 import time
 import tomllib
 from collections.abc import Callable, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -37,6 +39,8 @@ SHORT = (
 
 PEAK_PRICE, CAP_SHARE, EMISSIONS = 8, 0.97, {"gas": 0.2, "grid": 0.25}
 """Per kW and twelfth of the year; the cap as a share of what the uncapped optimum emits; and kg per kWh."""
+
+PLANT_SEGMENTS = (2, 12)
 
 SCRATCH = tempfile.TemporaryDirectory()
 
@@ -136,23 +140,43 @@ def scip(arguments: argparse.Namespace) -> Iterator[Table]:
     yield duel(arguments, "The true optimum beside SCIP", ("certified", "SCIP"), *sides, LIMIT)
 
 
-def long_runs(caption: str, jobs: list[Job], checkout: Path | None = None) -> Table:
+def long_runs(caption: str, jobs: list[Job], baseline: Path | None) -> Table:
     jobs = [{"method": "certified", "threads": 2, "time_limit": LIMIT} | job for job in jobs]
-    rows = [
-        [
-            r["case"],
-            r["method"],
-            f"{job['gap']:.0e}",
-            r["status"],
-            money(r["cost"]),
-            f"{r['gap'] or 0:.1e}",
-            figure(r["seconds"]),
-            figure(r["memory_mb"]),
-        ]
-        for job, r in zip(jobs, measure(jobs, checkout), strict=True)
-    ]
-    header = ["case", "method", "gap asked", "status", "cost", "gap", "time (s)", "memory (MB)"]
-    return Table(caption, header, rows, 4, "Two threads. Memory is the most that the whole process has held so far.")
+    sides = [measure(jobs), *([measure(jobs, baseline)] if baseline else [])]
+    rows = []
+    for job, r, *others in zip(jobs, *sides, strict=True):
+        require_agreement(r, *others)
+        found = money(r["cost"]), f"{r['gap'] or 0:.1e}", outcome(r), figure(r["memory_mb"])
+        rows.append([r["case"], r["method"], f"{job['gap']:.0e}", *found, *map(outcome, others)])
+    header = ["case", "method", "gap asked", "cost", "gap", "time (s)", "memory (MB)", "baseline (s)"][: len(rows[0])]
+    return Table(caption, header, rows, 3, "Two threads. Memory is the most that the whole process has held so far.")
+
+
+def plants(arguments: argparse.Namespace) -> Iterator[Table]:
+    """Each solve of the trials, on the true curves, in segments, and as the literal model on HiGHS."""
+    trials = sorted(path for folder in arguments.years for path in Path(folder).rglob("expect.toml"))
+    jobs = [(f"{path.parent.name} *", job) for path in trials for job in jobs_of(path)]
+    jobs += [("district-engines-year", {"case": "district-engines-year", "gap": 2e-3, "time_limit": LIMIT})]
+    ways = {"certified": {"method": "certified"}} | {f"milp {s}": {"segments": s} for s in PLANT_SEGMENTS}
+    ways[f"literal milp {PLANT_SEGMENTS[-1]}"] = {"segments": PLANT_SEGMENTS[-1], "reduce": False}
+    sides = [measure([job | way | {"threads": 2} for _, job in jobs]) for way in ways.values()]
+    rows = []
+    for (name, job), ours, *others in zip(jobs, *sides, strict=True):
+        require_agreement(*others[-2:])
+        asked, found = (f"{job['gap']:.0e}", f"{job['time_limit']:g}"), (money(ours["cost"]), f"{ours['gap'] or 0:.1e}")
+        rows.append([name, *asked, *found, *map(outcome, (ours, *others))])
+    header = ["case", "gap asked", "limit (s)", "cost", "gap", *(f"{way} (s)" for way in ways)]
+    most = max(record["memory_mb"] for side in sides[:-1] for record in side)
+    yield Table("Plants as they are built", header, rows, 1, f"Two threads. The search held {most:,.0f} MB at most.")
+
+
+def jobs_of(trial: Path) -> Iterator[Job]:
+    """From the lines `solve CASE --flag value ...` of a trial."""
+    for check in tomllib.loads(trial.read_text())["check"]:
+        words = check["run"].replace("{here}", str(trial.parent.resolve())).split()
+        given = dict(pairwise(words))
+        job = {"case": given["solve"], "gap": float(given["--gap"]), "time_limit": float(given["--time-limit"])}
+        yield job | ({"sizes": json.loads(Path(given["--sizes"]).read_text())} if "--sizes" in given else {})
 
 
 def long(arguments: argparse.Namespace) -> Iterator[Table]:
@@ -163,9 +187,7 @@ def long(arguments: argparse.Namespace) -> Iterator[Table]:
     jobs.append({"case": variant("electrolyser-battery", "electrolyser-672-steps", skip=4200, steps=672), "gap": 1e-4})
     jobs.append({"case": variant("campus", "campus-336-steps", skip=2592, steps=336), "gap": 1e-4})
     jobs += [{"case": variant(year, f"first-{weeks}-weeks", steps=168 * weeks), "gap": 1e-4} for weeks in (4, 40)]
-    yield long_runs("Long horizons", jobs)
-    if arguments.baseline:
-        yield long_runs("The baseline", [{"case": year, "gap": 1e-3, "time_limit": 5 * LIMIT}], arguments.baseline)
+    yield long_runs("Long horizons", jobs, arguments.baseline)
 
 
 def keys(arguments: argparse.Namespace) -> Iterator[Table]:
@@ -182,7 +204,9 @@ def keys(arguments: argparse.Namespace) -> Iterator[Table]:
         capped("with-a-cap", max=CAP_SHARE * plain["totals"]["co2"]),
         variant(arguments.year, "with-monthly-peaks", peaks),
     ]
-    yield long_runs("Totals and peaks", [{"case": case, "gap": 1e-3, "time_limit": 2 * LIMIT} for case in cases])
+    yield long_runs(
+        "Totals and peaks", [{"case": case, "gap": 1e-3, "time_limit": 2 * LIMIT} for case in cases], arguments.baseline
+    )
 
     def engines(count: int, written_out: bool) -> Callable[[Case], None]:
         """The district's CHP as so many engines with a minimum load and a start cost."""
@@ -204,7 +228,7 @@ def keys(arguments: argparse.Namespace) -> Iterator[Table]:
     fleets = {"count-2": engines(2, False), "count-8": engines(8, False), "eight-written-out": engines(8, True)}
     cases = [variant("district-year", name, change, skip=2400, steps=24) for name, change in fleets.items()]
     cases += [variant("campus", f"{days}-days-apart", skip=2400, steps=24 * days, period_steps=24) for days in (5, 20)]
-    yield long_runs("Identical units, and periods", [{"case": case, "gap": 1e-4} for case in cases])
+    yield long_runs("Identical units, and periods", [{"case": case, "gap": 1e-4} for case in cases], arguments.baseline)
 
 
 def sizing(arguments: argparse.Namespace) -> Iterator[Table]:
@@ -223,11 +247,12 @@ def sizing(arguments: argparse.Namespace) -> Iterator[Table]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (paper, reductions, scip, long, keys, sizing)}
+    parts = {part.__name__: part for part in (paper, reductions, scip, plants, long, keys, sizing)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")
     parser.add_argument("--cases", action="append", default=[], help="a folder of more short cases")
     parser.add_argument("--year", default="district-year", help="a year with inputs named grid and gas")
+    parser.add_argument("--years", action="append", default=[], help="a folder of trials, each an expect.toml")
     parser.add_argument("--also", action="append", default=[], help="another long case")
     parser.add_argument("--designs", action="append", default=[], help="a folder of sizing cases, each a case.toml")
     parser.add_argument("--scip-seconds", type=float, default=LIMIT, help="for SCIP on each sizing case")

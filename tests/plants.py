@@ -239,3 +239,22 @@ def long_plant(seed, steps=None):
         case["outputs"]["dump"]["max"] = 1e9
         case["inputs"]["district"]["price"] = 1e7
     return case
+
+
+def island(steps):
+    """Two diesel sets, solar power and a battery, with nowhere to put a surplus and no other supply."""
+    hours, random = np.arange(steps), np.random.default_rng(steps)
+    sun = np.sin((hours % 24 - 6) * np.pi / 12).clip(0) * random.uniform(200, 900, steps // 24 + 1)[hours // 24]
+    load = 260 + 130 * np.sin(hours * np.pi / 12 + 4) + random.uniform(-30, 30, steps)
+    curve = {"efficiency_points": [[0.4, 0.3], [0.75, 0.38], [1, 0.37]]}
+    genset = {"count": 2, "input": "diesel", "max_output": 300, "outputs": {"power": curve}}
+    losses = {f"{side}_efficiency": [0.97, -2e-4] for side in ("charge", "discharge")}
+    return {
+        "time": {"steps": steps},
+        "inputs": {"diesel": {"carrier": "diesel", "price": 110}, "solar": {"carrier": "power", "max": sun.tolist()}},
+        "outputs": {"load": {"carrier": "power", "demand": load.tolist()}},
+        "converters": {"genset": genset | {"running_cost": 4, "start_cost": 6, "min_up_hours": 2}},
+        "storages": {
+            "battery": {"carrier": "power", "capacity": 900, "max_charge": 400, "max_discharge": 400} | losses
+        },
+    }

@@ -47,6 +47,7 @@ def site(hours: np.ndarray, seed: int) -> pd.DataFrame:
 
 def main(folder: Path) -> None:
     year = site(np.arange(8760.0), SEED)
+    year["month"] = pd.date_range("2018-01-01", periods=len(year), freq="h").month  # that year began on a Monday
     day = site(24 * 100 + np.arange(96) / 4, SEED + 1)
     day.insert(0, "start", pd.date_range("2024-04-10", periods=96, freq="15min").strftime("%Y-%m-%d %H:%M"))
     for name, frame in (("synthetic-year", year), ("synthetic-quarter-hours", day)):

@@ -1,5 +1,6 @@
 """One contract for every linear backend, and the same optimum from every encoding."""
 
+import gc
 import math
 import shutil
 import tempfile
@@ -12,7 +13,7 @@ import psutil
 import pytest
 
 import hubbench
-from hubbench.backends import guard, inventory, ipopt
+from hubbench.backends import guard, inventory, ipopt, scip
 from hubbench.backends.inventory import backend_named, known_backends, version_of
 from hubbench.backends.linear import solve_linear
 from hubbench.backends.solution import Settings
@@ -114,6 +115,19 @@ def test_an_interrupt_ends_a_solve_that_has_no_limit(backend, guarded, interrupt
     if reports:
         assert heard[-1][1] <= 1e6 + 10 and 1e6 <= found.cost <= heard[0][0] + 1e-6 < 1.1e6
     assert not list(tmp_path.iterdir()) and set(psutil.Process().children()) <= set(children)
+
+
+def test_an_unfinished_scip_solve_is_over_when_it_returns(monkeypatch):
+    """Nothing is left for the garbage collector to wind up, and no event reads the model afterwards."""
+    pytest.importorskip("pyscipopt")
+    load, read, models, reads = scip._load, scip._dual_bound, [], []
+    monkeypatch.setattr(scip, "_load", lambda problem: models.append(load(problem)) or models[-1])
+    monkeypatch.setattr(scip, "_dual_bound", lambda model: reads.append(model.getStageName()) or read(model))
+    found = solve_linear("scip", market_split(1e6), Settings(0, 0.3, on_incumbent=lambda x, bound: None))
+    assert found.status == "time_limit" and [model.getStageName() for model, _ in models] == ["INIT"]
+    models.clear()
+    gc.collect()
+    assert "SOLVING" in reads and not {"EXITSOLVE", "FREETRANS", "FREE"} & set(reads)
 
 
 def test_an_interrupt_stops_ipopt_between_iterations(interrupt, monkeypatch):

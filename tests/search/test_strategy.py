@@ -10,6 +10,8 @@ from hubbench.formulation.model import curve_model
 from hubbench.search.monolithic import search
 from hubbench.search.strategy import LONG_HORIZON
 from hubs import boiler_case, random_case
+from long_agreement import disagreements
+from plants import island
 from proofs import Stated, target
 
 LINE = {"min_output": 5, "max_output": 120, "input_polynomial": [10, 1.1], "outputs": {"heat": {}}}
@@ -33,6 +35,68 @@ def test_a_long_cycle_with_a_closed_form(power, flow, money):
     result, optimum = hubbench.solve(hubbench.build_case(case), "certified", gap=1e-4), money * 142 * steps / 3
     assert result.status == "optimal" and result.lower_bound <= optimum * (1 + 1e-9)
     assert result.cost == pytest.approx(optimum, rel=1e-4)
+
+
+def test_a_long_plant_with_starts_and_peaks_in_closed_form():
+    """An engine at 2 a kWh stands against a grid at 1, whose peak costs 1,000 a kW in each half.
+
+    Each half has a spike of 100 above the load of 50. The engine takes all of it, for its minimum of three steps at a
+    least load of 20. To go lower it would have to run throughout, which at its cost of 500 an hour does not pay.
+    """
+    steps, load = 2 * LONG_HORIZON, np.full(2 * LONG_HORIZON, 50.0)
+    load[[30, 150]] = 150
+    grid = {"carrier": "power", "price": 1, "peak_price": 1000, "peak_periods": (np.arange(steps) // 120).tolist()}
+    engine = {"input": "gas", "min_output": 20, "max_output": 100, "outputs": {"power": {"efficiency": 0.5}}}
+    case = {
+        "units": {"price": "EUR/kWh"},
+        "time": {"steps": steps},
+        "inputs": {"grid": grid, "gas": {"carrier": "gas", "price": 1}},
+        "outputs": {"load": {"carrier": "power", "demand": load.tolist()}},
+        "converters": {"engine": engine | {"start_cost": 7, "running_cost": 500, "min_up_hours": 3}},
+    }
+    stated, optimum = Stated(case), load.sum() + 2 * (50 * 1000 + 7 + 3 * 500 + 100 + 2 * 20)
+    bounds, _ = stated.by_stages(1e-4)
+    assert bounds.closed and bounds.dual_bound <= optimum <= bounds.cost * (1 + 1e-9)
+
+
+def test_a_long_island_in_any_units():
+    case, results = island(LONG_HORIZON), []
+    results.append(hubbench.solve(hubbench.build_case(case), "certified", gap=1e-3))
+    genset, battery, yen = case["converters"]["genset"], case["storages"]["battery"], 160
+    case["units"] = {"power": "MW", "price": "JPY/MWh"}
+    case["inputs"]["diesel"] |= {"price": 110 * yen, "max": 1e9}
+    for table, key in ((case["inputs"]["solar"], "max"), (case["outputs"]["load"], "demand"), (genset, "max_output")):
+        table[key] = (np.array(table[key]) / 1000).tolist()
+    genset |= {key: genset[key] * yen for key in ("running_cost", "start_cost")}
+    battery |= {key: battery[key] / 1000 for key in ("capacity", "max_charge", "max_discharge")}
+    battery |= {f"{side}_efficiency": [0.97, -0.2] for side in ("charge", "discharge")}
+    results.append(hubbench.solve(hubbench.build_case(case), "certified", gap=1e-3))
+    euros, yens = results
+    assert (euros.status, yens.status) == ("optimal", "optimal")
+    assert euros.lower_bound <= yens.cost / yen and yens.lower_bound / yen <= euros.cost
+
+
+def test_runs_on_a_long_plant_agree():
+    """Whether a run has a schedule in time is left to the command itself."""
+    found, _ = disagreements(15, seconds=1, steps=LONG_HORIZON)
+    assert [line for line in found if "no_solution" not in line] == []
+
+
+def test_a_long_lp_with_a_convex_cost_and_an_open_size_ends_at_its_root(monkeypatch):
+    """Solar power at 30 a kW saves 1 or more in each of 60 sunny steps, so it covers their whole load."""
+    monkeypatch.delattr("hubbench.search.design.boxes.Boxes")
+    convex = {"max_output": 100, "input_points": [[0, 0], [40, 40], [100, 160]], "join": "straight"}
+    case = boiler_case([60] * LONG_HORIZON, **convex, outputs={"heat": {}})
+    case["inputs"]["solar"] = {"carrier": "heat", "max": [0, 1] * 60, "size": {"max": 500, "price": 30}}
+    result = hubbench.solve(hubbench.build_case(case), "certified")
+    assert (result.status, result.cost) == ("optimal", pytest.approx(60 * 30 + 60 * (40 + 2 * 20)))
+
+
+def test_a_plain_milp_goes_to_the_solver_as_it_is(monkeypatch):
+    monkeypatch.delattr("hubbench.search.design.boxes.Boxes")
+    case = boiler_case(60 + 50 * np.sin(np.arange(LONG_HORIZON)), **LINE, size={"max": 300, "price": 2})
+    ours, literal = (hubbench.solve(hubbench.build_case(case), "milp", reduce=reduce) for reduce in (True, False))
+    assert (ours.status, ours.cost) == ("optimal", pytest.approx(literal.cost))
 
 
 def test_an_infeasible_long_hub_is_explained():

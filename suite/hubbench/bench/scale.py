@@ -1,6 +1,5 @@
 """What a study can afford, from the size of its case. docs/sweeps.md has the same as a table."""
 
-import math
 from dataclasses import dataclass, replace
 
 from hubbench.hub import Hub
@@ -17,6 +16,9 @@ _LITERAL_SECONDS = 30.0
 """A literal model is solved only for its time, and the report marks one that needed longer."""
 _CAUSE_SECONDS = 60.0
 """For all the solves that find the component behind the LP's error, per `_YEAR` of size."""
+
+_PEAKS_GAP = 5e-4
+"""For a long horizon with a peak charge, whose time grows as the gap shrinks."""
 
 
 @dataclass(frozen=True)
@@ -58,9 +60,11 @@ def scale_of(hub: Hub) -> Scale:
     elif max(size, hub.steps) <= _MEDIUM_UP_TO:
         scale = _MEDIUM
     else:
-        years = math.ceil(max(size, hub.steps) / _YEAR)
+        years = max(size / _YEAR, hub.steps / _YEAR, 1)
         limits = ("time_limit", "reference_seconds", "cause_seconds")
-        scale = replace(_LONG, **{name: years * getattr(_LONG, name) for name in limits})
+        scale = replace(_LONG, **{name: float(round(years * getattr(_LONG, name))) for name in limits})
+        if any(source.peak_price for source in hub.inputs):
+            scale = replace(scale, gap=_PEAKS_GAP)
     if not size and not hub.sized:  # every count gives the same model
         return replace(scale, segments=(1,))
     return replace(scale, size=max(size, hub.steps))

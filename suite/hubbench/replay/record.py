@@ -7,6 +7,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 UNSETTLED_REPAIR = "The repair is feasible, but time ran out before it was proven the nearest."
+NEAR_REPAIR = "The repair is feasible and keeps the stores to the plan where it can. It was not proven the nearest."
 UNSETTLED_OPERATION = "The design's schedule is feasible, but was not proven the cheapest for that design."
 
 FIGURES = (

@@ -10,6 +10,7 @@ from hubbench.backends import ipopt
 from hubbench.backends.solution import Settings, Solution
 from hubbench.check import Laws, check
 from hubbench.clock import Deadline
+from hubbench.formulation.buses import with_buses
 from hubbench.formulation.layout import Layout
 from hubbench.formulation.links import Links
 from hubbench.formulation.model import Model, curve_model
@@ -22,7 +23,8 @@ from hubbench.methods.big_m import from_balances
 from hubbench.methods.penalties import solve_at_paid_scale
 from hubbench.options import FINEST_GAP
 from hubbench.replay.plan import Plan, operated, set_ports
-from hubbench.search.strategy import solve_model
+from hubbench.replay.record import NEAR_REPAIR, UNSETTLED_REPAIR
+from hubbench.search.strategy import LONG_HORIZON, schedule_near, solve_model
 from hubbench.search.target import Target
 
 _UNLIMITED = 100.0
@@ -37,6 +39,9 @@ _DISTANCE_GAP = 1e-2
 _PATIENCE_SECONDS, _PATIENCE_PER_STEP = 3.0, 0.02
 """After this long, any states that work will do."""
 
+_MANY_STEPS = 1000
+"""Beyond this, IPOPT takes minutes to find that a plan's own states do not all work, as they hardly ever do."""
+
 _SMALLEST_SWITCH = 0.3
 """A switch of state is taken to move a set-point by its minimum load, or by this share of capacity if less."""
 
@@ -45,11 +50,11 @@ _ROUTING_SECONDS = 10.0
 
 
 class Repair(NamedTuple):
-    """`settled` is false where the search over on/off states ran out of time."""
+    """It has a caveat unless it is known to be the nearest."""
 
     cost: float
     dispatch: Dispatch
-    settled: bool
+    caveats: tuple[str, ...]
 
 
 class _SetPoint(NamedTuple):
@@ -66,30 +71,55 @@ def repair(hub: Hub, plan: Plan, start: Dispatch, deadline: Deadline) -> Repair 
     curves, reach = hub_curves(hub, well_scaled=True), None
     if unlimited := {point.port: np.full(hub.steps, point.most) for point in points if point.most > point.scale}:
         reach = from_balances(hub, curves, Reach(unlimited))
-    model, layout = curve_model(hub, curves, reach)
-    width = len(model.problem.cost)
-    squares = _distance(layout, points, plan, width)
+    model, layout = curve_model(with_buses(hub) if hub.steps >= LONG_HORIZON else hub, curves, reach)
+    squares, x = _distance(layout, points, plan, len(model.problem.cost)), layout.point(start, len(model.problem.cost))
     target = Target(_DISTANCE_GAP, _DISTANCE_GAP * model.problem.typical_cost, deadline, threads=1)
-    x = layout.point(start, width)
-    nearest, settled = ipopt.solve(model.with_states_of(x), x, deadline.remaining / 2, squares=squares).x, True
-    if nearest is None or squares.at(nearest) > _least_switch(hub, points):
-        # Other on/off states may be nearer. Search globally, but settle for a good answer in time.
-        soon = deadline.share(1 / 4).within(_PATIENCE_SECONDS + _PATIENCE_PER_STEP * hub.steps)
-        farthest = max((point.most / point.scale for point in points), default=1.0)
-        found = solve_model(_with_distance_as_cost(model, squares, farthest), replace(target, soft_deadline=soon), hub)
-        options, settled = [nearest], found.closed
-        if found.incumbent is not None:
-            x = found.incumbent[:width]
-            options += [ipopt.solve(model.with_states_of(x), x, deadline.remaining, near=True, squares=squares).x, x]
-        nearest = min((option for option in options if option is not None), key=squares.at, default=None)
+    if hub.has_discrete_states and hub.steps > _MANY_STEPS:
+        nearest, settled, caveat = _near_with_planned_levels(hub, model, squares, points, x, target), False, NEAR_REPAIR
+    else:
+        (nearest, settled), caveat = _nearest(hub, model, squares, points, x, target), UNSETTLED_REPAIR
     if nearest is None:
         return None
     for x in (_cheapest_routing(model, layout, squares, nearest, target), nearest):
         dispatch = layout.dispatch(x)
         verdict = check(dispatch, Laws("nlp"), float(model.problem.cost @ layout.tidy(x)))
         if not verdict.faults:
-            return Repair(verdict.cost, dispatch, settled and x is not nearest)
+            return Repair(verdict.cost, dispatch, () if settled and x is not nearest else (caveat,))
     return None
+
+
+def _nearest(
+    hub: Hub, model: Model, squares: ipopt.Squares, points: list[_SetPoint], x: Array, target: Target
+) -> tuple[Array | None, bool]:
+    """With the plan's states if that is near, or else with the nearest. Says whether those were settled."""
+    deadline = target.deadline
+    nearest = ipopt.solve(model.with_states_of(x), x, deadline.remaining / 2, squares=squares).x
+    if nearest is not None and squares.at(nearest) <= _least_switch(hub, points):
+        return nearest, True
+    # Other on/off states may be nearer. Search globally, but settle for a good answer in time.
+    soon, options = deadline.share(1 / 4).within(_PATIENCE_SECONDS + _PATIENCE_PER_STEP * hub.steps), [nearest]
+    found = solve_model(_with_distance_as_cost(model, squares, points), replace(target, soft_deadline=soon), hub)
+    if found.incumbent is not None:
+        x = _without_distance(model, found.incumbent)
+        options += [ipopt.solve(model.with_states_of(x), x, deadline.remaining, near=True, squares=squares).x, x]
+    return min((option for option in options if option is not None), key=squares.at, default=None), found.closed
+
+
+def _near_with_planned_levels(
+    hub: Hub, model: Model, squares: ipopt.Squares, points: list[_SetPoint], x: Array, target: Target
+) -> Array | None:
+    """The nearest states and loads, while the stores keep to the plan wherever they can."""
+    measured = _with_distance_as_cost(model, squares, points)
+    guess = np.r_[x, np.zeros(len(measured.problem.cost) - len(x))]
+    found = schedule_near(measured, guess, replace(target, threads=None), hub)
+    return None if found is None else _without_distance(model, found)
+
+
+def _without_distance(model: Model, x: Array) -> Array:
+    x = x[: len(model.problem.cost)].copy()
+    for peaks in model.peaks:
+        peaks.lower_to_flow(x)
+    return x
 
 
 def _least_switch(hub: Hub, points: list[_SetPoint]) -> float:
@@ -128,10 +158,13 @@ def _distance(layout: Layout, points: list[_SetPoint], plan: Plan, width: int) -
     return ipopt.Squares(sparse.vstack(blocks, format="csr"), np.concatenate(targets))
 
 
-def _with_distance_as_cost(model: Model, squares: ipopt.Squares, farthest: float) -> Model:
+def _with_distance_as_cost(model: Model, squares: ipopt.Squares, points: list[_SetPoint]) -> Model:
     """Each square becomes one more curve, in units that make a miss of full capacity a typical step's cost."""
     problem, size = model.problem, model.problem.typical_flow
-    builder = Builder.extending(replace(problem, cost=np.zeros_like(problem.cost)))
+    farthest, row_upper = max((point.most / point.scale for point in points), default=1.0), problem.row_upper.copy()
+    for peaks in model.peaks:  # at no cost they limit nothing, and need not tie the steps together
+        row_upper[peaks.rows] = np.inf
+    builder = Builder.extending(replace(problem, cost=np.zeros_like(problem.cost), row_upper=row_upper))
     entries = squares.matrix.tocoo()
     steps = problem.column_step[squares.matrix.indices[squares.matrix.indptr[:-1]]]
     miss = builder.columns("miss", steps, -farthest * size, farthest * size, flow=True)
@@ -140,7 +173,7 @@ def _with_distance_as_cost(model: Model, squares: ipopt.Squares, farthest: float
     builder.add(rows[entries.row], entries.col, size * entries.data)
     parabola = Curve("repair", "miss", ("square",), (Polynomial([0, 0, 1 / size]),), -farthest * size, farthest * size)
     added = [Links(parabola, miss, square[None], None)] if miss.size else []
-    return Model(builder.build(), (*model.links, *added))
+    return replace(model, problem=builder.build(), links=(*model.links, *added))
 
 
 def _cheapest_routing(model: Model, layout: Layout, squares: ipopt.Squares, x: Array, target: Target) -> Array:

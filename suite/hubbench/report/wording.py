@@ -11,7 +11,7 @@ from hubbench.bench.folder import Record
 from hubbench.bench.results import error_of
 from hubbench.hub import Converter, Hub, Input, Series, Storage
 from hubbench.options import FINEST_GAP
-from hubbench.replay.record import UNSETTLED_OPERATION, UNSETTLED_REPAIR
+from hubbench.replay.record import NEAR_REPAIR, UNSETTLED_OPERATION, UNSETTLED_REPAIR
 
 NOTHING = "-"
 NO_REGRET = "about 0"
@@ -122,7 +122,7 @@ def _regret(row: Record, scale: float) -> str:
         least -= row["limits"]["gap"] * abs(row["repaired_cost"])
     if least < most / 2 or UNSETTLED_OPERATION in row["warnings"]:
         return f"at most {figure(scale * most)}"
-    about = "about " * (UNSETTLED_REPAIR in row["warnings"])
+    about = "about " * bool({UNSETTLED_REPAIR, NEAR_REPAIR} & set(row["warnings"]))
     ends = (least,) if most - least <= 0.02 * least else (least, most)
     return about + " to ".join(dict.fromkeys(figure(scale * end) for end in ends))
 

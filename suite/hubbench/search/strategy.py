@@ -38,6 +38,9 @@ _PLAIN_NODES = 20
 _PLAIN_SECONDS_PER_STEP = 4e-3
 """A longer one gets this long with the solver first. That is about what taking it step by step would cost."""
 
+_NEAR_STEP_GAP = 1e-5
+"""For the steps of a schedule near a guess. A squared distance then resolves a few per cent of a capacity."""
+
 _WHOLE_SHARE = 1 / 2
 """Of the time that is left, for the whole of a model that is still to be taken apart."""
 
@@ -66,6 +69,19 @@ def solve_model(model: Model, target: Target, hub: Hub, start: Array | None = No
     else:
         _operate(model, bounds, hub)
     return bounds
+
+
+def schedule_near(model: Model, guess: Array, target: Target, hub: Hub) -> Array | None:
+    """A long horizon's cheapest states and flows for about the stores' changes in `guess`. Nothing is proven of it."""
+    from hubbench.search.schedules.planning import Planner
+    from hubbench.search.stages.stages import Accuracy, Stages
+
+    if (tight := tighten(model)) is None:
+        return None
+    bounds, mender = Bounds(target), Mender(Timeline(tight), Foresight.around(window_length(hub)))
+    with suppress(OutOfTime):
+        Planner(Stages(tight, target.workers), mender, bounds).from_guess(guess, Accuracy(_NEAR_STEP_GAP))
+    return bounds.incumbent
 
 
 def _is_plain(model: Model, target: Target) -> bool:
@@ -126,7 +142,7 @@ def _operate(model: Model, bounds: Bounds, hub: Hub) -> None:
 def decompose(tight: Tightened, bounds: Bounds, period: int, length: int, *, by_stages: bool = True) -> None:
     """By steps, then by windows of about `length` steps, and in the end whole, for as long as the gap is open."""
     model, target, timeline = tight.model, bounds.target, Timeline(tight)
-    problem, mender = model.problem, Mender(timeline, Foresight(view=length + length // 2, advance=length))
+    problem, mender = model.problem, Mender(timeline, Foresight.around(length))
     medium = problem.steps <= _MEDIUM_HORIZON
     if by_stages and medium and target.branches_itself and model.segmented and not problem.discrete:
         relax_root(tight, bounds, target.deadline.share(_WHOLE_SHARE))

@@ -10,7 +10,7 @@ from hubbench.hub.design import with_design
 from hubbench.options import Options
 from hubbench.replay.penalties import penalised, without_new_penalties
 from hubbench.replay.plan import Plan
-from hubbench.replay.record import UNSETTLED_OPERATION, UNSETTLED_REPAIR, Replay
+from hubbench.replay.record import UNSETTLED_OPERATION, Replay
 from hubbench.replay.repair import repair
 from hubbench.replay.replay import follow_plan
 from hubbench.solving.result import Result
@@ -65,7 +65,7 @@ def replay_of(hub: Hub, plan: Plan, options: Options) -> tuple[Replay, list[str]
             "No repair was found: no dispatch on the true curves turned up within the time limit.",
         ]
     replay = replace(replay, repaired_cost=repaired.cost, repaired_schedule=repaired.dispatch.frame())
-    return replay, warnings + [UNSETTLED_REPAIR] * (not repaired.settled)
+    return replay, warnings + list(repaired.caveats)
 
 
 def _design_replay(hub: Hub, plan: Plan, options: Options) -> tuple[Replay, list[str]]:

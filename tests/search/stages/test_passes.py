@@ -1,5 +1,7 @@
 """The dynamic programme's kernels on random costs with jumps and holes, against a MILP of the same costs."""
 
+import os
+
 import numpy as np
 import pytest
 from scipy import optimize
@@ -82,3 +84,10 @@ def test_values_are_exact_and_simplifying_only_lowers_them(seed):
 
 def test_too_little_room_gives_no_bound():
     assert swept(*random_problem(0), 1e-9, 500, pairings=6)[0] == -np.inf
+
+
+@pytest.mark.skipif(os.environ.get("NUMBA_BOUNDSCHECK") != "1", reason="the kernels check no bounds unless asked to")
+def test_the_run_with_bounds_checking_does_check():
+    *_, arguments = swept(*random_problem(0), 1e-9, 500)
+    with pytest.raises(IndexError):
+        forward(*arguments, np.zeros(STEPS, dtype=np.int64), np.zeros(STEPS))

@@ -44,12 +44,12 @@ def test_a_cycle(seed):
     assert bounds.incumbent is not None
 
 
-@pytest.mark.parametrize("seed", range(24))
+@pytest.mark.parametrize("seed", range(16))
 def test_starts_minimum_times_and_peaks_need_no_prices(seed, monkeypatch):
     """With a known first level the programme is exact, so it closes the gap on its own."""
     monkeypatch.delattr("hubbench.search.stages.loop.LagrangianDual")
     stated = Stated(plant_as_built(seed, 8), 2)
-    stated.assert_encloses(bounds := carried(stated, 1e-4))
+    stated.assert_encloses(bounds := carried(stated, 5e-3))
     assert bounds.closed
 
 

@@ -10,9 +10,11 @@ from hubbench.clock import Deadline
 from hubbench.formulation.cells import first_cells
 from hubbench.formulation.relaxation import relax
 from hubbench.search.monolithic import search
+from hubbench.search.stages import branching, passes
+from hubbench.search.stages.loading import load_kernels
 from hubbench.search.stages.stages import Accuracy, Stages
 from hubs import random_case
-from plants import random_plant
+from plants import island, plant_as_built, random_plant
 from proofs import Stated, target
 
 STEPS = np.arange(4)
@@ -78,3 +80,19 @@ def test_coarse_and_fine_bounds_hold_on_true_curves(seed):
         bounds = stages.solve(STEPS, prices, Accuracy(gap), Deadline(), limits).bound + stages.step_constants
         assert np.all(bounds <= costs + 1e-7)
     assert bounds == pytest.approx(costs, abs=1e-4 * stated.model.problem.typical_cost)
+
+
+def test_limits_with_leeway_do_not_free_a_state():
+    stages = Stages(Stated(island(4), 2).tight)
+    states = stages.model.problem.integer[stages.interface]
+    limits = np.where(states, np.array([-1e-9, 3e-9])[:, None, None], stages.no_limits())
+    solved = stages.solve(STEPS, -1e4 * states, Accuracy(1e-6), Deadline(), limits)
+    assert np.isfinite(solved.cost).any() and not stages.values(STEPS, solved)[states].any()
+
+
+def test_loading_compiles_every_kernel_for_the_types_that_real_hubs_have():
+    load_kernels()
+    kernels = branching.optimise_all, passes.backward, passes.forward, passes.lower_envelope
+    assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
+    Stated(plant_as_built(2, 8)).by_stages(1e-2)
+    assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)

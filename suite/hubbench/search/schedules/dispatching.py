@@ -7,17 +7,18 @@ import numpy as np
 from hubbench.clock import Deadline
 from hubbench.formulation.stores import Chain
 from hubbench.hub import Array
-from hubbench.search.schedules.holding import held_limits
+from hubbench.search.schedules.holding import held_limits, with_least_peaks
 from hubbench.search.schedules.levels import with_reachable_levels
 from hubbench.search.stages.stages import LEEWAY, Accuracy, Solved, Stages, with_leeway
 
 _ROUNDS = 20
 """Of moving the levels. Each finds the steps that could not take up what the round before had handed to them."""
 
-_INSISTENCE = 30.0
-"""Typical prices for missing a planned change. A trace is then not worth switching a unit for."""
+_INSISTENCE = 8.0
+"""Typical prices for missing a planned change. That is more than energy is worth, and too little to switch a unit
+for a trace."""
 
-_SURPRISE = 20
+_SURPRISE = 10
 """Times a step's gap: more than its enclosures can explain."""
 
 _PRICE_STEPS = 4.0 ** np.arange(-5, 5)
@@ -34,11 +35,13 @@ class Dispatcher:
         """The levels of `chains` may move, the first ones first."""
         self._stages, self._chains, self._accuracy, self._deadline = stages, chains, accuracy, deadline
         self._all, self._totals = np.arange(stages.count), stages.model.problem.matrix[stages.totals]
+        self._insistence = _INSISTENCE * stages.model.problem.typical_cost / stages.model.problem.typical_flow
 
     def dispatch(self, plan: Array, multipliers: Array) -> Array:
         """The plan with all flows. It breaks the model where a step has failed. Totals are met by their prices."""
         y = multipliers[self._stages.totals]
         x = self._with_moved_levels(plan, self._prices(y))
+        x = np.maximum(x, with_least_peaks(self._stages, x))
         return self._with_totals_met(x, y) if y.any() or self._missed(self._totals @ x).any() else x
 
     def _prices(self, on_totals: Array) -> Array:
@@ -50,36 +53,34 @@ class Dispatcher:
         rough = stages.run(which, with_leeway(terms), grid, settings, self._deadline)
         return stages.polish(which, terms, rough, self._deadline)
 
-    def _as_planned(self, which: Array, prices: Array, limits: Array) -> Solved:
-        """A step has also failed if the true curves cost it far more than planned, as a trace at a penalty does."""
-        solved = self._on_curves(which, prices, limits)
-        planned = solved.bound + _SURPRISE * self._stages.total_gap(self._accuracy) / self._stages.count
-        solved.cost[solved.cost > planned] = np.inf
-        return solved
-
     def _assembled(self, solved: Solved, x: Array) -> Array:
         """A step that has failed keeps its last solution, if it had any."""
         return self._stages.assemble(solved._replace(cost=solved.bound), x)
 
     def _with_moved_levels(self, x: Array, prices: Array) -> Array:
-        stages, limits = self._stages, held_limits(self._stages, x)
-        solved = self._as_planned(self._all, prices, limits)
-        reach = [
-            np.array([stages.tight.lower[chain.change], stages.tight.upper[chain.change]]) for chain in self._chains
-        ]
+        """A step has also failed if it costs far more than planned, as with a trace at a penalty or one more unit."""
+        stages, tight, limits = self._stages, self._stages.tight, held_limits(self._stages, x)
+        solved, plan = self._on_curves(self._all, prices, limits), x
+        expected = solved.bound + _SURPRISE * stages.total_gap(self._accuracy) / stages.count
+        solved.cost[solved.cost > expected] = np.inf
+        reach = [np.array([tight.lower[chain.change], tight.upper[chain.change]]) for chain in self._chains]
         for _ in range(_ROUNDS):
             failed = np.flatnonzero(np.isinf(solved.cost))
             for chain, ends in zip(self._chains, reach, strict=True):
                 failed = self._come_near(failed, chain, prices, limits, solved, ends)
-            found, moved = stages.values(self._all, solved), np.zeros(stages.count, dtype=bool)
+            failed = self._overdraw(failed, prices, limits, solved)
+            found, moved, strayed = stages.values(self._all, solved), np.zeros(stages.count, dtype=bool), 0.0
             for chain, ends in zip(self._chains, reach, strict=True):
                 x, at = with_reachable_levels(stages.model, chain, x, *ends), (self._all, stages.slots_of(chain.change))
                 limits[0][at] = limits[1][at] = x[chain.change]
                 moved |= np.abs(found[at] - x[chain.change]) > LEEWAY * stages.flow_unit
+                strayed += np.abs(x[chain.change] - plan[chain.change])
             moved[failed] = False
             if not (steps := np.flatnonzero(moved)).size:
                 break
-            solved.put(steps, self._as_planned(steps, prices[steps], limits[:, steps]))
+            again = self._on_curves(steps, prices[steps], limits[:, steps])
+            again.cost[again.cost > (expected + self._insistence * strayed)[steps]] = np.inf
+            solved.put(steps, again)
         return self._assembled(solved, x)
 
     def _come_near(
@@ -91,11 +92,11 @@ class Dispatcher:
         """
         if not steps.size:
             return steps
-        stages, problem = self._stages, self._stages.model.problem
+        stages = self._stages
         at, options = (np.arange(len(steps)), stages.slots_of(chain.change[steps])), []
         for side, sign in enumerate((-1, 1)):
             priced, opened = prices[steps], limits[:, steps]
-            price = sign * _INSISTENCE * problem.typical_cost / problem.typical_flow
+            price = sign * self._insistence
             priced[at], opened[side][at] = priced[at] + price, sign * np.inf
             found = self._on_curves(steps, priced, opened)
             options.append(found._replace(cost=found.cost - price * limits[0, steps][at]))
@@ -105,6 +106,18 @@ class Dispatcher:
             solved.put(steps[best], option.select(best))
             ends[1 - side, steps[best]] = stages.values(steps, option)[at][best]
         return steps[np.isinf(costs.min(axis=0))]
+
+    def _overdraw(self, steps: Array, prices: Array, limits: Array, solved: Solved) -> Array:
+        """Solve failed steps with as little above the planned peaks as can be. Returns those that still fail."""
+        stages, problem = self._stages, self._stages.model.problem
+        if not (steps.size and stages.model.peaks):
+            return steps
+        metered = np.isin(stages.interface[steps], [peaks.bought[steps] for peaks in stages.model.peaks])
+        dearest = max(problem.cost[peaks.columns].max() for peaks in stages.model.peaks)
+        opened = np.where(metered, [limits[1, steps], np.full(metered.shape, np.inf)], limits[:, steps])
+        found = self._on_curves(steps, prices[steps] + dearest * metered, opened)
+        solved.put(steps[np.isfinite(found.cost)], found.select(np.isfinite(found.cost)))
+        return steps[np.isinf(found.cost)]
 
     def _missed(self, amounts: Array) -> Array:
         problem, totals = self._stages.model.problem, self._stages.totals

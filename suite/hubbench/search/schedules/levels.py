@@ -13,12 +13,30 @@ def with_reachable_levels(model: Model, chain: Chain, x: Array, least: Array, mo
     for steps in np.split(np.arange(len(chain.after)), model.period_starts[1:]):
         levels = np.r_[chain.before[steps[0]], chain.after[steps]]
         lower, upper, kept = problem.lower[levels], problem.upper[levels], chain.kept[steps]
-        if len(chain.cycles):
-            lower[[0, -1]] = upper[[0, -1]] = np.clip(x[levels[0]], lower[[0, -1]].max(), upper[0])
         gains = chain.hours * least[steps], chain.hours * most[steps]
+        if len(chain.cycles):
+            lower[[0, -1]] = upper[[0, -1]] = _level_to_return_to(x[levels[0]], lower, upper, kept, *gains)
         x[levels] = _nearest(x[levels], *_viable(lower, upper, kept, *gains), kept, *gains)
     x[chain.change] = (x[chain.after] - chain.kept * x[chain.before]) / chain.hours
     return x
+
+
+def with_levels_from_changes(model: Model, chain: Chain, x: Array) -> Array:
+    """x with the levels that its changes lead to, in a store that takes no more when full and gives none when empty."""
+    problem, x = model.problem, x.copy()
+    for steps in np.split(np.arange(len(chain.after)), model.period_starts[1:]):
+        levels, gains = np.r_[chain.before[steps[0]], chain.after[steps]], chain.hours * x[chain.change[steps]]
+        lower, upper = problem.lower[levels].tolist(), problem.upper[levels].tolist()
+        x[levels] = _nearest(x[levels], lower, upper, chain.kept[steps], gains, gains)
+    return x
+
+
+def _level_to_return_to(wanted: float, lower: Array, upper: Array, kept: Array, least: Array, most: Array) -> float:
+    """A cycle's first level, moved to where the first steps can start from and the last can end."""
+    low, high = _viable(lower, upper, kept, least, most)
+    first = min(max(wanted, low[0], lower[-1]), high[0])
+    ends = [_nearest(np.r_[first, side[1:]], low, high, kept, least, most)[-1] for side in (lower, upper)]
+    return min(max(first, ends[0]), ends[1])
 
 
 def _viable(lower: Array, upper: Array, kept: Array, least: Array, most: Array) -> tuple[list[float], list[float]]:

@@ -3,6 +3,7 @@
 import logging
 from dataclasses import replace
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
 from hubbench.search.schedules.dispatching import Dispatcher
 from hubbench.search.schedules.holding import held_limits, with_least_peaks, with_peaks_raised
-from hubbench.search.schedules.levels import with_reachable_levels
+from hubbench.search.schedules.levels import with_levels_from_changes, with_reachable_levels
 from hubbench.search.schedules.mending import Mender, broken_steps
 from hubbench.search.schedules.rounding import likely_commitments, with_whole_states
 from hubbench.search.stages.carried import Carried, chains_to_carry, commitments_to_carry, peaks_to_carry
@@ -39,6 +40,17 @@ _LOOSENING = (1e-3, 3e-2, np.inf)
 
 _MENDING_SHARE = 1 / 3
 """Of the time that is left, for making a plan feasible. The first may take all."""
+
+
+class _Prices(NamedTuple):
+    """No plan needs to be more exact than the `gap` of the multipliers that it rests on."""
+
+    multipliers: Array
+    gap: float
+
+    @classmethod
+    def of(cls, dual: LagrangianDual) -> "_Prices":
+        return cls(dual.best.multipliers, dual.gap)
 
 
 class Planner:
@@ -69,14 +81,16 @@ class Planner:
         stages, x = self._stages, self._tidied(dual.solution())
         carried = Carried(chain, commitments_to_carry(stages), peaks_to_carry(stages))
         x, allowed = with_whole_states(stages, x), likely_commitments(stages, carried.commitments, dual, x)
-        x = self._planned(x, carried, dual, accuracy, allowed)
+        x = self._planned(x, carried, _Prices.of(dual), accuracy, allowed)
         if self._leaves_ramps_out(carried):
             states = np.where(self._problem.integer[stages.interface], x[stages.interface], stages.no_limits())
             again = LagrangianDual(stages, accuracy, self._deadline, states)
             for _ in again.ascend():
                 if again.gap <= max(dual.gap, _PLAN_GAPS * stages.total_gap(accuracy)):
                     x, dual = np.where(self._problem.flow, self._tidied(again.solution()), x), again
-                    x = self._planned(x, replace(carried, commitments=commitments_to_carry(stages, [])), dual, accuracy)
+                    x = self._planned(
+                        x, replace(carried, commitments=commitments_to_carry(stages, [])), _Prices.of(dual), accuracy
+                    )
                     break
         self.follow(x, chain, dual.best.multipliers, accuracy)
 
@@ -90,7 +104,15 @@ class Planner:
         if self._leaves_ramps_out(carried):
             carried = replace(carried, commitments=commitments_to_carry(stages, []))
         allowed = likely_commitments(stages, carried.commitments, dual, x)
-        self.follow(self._planned(x, carried, dual, accuracy, allowed), chain, y, accuracy)
+        self.follow(self._planned(x, carried, _Prices.of(dual), accuracy, allowed), chain, y, accuracy)
+
+    def from_guess(self, x: Array, accuracy: Accuracy) -> None:
+        """Choose the states, with the stores' changes as near to a guess as they can be."""
+        stages, unpriced = self._stages, _Prices(np.zeros(len(self._stages.coupling)), 0.0)
+        for chain in self._chains:
+            x = with_levels_from_changes(stages.model, chain, x)
+        x, carried = with_whole_states(stages, self._tidied(x)), Carried(None, commitments_to_carry(stages), None)
+        self.follow(self._planned(x, carried, unpriced, accuracy), None, unpriced.multipliers, accuracy)
 
     def _tidied(self, x: Array) -> Array:
         """With levels that follow from changes within their bounds."""
@@ -108,7 +130,7 @@ class Planner:
         return bool(rows.any())
 
     def _planned(
-        self, x: Array, carried: Carried, dual: LagrangianDual, accuracy: Accuracy, allowed: Array | None = None
+        self, x: Array, carried: Carried, prices: _Prices, accuracy: Accuracy, allowed: Array | None = None
     ) -> Array:
         """x with the carried columns from a programme. If that has no plan, it is allowed more, and then all."""
         stages, steps = self._stages, np.arange(self._stages.count)
@@ -116,8 +138,10 @@ class Planner:
         limits = self._loosened(held_limits(stages, x, free), accuracy)
         states = np.where(self._problem.integer[stages.interface], limits, stages.no_limits())
         for within, among in ((limits, allowed), (limits, None), (states, None))[allowed is None :]:
-            programme = Programme(stages, carried, dual.best.multipliers, accuracy, self._deadline, within, among)
-            if (plan := self._last_plan(programme, max(_PLAN_GAPS * stages.total_gap(accuracy), dual.gap))) is not None:
+            programme = Programme(stages, carried, prices.multipliers, accuracy, self._deadline, within, among)
+            if (
+                plan := self._last_plan(programme, max(_PLAN_GAPS * stages.total_gap(accuracy), prices.gap))
+            ) is not None:
                 return with_whole_states(stages, plan.within(x))
         return x
 

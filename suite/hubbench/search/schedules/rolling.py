@@ -23,6 +23,11 @@ class Foresight:
     view: int
     advance: int
 
+    @classmethod
+    def around(cls, memory: int) -> "Foresight":
+        """For a plant that remembers about so many steps: it keeps those, and sees half as many beyond."""
+        return cls(memory + memory // 2, memory)
+
 
 class Rolling:
     """A plan meets each row whose last step it sees, with the steps before it held.

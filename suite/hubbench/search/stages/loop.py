@@ -23,7 +23,7 @@ _log = logging.getLogger(__name__)
 _FIRST = Accuracy(1e-3)
 """For a first incumbent within a per cent or so, as soon as can be."""
 
-_MOST_SHARPENING = 30
+_MOST_SHARPENING = 15
 """A pass is at most this many times more exact than the last, so that a time limit finds a recent one complete."""
 
 _LEAST_SHARPENING = 4
@@ -44,7 +44,7 @@ _PRICES_SHARE = 1 / 6
 _FINEST_PRICES = Accuracy(1e-5)
 """Beyond this, what pricing loses is far more than what the steps' gaps do."""
 
-_WORTH_FOLLOWING = 1 / 2
+_WORTH_FOLLOWING = 0.4
 """A plan that cannot close the gap becomes a schedule if it would leave less than this share of it."""
 
 
@@ -63,13 +63,14 @@ class ByStages:
         bounds.size = timeline.model.size
 
     def run(self) -> Hints:
-        carried, priced = self._carried(next(iter(self._chains), None)), self._stages.coupling.copy()
+        carried, priced = self._carried(next(iter(self._chains), None)), self._stages.binding.copy()
         priced[carried.rows] = False
         with suppress(OutOfTime):
-            if self._carry and not priced.any():
+            exact = self._carry and not priced.any()
+            if exact:
                 self._by_programme(carried)
             if not self._bounds.done:
-                self._by_prices()
+                self._by_prices(plan=self._carry and not (exact and self._bounds.incumbent is not None))
         return self._hints
 
     def _carried(self, chain: Chain | None) -> Carried:
@@ -81,32 +82,36 @@ class ByStages:
         for accuracy in self._accuracies():
             programme = programme or Programme(self._stages, carried, none, accuracy, self._deadline)
             programme.sharpen(accuracy)
-            for bound, plan, last in programme.sweeps(self._stages.total_gap(accuracy) * _SWEEP_GAPS):
+            for bound, plan, _ in programme.sweeps(self._stages.total_gap(accuracy) * _SWEEP_GAPS):
                 bounds.raise_to(bound)
                 _log.debug("sweep: %.9g <= %.9g (%.9g)", bounds.dual_bound, bounds.cost, plan.cost if plan else np.inf)
-                if plan is not None and plan is not followed and not bounds.done and self._is_worth(plan.cost, last):
+                if plan is not None and plan is not followed and not bounds.done and self._is_worth(plan.cost):
                     self._planner.follow((followed := plan).within(self._hints.guess), carried.chain, none, accuracy)
                 if bounds.done:
                     return
+                if carried.peaks is not None and accuracy == _FIRST and self._is_coarse(accuracy):
+                    break  # each further interval of a peak would have to be found again
 
-    def _is_worth(self, cost: float, last: bool) -> bool:
+    def _is_worth(self, cost: float) -> bool:
         """Whether a plan of this cost is to become a schedule."""
         bounds, left = self._bounds, cost - self._bounds.dual_bound
         closes = left <= HEADWAY * self._tolerance()
-        return (
-            bounds.incumbent is None or closes or (last and left < _WORTH_FOLLOWING * (bounds.cost - bounds.dual_bound))
-        )
+        return bounds.incumbent is None or closes or left < _WORTH_FOLLOWING * (bounds.cost - bounds.dual_bound)
+
+    def _is_coarse(self, accuracy: Accuracy) -> bool:
+        return accuracy.gap > _LEAST_SHARPENING * self._needed().gap
 
     def _accuracies(self) -> Iterator[Accuracy]:
         """Ever finer, and in the end finer than the gap should need."""
-        gap = _FIRST.gap
-        while gap > _LEAST_SHARPENING * self._needed().gap:
-            yield Accuracy(gap)
-            gap /= _MOST_SHARPENING
+        accuracy = _FIRST
+        while self._is_coarse(accuracy):
+            yield accuracy
+            accuracy = Accuracy(accuracy.gap / _MOST_SHARPENING)
         yield (needed := Accuracy(min(self._needed().gap, _FIRST.gap)))
         yield Accuracy(needed.gap / _LEAST_SHARPENING)
 
-    def _by_prices(self) -> None:
+    def _by_prices(self, *, plan: bool) -> None:
+        """Unless they are to `plan` with, the multipliers are only a bound, and a hint for the windows."""
         bounds, stages = self._bounds, self._stages
         accuracy = Accuracy(float(np.clip(self._needed().gap, _FINEST_PRICES.gap, _FIRST.gap)))
         dual = LagrangianDual(stages, accuracy, self._deadline)
@@ -115,10 +120,10 @@ class ByStages:
             return
         if bounds.incumbent is None:
             self._ascend(dual, _FIRST_PRICES)
-            if self._carry and not bounds.done:
+            if plan and not bounds.done:
                 self._planner.from_prices(dual, self._most_mixed_first(dual)[0], _FIRST)
         self._ascend(dual, 0.0)
-        if not self._carry or bounds.done:
+        if not plan or bounds.done:
             return
         chains = self._most_mixed_first(dual)
         self._planner.from_prices(dual, chains[0], accuracy)

@@ -7,8 +7,8 @@ price a + g(b), and the cost-to-go before the period is the least of that over i
 
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from copy import copy
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +32,9 @@ _BEYOND = 0.01
 _NARROWEST = 0.1
 """An interval whose width is worth less than this share of the tolerance is not split."""
 
+_MOST_INTERVALS = 100
+"""Where the cost is flat in the peak, their number grows with 1 / gap, and windows or a MILP do better."""
+
 _NARROWING = 5
 """One search narrows a period's gap at most this many times, so that the whole bound rises steadily."""
 
@@ -52,12 +55,46 @@ class _Interval:
     sweeps: int = 0
 
 
+class _Meter(NamedTuple):
+    """The peak's column, its scaled price, and what a scaled flow is in the model."""
+
+    column: int
+    price: float
+    unit: float
+
+    def billed(self, route: Route, most: float) -> Route:
+        peak = min(route.peak, most)
+        plan = [*route.plan, (np.array([self.column]), np.array([peak * self.unit]))]
+        return route._replace(cost=route.cost + self.price * peak, plan=plan)
+
+
+@dataclass(frozen=True, eq=False)
+class HeldPeak:
+    """A billing period whose meter is capped at `most`. This is a restriction: its routes are schedules."""
+
+    meter: _Meter
+    most: float
+    body: Part
+
+    def spans(self) -> list[Span]:
+        return self.body.spans()
+
+    def mapped(self, change: Callable[[Part], Part]) -> Part:
+        return change(self)
+
+    def backward(self, after: CostToGo) -> CostToGo:
+        return self.body.backward(after)
+
+    def forward(self, state: int, level: float) -> Route:
+        return self.meter.billed(self.body.forward(state, level), self.most)
+
+
 class BillingPeriod:
     def __init__(self, setting: Setting, column: int, body: Part) -> None:
         stages = setting.stages
-        self._column, self._unit, self._threads = column, stages.flow_unit, stages.threads
-        self._price = float(setting.prices[column] * self._unit / stages.money)
-        self._intervals = [_Interval(max(float(stages.tight.lower[column]), 0) / self._unit, np.inf, body)]
+        self._price = float(setting.prices[column] * stages.flow_unit / stages.money)
+        self._meter, self._threads = _Meter(column, self._price, stages.flow_unit), stages.threads
+        self._intervals = [_Interval(max(float(stages.tight.lower[column]), 0) / stages.flow_unit, np.inf, body)]
         self._after = CostToGo(0.0)
         self._entering, self._entered = (0, 0.0), False
 
@@ -72,11 +109,9 @@ class BillingPeriod:
     def mapped(self, change: Callable[[Part], Part]) -> Part:
         return change(self)
 
-    def at_best_peak(self) -> "BillingPeriod":
-        """A restriction to the best peak known, whose routes are schedules."""
-        held, best = copy(self), self._best()
-        held._intervals = [_Interval(best.least, best.most, best.body)]
-        return held
+    def at_best_peak(self) -> "HeldPeak":
+        best = self._best()
+        return HeldPeak(self._meter, best.most, best.body)
 
     def backward(self, after: CostToGo) -> CostToGo:
         self._after = after
@@ -87,10 +122,7 @@ class BillingPeriod:
     def forward(self, state: int, level: float) -> Route:
         self._entering, self._entered = (state, level), True
         interval = min(self._intervals, key=self._bound)
-        route = self._sweep(interval) if len(self._intervals) > 1 else self._follow(interval)
-        peak = min(route.peak, interval.most)
-        plan = [*route.plan, (np.array([self._column]), np.array([peak * self._unit]))]
-        return route._replace(cost=route.cost + self._price * peak, plan=plan)
+        return self._meter.billed(self._sweep(interval), interval.most)
 
     def search(self, tolerance: float, accuracy: Accuracy) -> None:
         """Narrow the intervals toward this scaled tolerance, for the way in which the last route entered the period."""
@@ -121,7 +153,7 @@ class BillingPeriod:
             span.sharpen(accuracy)
         if coarse or not interval.sweeps or (slack > _SWEEP_FIRST * width and interval.sweeps < _MOST_SWEEPS):
             self._sweep(interval)
-        elif cutoff < np.inf and width > _NARROWEST * tolerance:
+        elif cutoff < np.inf and width > _NARROWEST * tolerance and len(self._intervals) < _MOST_INTERVALS:
             self._split(interval, top, cutoff)
         else:
             return False
@@ -140,22 +172,16 @@ class BillingPeriod:
         self._sweep(lower)
 
     def _backward(self, interval: _Interval) -> None:
-        """Of many intervals, the one that a route takes is passed through again, which saves the others' memory."""
+        """The interval that a route takes is passed through again, which saves the memory of all the others."""
         interval.before = interval.body.backward(self._after)
-        if len(self._intervals) > 1:
-            _release(interval)
+        _release(interval)
 
     def _sweep(self, interval: _Interval) -> Route:
-        interval.before = interval.body.backward(self._after)
-        return self._follow(interval)
-
-    def _follow(self, interval: _Interval) -> Route:
-        interval.sweeps += 1
+        interval.before, interval.sweeps = interval.body.backward(self._after), interval.sweeps + 1
         if not np.isfinite(interval.before.at(*self._entering)):
             return Route(np.inf, *self._entering, interval.most, [])
         route = interval.body.forward(*self._entering)
-        if len(self._intervals) > 1:
-            _release(interval)
+        _release(interval)
         if (cost := route.cost + self._after.at(route.state, route.level)) <= interval.reached:
             interval.reached, interval.peak = cost, min(route.peak, interval.most)
         return route

@@ -77,7 +77,7 @@ class Period:
         route = self._body.forward(0, level := self._level)
         if self._misses(route, level) and self._before.at(0, route.level) < np.inf:
             route = self._body.forward(0, level := route.level)
-        if self._misses(route, level):
+        if self._misses(route, level) and self.spans():  # a route through open peaks is no schedule anyway
             home = CostToGo.through(np.array([[level - WIDENING, level + WIDENING], [0.0, 0.0]]), self._states)
             closes = np.isfinite(self._body.backward(home).at(0, level))
             route = self._body.forward(0, level) if closes else route._replace(cost=np.inf)

@@ -38,7 +38,7 @@ class LagrangianDual:
         """About how much higher a bound other multipliers could give."""
         problem = stages.model.problem
         self._own = np.flatnonzero(stages.master & (problem.lower < problem.upper))
-        self._rows = np.flatnonzero(stages.coupling & np.isfinite([problem.row_lower, problem.row_upper]).any(axis=0))
+        self._rows = np.flatnonzero(stages.binding)
         first = self._proposals(self.best.prices, self.best.solved)
         self.master: InteriorPoint | None = None
         """None if some step has no solution."""

@@ -22,6 +22,9 @@ HEADWAY = 0.9
 _STALLED_AFTER = 10
 """A programme is left once so many sweeps have made no headway."""
 
+_STALLED_SEARCHES = 3
+"""The same for a programme with peaks, in which each sweep includes many."""
+
 _TIED_SHARE = 0.95
 """A sweep that leaves this share of the gap has met steps that tie."""
 
@@ -85,6 +88,7 @@ class Programme:
     def sweeps(self, enough: float) -> Iterator[Progress]:
         """Backward and forward, until the best plan is within `enough` of the bound or the sweeps make no headway."""
         bound, best, gaps = -np.inf, None, list[float]()
+        patience = _STALLED_SEARCHES if self._billing else _STALLED_AFTER
         while True:
             lower, plan = self._sweep_with_peaks(_PEAKS_SHARE * enough) if self._billing else self._sweep(self._whole)
             bound = max(bound, lower)
@@ -92,7 +96,7 @@ class Programme:
                 plan if best is None or (plan is not None and (plan.cost < best.cost or best.cost == np.inf)) else best
             )
             gaps.append(np.inf if best is None else best.cost - bound)
-            stalled = len(gaps) > _STALLED_AFTER and not gaps[-1] < HEADWAY * gaps[-1 - _STALLED_AFTER]
+            stalled = len(gaps) > patience and not gaps[-1] < HEADWAY * gaps[-1 - patience]
             last = not np.isfinite(lower) or stalled or gaps[-1] <= enough
             yield Progress(bound, best, last)
             if last:

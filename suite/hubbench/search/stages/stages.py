@@ -84,6 +84,8 @@ class Stages:
         foreign = (step[matrix.indices] != problem.row_step[row]) & (free | (step != SHARED))[matrix.indices]
         self.coupling = (np.bincount(row, foreign, matrix.shape[0]) > 0) | (problem.row_step == SHARED)
         self.coupling |= tight.model.state_rows
+        self.binding = self.coupling & np.isfinite([problem.row_lower, problem.row_upper]).any(axis=0)
+        """The coupling rows that have a limit."""
         local = np.zeros(len(step), dtype=bool)
         local[matrix.indices[~self.coupling[row]]] = True
         for links in tight.model.links:
