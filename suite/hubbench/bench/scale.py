@@ -61,8 +61,11 @@ def scale_of(hub: Hub) -> Scale:
         scale = _MEDIUM
     else:
         years = max(size / _YEAR, hub.steps / _YEAR, 1)
-        limits = ("time_limit", "reference_seconds", "cause_seconds")
-        scale = replace(_LONG, **{name: float(round(years * getattr(_LONG, name))) for name in limits})
+        solve, reference, causes = (
+            float(round(years * seconds))
+            for seconds in (_LONG.time_limit, _LONG.reference_seconds, _LONG.cause_seconds)
+        )
+        scale = replace(_LONG, time_limit=solve, reference_seconds=reference, cause_seconds=causes)
         if any(source.peak_price for source in hub.inputs):
             scale = replace(scale, gap=_PEAKS_GAP)
     if not size and not hub.sized:  # every count gives the same model

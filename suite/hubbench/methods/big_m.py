@@ -39,6 +39,9 @@ _TINY_LOAD = 1e3
 _OPEN = 256.0
 """A flow that the balances allow to be this many typical flows is bounded by the cost as well."""
 
+_OPEN_FOR_LONG = 1e4
+"""The same on a long horizon. The cost bounds a flow's sum over all steps, so it could hardly give less than this."""
+
 _FIRST_CAP, _GROWTH = 64.0, 256.0
 """Provisional caps start at this many typical flows. They grow by this factor for as long as that gains something."""
 
@@ -85,7 +88,8 @@ def limits_of(hub: Hub, curves: Sequence[Curve], target: Target) -> Limits:
     if not switched.above(min(LOOSE * hub.typical_flow, _TINY_LOAD * _smallest_load(hub)), Reach()):
         return Limits()
     reach = from_balances(hub, curves)
-    if not (loose := switched.above(_OPEN * hub.typical_flow, reach)):
+    open_flow = (_OPEN if hub.steps < LONG_HORIZON else _OPEN_FOR_LONG) * hub.typical_flow
+    if not (loose := switched.above(open_flow, reach)):
         return Limits(reach)
     target = replace(target, backend=default_backend("milp"), encoding="incremental", reduce=True, announce=False)
     known = _under_caps(switched, reach, loose, target)

@@ -14,7 +14,7 @@ from hubbench.search.plain import hand_to_solver, relax_root
 from hubbench.search.schedules.mending import Mender
 from hubbench.search.schedules.rolling import Foresight
 from hubbench.search.target import Target
-from hubbench.search.windows.cuts import Cuts, window_length
+from hubbench.search.windows.cuts import MEDIUM_HORIZON, Cuts, window_length
 from hubbench.search.windows.lagrangian import Hints
 from hubbench.search.windows.loop import Windows
 from hubbench.search.windows.timeline import Timeline
@@ -28,9 +28,6 @@ _SMALL_DESIGN_NODES = 400
 
 _FEWEST_WINDOWS = 4
 """With fewer, their cuts lose more than they save."""
-
-_MEDIUM_HORIZON = 1000
-"""Up to this many steps, a solver takes seconds over the whole model's root, and may close a plain MILP."""
 
 _PLAIN_NODES = 20
 """A short plain MILP that the search's own branching closes within this many nodes is done before HiGHS has started."""
@@ -94,7 +91,7 @@ def _as_it_stands(model: Model, bounds: Bounds) -> None:
     problem, deadline = model.problem, bounds.target.deadline
     if problem.steps < LONG_HORIZON:
         grow_tree(tighten(model) or untightened(model), bounds, _PLAIN_NODES)
-    elif problem.discrete and problem.steps > _MEDIUM_HORIZON:
+    elif problem.discrete and problem.steps > MEDIUM_HORIZON:
         return
     elif problem.discrete and model.design is None:
         deadline = deadline.share(_WHOLE_SHARE).within(_PLAIN_SECONDS_PER_STEP * problem.steps)
@@ -143,10 +140,12 @@ def decompose(tight: Tightened, bounds: Bounds, period: int, length: int, *, by_
     """By steps, then by windows of about `length` steps, and in the end whole, for as long as the gap is open."""
     model, target, timeline = tight.model, bounds.target, Timeline(tight)
     problem, mender = model.problem, Mender(timeline, Foresight.around(length))
-    medium = problem.steps <= _MEDIUM_HORIZON
+    medium = problem.steps <= MEDIUM_HORIZON
     if by_stages and medium and target.branches_itself and model.segmented and not problem.discrete:
         relax_root(tight, bounds, target.deadline.share(_WHOLE_SHARE))
     hints = Hints.none(problem)
+    if by_stages and medium and target.soft_deadline.passed and not bounds.done:  # any schedule will do
+        bounds.submit(mender.from_scratch(hints.guess, hints.multipliers.rows, target), problem)
     if by_stages and not bounds.done:
         from hubbench.search.stages.loop import ByStages
 

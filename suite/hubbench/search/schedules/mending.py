@@ -46,31 +46,30 @@ class Mender:
         """Any feasible solution, by rolling through the whole horizon."""
         timeline = self._timeline
         rolling, whole = Rolling(timeline, self._foresight, multipliers, 1), Stretch(0, timeline.steps)
-        x = rolling.roll(with_even_totals(timeline, guess), whole, 0.0, target)
-        return x if x is not None and timeline.model.violation(x) <= FEASIBLE else None
+        return self._if_feasible(rolling.roll(with_even_totals(timeline, guess), whole, 0.0, target))
 
-    def mend(self, x: Array, multipliers: Array, tolerance: float, target: Target) -> Array | None:
+    def mend(self, x: Array, multipliers: Array, tolerance: float, target: Target, *, hurry: bool) -> Array | None:
         """A feasible solution that differs from x only around the steps in which x is not, or pays a penalty.
 
         Those stretches grow for as long as they have no solution, up to the whole horizon. `tolerance` is per step.
+        In a `hurry`, penalties stay and each stretch takes the first schedule that is found.
         """
-        timeline, margin = self._timeline, _SMALL_MARGIN
+        timeline, model, margin = self._timeline, self._timeline.model, _SMALL_MARGIN
         x = smooth(timeline, x, target.deadline)
-        steps = np.r_[broken_steps(timeline.model, x), _dearest_steps(timeline.model, x)]
+        steps = broken_steps(model, x) if hurry else np.r_[broken_steps(model, x), _dearest_steps(model, x)]
         while steps.size and not target.deadline.passed:
             stretches = timeline.around(steps, margin)
-            few = sum(stretch.length for stretch in stretches) <= _FEW_STEPS
-            rolling, whole = (
-                Rolling(timeline, self._foresight, multipliers, _NODES if few else 1),
-                stretches[0].length == timeline.steps,
-            )
+            nodes = 1 if hurry or sum(stretch.length for stretch in stretches) > _FEW_STEPS else _NODES
+            rolling = Rolling(timeline, self._foresight, multipliers, nodes)
+            if stretches[0].length == timeline.steps:
+                return self._if_feasible(rolling.roll(with_even_totals(timeline, x), stretches[0], tolerance, target))
             for stretch in stretches:
-                found = rolling.roll(with_even_totals(timeline, x) if whole else x, stretch, tolerance, target)
-                x = x if found is None else found
-            if whole:
-                break
-            steps, margin = broken_steps(timeline.model, x), _WIDENING * margin + 1
-        return x if timeline.model.violation(x) <= FEASIBLE else None
+                x = x if (found := rolling.roll(x, stretch, tolerance, target)) is None else found
+            steps, margin = broken_steps(model, x), _WIDENING * margin + 1
+        return self._if_feasible(x)
+
+    def _if_feasible(self, x: Array | None) -> Array | None:
+        return x if x is not None and self._timeline.model.violation(x) <= FEASIBLE else None
 
 
 def _dearest_steps(model: Model, x: Array) -> Array:

@@ -7,7 +7,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubbench.formulation.commitment import Fleet
 from hubbench.formulation.stores import Chain
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
@@ -17,6 +16,7 @@ from hubbench.search.schedules.levels import with_levels_from_changes, with_reac
 from hubbench.search.schedules.mending import Mender, broken_steps
 from hubbench.search.schedules.rounding import likely_commitments, with_whole_states
 from hubbench.search.stages.carried import Carried, chains_to_carry, commitments_to_carry, peaks_to_carry
+from hubbench.search.stages.commitments import NO_COMMITMENTS
 from hubbench.search.stages.prices import LagrangianDual
 from hubbench.search.stages.programme import Plan, Programme
 from hubbench.search.stages.stages import Accuracy, Stages
@@ -65,11 +65,9 @@ class Planner:
         x = with_peaks_raised(stages, x, _PEAK_ROOM * stages.total_gap(accuracy))
         x = Dispatcher(stages, chains, accuracy, self._deadline).dispatch(x, multipliers)
         _log.debug("dispatched: %.9g, %d steps broken", self._problem.cost @ x, len(broken_steps(stages.model, x)))
-        deadline = self._deadline if bounds.incumbent is None else self._deadline.share(_MENDING_SHARE)
-        tolerance = bounds.tolerance(self._problem) / stages.count
-        if (
-            mended := self._mender.mend(x, multipliers, tolerance, replace(bounds.target, deadline=deadline))
-        ) is not None:
+        hurry, tolerance = bounds.incumbent is None, bounds.tolerance(self._problem) / stages.count
+        target = replace(bounds.target, deadline=self._deadline if hurry else self._deadline.share(_MENDING_SHARE))
+        if (mended := self._mender.mend(x, multipliers, tolerance, target, hurry=hurry)) is not None:
             bounds.submit(with_least_peaks(stages, mended), self._problem)
         _log.debug("followed: %.9g <= %.9g", bounds.dual_bound, bounds.cost)
 
@@ -88,21 +86,17 @@ class Planner:
             for _ in again.ascend():
                 if again.gap <= max(dual.gap, _PLAN_GAPS * stages.total_gap(accuracy)):
                     x, dual = np.where(self._problem.flow, self._tidied(again.solution()), x), again
-                    x = self._planned(
-                        x, replace(carried, commitments=commitments_to_carry(stages, [])), _Prices.of(dual), accuracy
-                    )
+                    x = self._planned(x, replace(carried, commitments=NO_COMMITMENTS), _Prices.of(dual), accuracy)
                     break
         self.follow(x, chain, dual.best.multipliers, accuracy)
 
-    def from_incumbent(
-        self, dual: LagrangianDual, chain: Chain | None, fleets: list[Fleet], accuracy: Accuracy
-    ) -> None:
-        """Choose one store's levels again, and the states of the first fleets that fit, with all else held."""
+    def from_incumbent(self, dual: LagrangianDual, chain: Chain | None, accuracy: Accuracy) -> None:
+        """Choose one store's levels again, and the states, with all else held."""
         stages, x, y = self._stages, self._bounds.incumbent, dual.best.multipliers
         assert x is not None
-        carried = Carried(chain, commitments_to_carry(stages, fleets), None)
+        carried = Carried(chain, commitments_to_carry(stages), None)
         if self._leaves_ramps_out(carried):
-            carried = replace(carried, commitments=commitments_to_carry(stages, []))
+            carried = replace(carried, commitments=NO_COMMITMENTS)
         allowed = likely_commitments(stages, carried.commitments, dual, x)
         self.follow(self._planned(x, carried, _Prices.of(dual), accuracy, allowed), chain, y, accuracy)
 

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from hubbench.formulation.commitment import Fleet
 from hubbench.formulation.stores import Chain
 from hubbench.formulation.tariffs import Peaks
 from hubbench.hub import Array
@@ -76,10 +75,10 @@ def chains_to_carry(stages: Stages) -> list[Chain]:
     return list(filter(can_carry, stages.model.chains))
 
 
-def commitments_to_carry(stages: Stages, fleets: list[Fleet] | None = None) -> Commitments:
-    """As many as the horizon's length allows: in the order given, or those with the dearest starts first."""
+def commitments_to_carry(stages: Stages) -> Commitments:
+    """As many as the horizon's length allows, those with the dearest starts first."""
     cost, count = stages.model.problem.cost, stages.count
-    fleets = sorted(stages.model.fleets, key=lambda fleet: -cost[fleet.starts].mean()) if fleets is None else fleets
+    fleets = sorted(stages.model.fleets, key=lambda fleet: -cost[fleet.starts].mean())
     most_commitments = min(_STEP_COMMITMENTS // count, _MOST_COMMITMENTS)
     return commitments_of(fleets, most_commitments, min(_STEP_STATES // count, _MOST_STATES))
 

@@ -101,3 +101,6 @@ def _product(fleets: Sequence[Fleet], tables: Sequence[tuple[Array, Array]]) -> 
     counts = product(*(range(len(fleet.on) + 1) for fleet in fleets))
     on = [[rank < n for fleet, n in zip(fleets, each, strict=True) for rank in range(len(fleet.on))] for each in counts]
     return Automaton(np.array(on, dtype=float), commitment, successor)
+
+
+NO_COMMITMENTS = commitments_of([], 1, 1)

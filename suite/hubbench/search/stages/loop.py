@@ -15,6 +15,7 @@ from hubbench.search.stages.carried import Carried, chains_to_carry, commitments
 from hubbench.search.stages.prices import LagrangianDual
 from hubbench.search.stages.programme import HEADWAY, Programme
 from hubbench.search.stages.stages import Accuracy, Stages
+from hubbench.search.windows.cuts import MEDIUM_HORIZON
 from hubbench.search.windows.lagrangian import Hints, Multipliers
 from hubbench.search.windows.timeline import Timeline
 
@@ -44,7 +45,7 @@ _PRICES_SHARE = 1 / 6
 _FINEST_PRICES = Accuracy(1e-5)
 """Beyond this, what pricing loses is far more than what the steps' gaps do."""
 
-_WORTH_FOLLOWING = 0.4
+_WORTH_FOLLOWING = 0.7
 """A plan that cannot close the gap becomes a schedule if it would leave less than this share of it."""
 
 
@@ -82,21 +83,23 @@ class ByStages:
         for accuracy in self._accuracies():
             programme = programme or Programme(self._stages, carried, none, accuracy, self._deadline)
             programme.sharpen(accuracy)
-            for bound, plan, _ in programme.sweeps(self._stages.total_gap(accuracy) * _SWEEP_GAPS):
+            for bound, plan, last in programme.sweeps(self._stages.total_gap(accuracy) * _SWEEP_GAPS):
                 bounds.raise_to(bound)
                 _log.debug("sweep: %.9g <= %.9g (%.9g)", bounds.dual_bound, bounds.cost, plan.cost if plan else np.inf)
-                if plan is not None and plan is not followed and not bounds.done and self._is_worth(plan.cost):
+                pause = last or carried.peaks is not None  # the next plan is a long way off
+                if plan is not None and plan is not followed and self._is_worth(plan.cost, pause):
                     self._planner.follow((followed := plan).within(self._hints.guess), carried.chain, none, accuracy)
                 if bounds.done:
                     return
                 if carried.peaks is not None and accuracy == _FIRST and self._is_coarse(accuracy):
                     break  # each further interval of a peak would have to be found again
 
-    def _is_worth(self, cost: float) -> bool:
+    def _is_worth(self, cost: float, pause: bool) -> bool:
         """Whether a plan of this cost is to become a schedule."""
         bounds, left = self._bounds, cost - self._bounds.dual_bound
         closes = left <= HEADWAY * self._tolerance()
-        return bounds.incumbent is None or closes or left < _WORTH_FOLLOWING * (bounds.cost - bounds.dual_bound)
+        gains = pause and left < _WORTH_FOLLOWING * (bounds.cost - bounds.dual_bound)
+        return not bounds.done and (bounds.incumbent is None or closes or gains)
 
     def _is_coarse(self, accuracy: Accuracy) -> bool:
         return accuracy.gap > _LEAST_SHARPENING * self._needed().gap
@@ -127,12 +130,22 @@ class ByStages:
             return
         chains = self._most_mixed_first(dual)
         self._planner.from_prices(dual, chains[0], accuracy)
-        fleets = list(stages.model.fleets)
-        for chain in [*chains[1:], chains[0]] if len(chains) > 1 else ():
-            if bounds.incumbent is not None and not bounds.done:
-                self._planner.from_incumbent(dual, chain, fleets, accuracy)
-        if not bounds.done:
-            self._by_priced_programme(self._carried(chains[0]), accuracy)
+        carried, independent = self._carried(chains[0]), len(stages.model.period_starts) > 1
+        if not independent:  # their windows are exact, and quicker
+            self._carry_in_turn(dual, [*chains[1:], chains[0]] if len(chains) > 1 else [], accuracy)
+        if not bounds.done and (carried.peaks is not None or len(chains) == 1 or stages.count > MEDIUM_HORIZON):
+            self._by_priced_programme(carried, accuracy)
+
+    def _carry_in_turn(self, dual: LagrangianDual, chains: list[Chain | None], accuracy: Accuracy) -> None:
+        """Improve the incumbent by one store after another, until one makes no headway."""
+        bounds = self._bounds
+        for chain in chains:
+            if bounds.incumbent is None or bounds.done:
+                return
+            gap = bounds.cost - bounds.dual_bound
+            self._planner.from_incumbent(dual, chain, accuracy)
+            if bounds.cost - bounds.dual_bound > HEADWAY * gap:
+                return
 
     def _ascend(self, dual: LagrangianDual, share: float) -> None:
         """Until other multipliers could add no more than this share of the bound, or their share of the tolerance."""

@@ -31,7 +31,7 @@ _TIED_SHARE = 0.95
 _TIED_GAPS = 10
 """They are refined all at once while more than so many step gaps are open in each step."""
 
-_PEAKS_SHARE = 0.6
+_PEAKS_SHARE = 0.75
 """The peaks are searched to this share of the gap that is asked for."""
 
 

@@ -7,6 +7,9 @@ import numpy as np
 from hubbench.formulation.problem import SHARED, Problem
 from hubbench.hub import Array, Hub
 
+MEDIUM_HORIZON = 1000
+"""Up to this many steps, a round of windows or the whole model's root takes seconds, and not minutes."""
+
 _DAY, _FEWEST_STEPS = 24.0, 24
 """A window lasts a day, in hours, and has this many steps at least."""
 

@@ -158,7 +158,8 @@ class Windows:
         misses = [np.abs(x[w.part.columns] - solution).max() for w, solution in zip(windows, solutions, strict=True)]
         apart = np.array(misses) > CROSSED * timeline.problem.typical_flow
         if not self._tied or bounds.incumbent is None:
-            bounds.submit(self._mender.mend(x, self._multipliers, tolerance, bounds.target), timeline.problem)
+            mended = self._mender.mend(x, self._multipliers, tolerance, bounds.target, hurry=False)
+            bounds.submit(mended, timeline.problem)
         if bounds.incumbent is None:
             return np.where(apart, np.inf, 0)
 
