@@ -10,6 +10,7 @@ from typer.testing import CliRunner
 import hubbench
 from hubbench.casefile.writing import case_text
 from hubbench.cli.app import app
+from hubbench.replay.record import NEAR_REPAIR
 from hubbench.solving import api
 from hubs import boiler_case
 
@@ -144,3 +145,12 @@ def test_a_design_regret_is_printed_by_both_commands(tmp_path):
     regret = (200 + TRUE_GAS) - (2 * 49.99 + 10 * (45 - 0.9 * 49.99))
     for words in (["solve", case, "--method", "lp", "--replay", "--schedule", file], ["score", case, file]):
         assert f"design regret  {regret:.0f} EUR" in CliRunner().invoke(app, list(map(str, words))).stdout
+
+
+def test_a_long_plan_that_breaks_minimum_loads_is_repaired(monkeypatch):
+    """The LP runs the boiler at 30, below its least load of 50. Nearest to that is 50, with 20 dumped."""
+    monkeypatch.setattr("hubbench.replay.repair._MANY_STEPS", 100)
+    case = boiler_case([30, 80] * 60, min_input=50, max_input=100, start_cost=3, outputs={"heat": {"efficiency": 1}})
+    case["outputs"]["dump"] = {"carrier": "heat"}
+    result = hubbench.solve(hubbench.build_case(case), "lp", replay=True)
+    assert result.repaired_cost == pytest.approx(3 + 60 * (50 + 80), rel=1e-3) and NEAR_REPAIR in result.warnings

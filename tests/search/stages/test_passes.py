@@ -6,12 +6,12 @@ import numpy as np
 import pytest
 from scipy import optimize
 
-from hubbench.search.stages.commitments import commitments_of
+from hubbench.search.stages.commitments import NO_COMMITMENTS
 from hubbench.search.stages.passes import Functions, Horizon, Scratch, backward, forward
 from hubbench.search.stages.piecewise import Room
 
 STEPS, SEGMENTS = 5, 4
-NO_UNITS = commitments_of([], 1, 1).automaton
+NO_UNITS = NO_COMMITMENTS.automaton
 
 
 def random_problem(seed):

@@ -13,7 +13,7 @@ from hubbench.search.bounds import Bounds
 from hubbench.search.schedules.dispatching import Dispatcher
 from hubbench.search.schedules.holding import held_limits, with_least_peaks, with_peaks_raised
 from hubbench.search.schedules.levels import with_levels_from_changes, with_reachable_levels
-from hubbench.search.schedules.mending import Mender, broken_steps
+from hubbench.search.schedules.mending import Mender
 from hubbench.search.schedules.rounding import likely_commitments, with_whole_states
 from hubbench.search.stages.carried import Carried, chains_to_carry, commitments_to_carry, peaks_to_carry
 from hubbench.search.stages.commitments import NO_COMMITMENTS
@@ -64,7 +64,6 @@ class Planner:
         chains = sorted(self._chains, key=lambda chain: chain is not first)
         x = with_peaks_raised(stages, x, _PEAK_ROOM * stages.total_gap(accuracy))
         x = Dispatcher(stages, chains, accuracy, self._deadline).dispatch(x, multipliers)
-        _log.debug("dispatched: %.9g, %d steps broken", self._problem.cost @ x, len(broken_steps(stages.model, x)))
         hurry, tolerance = bounds.incumbent is None, bounds.tolerance(self._problem) / stages.count
         target = replace(bounds.target, deadline=self._deadline if hurry else self._deadline.share(_MENDING_SHARE))
         if (mended := self._mender.mend(x, multipliers, tolerance, target, hurry=hurry)) is not None:
@@ -131,11 +130,10 @@ class Planner:
         free = np.r_[carried.columns(steps), carried.commitments.columns(steps)[0].ravel()]
         limits = self._loosened(held_limits(stages, x, free), accuracy)
         states = np.where(self._problem.integer[stages.interface], limits, stages.no_limits())
+        enough = max(_PLAN_GAPS * stages.total_gap(accuracy), prices.gap)
         for within, among in ((limits, allowed), (limits, None), (states, None))[allowed is None :]:
             programme = Programme(stages, carried, prices.multipliers, accuracy, self._deadline, within, among)
-            if (
-                plan := self._last_plan(programme, max(_PLAN_GAPS * stages.total_gap(accuracy), prices.gap))
-            ) is not None:
+            if (plan := self._last_plan(programme, enough)) is not None:
                 return with_whole_states(stages, plan.within(x))
         return x
 

@@ -39,8 +39,11 @@ _SWEEP_GAPS = 7
 _FIRST_PRICES = 1e-2
 """The first schedule is planned once the multipliers are within this share of the bound of the best ones."""
 
+_QUICK_PRICES = Accuracy(1e-4)
+"""Where the steps must be more exact than this, that schedule gets coarse multipliers of its own."""
+
 _PRICES_SHARE = 1 / 6
-"""In the end they are sought to this share of the tolerance."""
+"""In the end the multipliers are sought to this share of the tolerance."""
 
 _FINEST_PRICES = Accuracy(1e-5)
 """Beyond this, what pricing loses is far more than what the steps' gaps do."""
@@ -117,14 +120,18 @@ class ByStages:
         """Unless they are to `plan` with, the multipliers are only a bound, and a hint for the windows."""
         bounds, stages = self._bounds, self._stages
         accuracy = Accuracy(float(np.clip(self._needed().gap, _FINEST_PRICES.gap, _FIRST.gap)))
-        dual = LagrangianDual(stages, accuracy, self._deadline)
+        hurry = plan and bounds.incumbent is None
+        quickly = _FIRST if hurry and accuracy.gap < _QUICK_PRICES.gap else accuracy
+        dual = LagrangianDual(stages, quickly, self._deadline)
         bounds.raise_to(dual.best.bound)
+        if dual.master is not None and hurry:
+            self._ascend(dual, _FIRST_PRICES)
+            if not bounds.done:
+                self._planner.from_prices(dual, self._most_mixed_first(dual)[0], _FIRST)
+        if quickly != accuracy and not bounds.done:
+            dual = LagrangianDual(stages, accuracy, self._deadline)
         if dual.master is None or bounds.done:
             return
-        if bounds.incumbent is None:
-            self._ascend(dual, _FIRST_PRICES)
-            if plan and not bounds.done:
-                self._planner.from_prices(dual, self._most_mixed_first(dual)[0], _FIRST)
         self._ascend(dual, 0.0)
         if not plan or bounds.done:
             return

@@ -164,9 +164,8 @@ class BillingPeriod:
         closing = interval.least + (cutoff - self._bound(interval)) / self._price
         near = closing < top and _FEW_STRIDES * (top - closing) >= top - interval.least
         at = closing + _BEYOND * (top - closing) if near else (interval.least + top) / 2
-        lower = _Interval(
-            interval.least, at, interval.body.mapped(lambda part: part.capped(at) if isinstance(part, Span) else part)
-        )
+        capped = interval.body.mapped(lambda part: part.capped(at) if isinstance(part, Span) else part)
+        lower = _Interval(interval.least, at, capped)
         self._intervals.append(lower)
         interval.least = at
         self._sweep(lower)
