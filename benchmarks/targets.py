@@ -156,7 +156,7 @@ def plants(arguments: argparse.Namespace) -> Iterator[Table]:
     """Each solve of the trials, on the true curves, in segments, and as the literal model on HiGHS."""
     trials = sorted(path for folder in arguments.years for path in Path(folder).rglob("expect.toml"))
     jobs = [(f"{path.parent.name} *", job) for path in trials for job in jobs_of(path)]
-    jobs += [("district-engines-year", {"case": "district-engines-year", "gap": 2e-3, "time_limit": LIMIT})]
+    jobs += [("district-engines-year", {"case": "district-engines-year", "gap": 2e-3, "time_limit": 2 * LIMIT})]
     ways = {"certified": {"method": "certified"}} | {f"milp {s}": {"segments": s} for s in PLANT_SEGMENTS}
     ways[f"literal milp {PLANT_SEGMENTS[-1]}"] = {"segments": PLANT_SEGMENTS[-1], "reduce": False}
     sides = [measure([job | way | {"threads": 2} for _, job in jobs]) for way in ways.values()]

@@ -94,7 +94,7 @@ class ByStages:
                     self._planner.follow((followed := plan).within(self._hints.guess), carried.chain, none, accuracy)
                 if bounds.done:
                     return
-                if carried.peaks is not None and accuracy == _FIRST and self._is_coarse(accuracy):
+                if carried.peaks is not None and accuracy == _FIRST and self._needed().gap < _FIRST.gap:
                     break  # each further interval of a peak would have to be found again
 
     def _is_worth(self, cost: float, pause: bool) -> bool:

@@ -31,6 +31,12 @@ _MOST_NODES = 20_000
 LEEWAY = FEASIBLE / 4
 """How far a scaled interface column may miss the value that it is held at."""
 
+_FEWEST_CELLS = 16
+"""Up to so many cells cost hardly more time than fewer, and their error would count in both the bound and the cost."""
+
+_ROUGH_GAP = 1e-3
+"""From this gap on, a pass is only for a first schedule, and gets half as many."""
+
 _POLISHING = ((256, 1e-6), (32_768, ON_CURVE))
 """Cells along a curve, and how near it a solution then lies. The last enclosure is within a billionth of it."""
 
@@ -66,7 +72,8 @@ class Accuracy:
     @property
     def cells(self) -> int:
         """An enclosure's error falls with the square of a cell's width, from about a 64th of a step's cost."""
-        return int(np.clip(math.ceil(math.sqrt(1 / 64 / self.gap)), 8, 2048))
+        fewest = _FEWEST_CELLS if self.gap < _ROUGH_GAP else _FEWEST_CELLS // 2
+        return int(np.clip(math.ceil(math.sqrt(1 / 64 / self.gap)), fewest, 2048))
 
 
 class Stages:
