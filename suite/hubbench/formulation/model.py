@@ -64,6 +64,15 @@ class Model:
         return marked
 
     @property
+    def periods(self) -> list[Array]:
+        """The steps of each independent period."""
+        return np.split(np.arange(self.problem.steps), self.period_starts[1:])
+
+    @property
+    def peak_columns(self) -> Array:
+        return np.concatenate([np.empty(0, dtype=int), *(peaks.columns for peaks in self.peaks)])
+
+    @property
     def size(self) -> Size:
         size = self.problem.size
         return size._replace(constraints=size.constraints + sum(links.y.size for links in self.links))

@@ -37,11 +37,6 @@ class Chain(NamedTuple):
     rows: Array
     cycles: Array
 
-    def part(self, steps: Array) -> "Chain":
-        """Some steps in a row, with no cycle."""
-        before, after, change, kept = (values[steps] for values in (self.before, self.after, self.change, self.kept))
-        return Chain(before, after, change, kept, self.hours, self.rows[steps], self.cycles[:0])
-
 
 def add_levels(builder: Builder, hub: Hub, periods: Periods, store: Storage, flows: Flows, reach: Reach) -> Chain:
     name, first, last = store.name, periods.first, periods.last

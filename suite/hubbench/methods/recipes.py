@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from hubbench import limits
 from hubbench.backends.inventory import backend_named, default_backend
 from hubbench.clock import Deadline
-from hubbench.formulation.buses import with_buses
 from hubbench.formulation.horizon import over_time
 from hubbench.formulation.layout import Layout
 from hubbench.formulation.literal import literal_lp, literal_milp
@@ -22,7 +21,7 @@ from hubbench.methods.big_m import Limits, limits_of, proven_limits
 from hubbench.methods.penalties import Outcome, solve_at_paid_scale
 from hubbench.methods.solvers import Answer, Solver, direct, searcher
 from hubbench.options import FINEST_GAP, Options
-from hubbench.search.strategy import LONG_HORIZON
+from hubbench.search.strategy import as_searched
 from hubbench.search.target import Target
 
 
@@ -91,7 +90,7 @@ def _target(options: Options, deadline: Deadline) -> Target:
 def _searched(hub: Hub, curves: Sequence[Curve] | None, target: Target) -> Built:
     curves = hub_curves(hub, well_scaled=True) if curves is None else curves
     found = limits_of(hub, curves, target)
-    stated = with_buses(hub) if target.reduce and hub.steps >= LONG_HORIZON else hub
+    stated = as_searched(hub) if target.reduce else hub
     model, layout = curve_model(stated, curves, found.reach, order_twins=target.reduce)
     return Built(model, layout, target, found, searcher(hub))
 

@@ -1,6 +1,7 @@
 """The ways to solve one model, behind one signature."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from hubbench import progress
 from hubbench.backends.linear import solve_linear
@@ -8,7 +9,6 @@ from hubbench.backends.solution import Settings, Solution
 from hubbench.formulation.model import Model
 from hubbench.formulation.problem import Size
 from hubbench.hub import Array, Hub
-from hubbench.search.plain import SOLVER_SHARE
 from hubbench.search.strategy import solve_model
 from hubbench.search.target import Target
 
@@ -38,6 +38,5 @@ def settings_for(model: Model, target: Target) -> Settings:
     def listener(x: Array, dual_bound: float) -> None:
         progress.announce(float(model.problem.cost @ x), dual_bound)
 
-    gap, absolute_gap = SOLVER_SHARE * target.gap, SOLVER_SHARE * target.tolerance(0)
     shown = target.announce and progress.heard()
-    return Settings(gap, target.deadline.remaining, absolute_gap, on_incumbent=listener if shown else None)
+    return replace(target.settings(target.deadline), on_incumbent=listener if shown else None)

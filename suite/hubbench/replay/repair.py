@@ -10,7 +10,6 @@ from hubbench.backends import ipopt
 from hubbench.backends.solution import Settings, Solution
 from hubbench.check import Laws, check
 from hubbench.clock import Deadline
-from hubbench.formulation.buses import with_buses
 from hubbench.formulation.layout import Layout
 from hubbench.formulation.links import Links
 from hubbench.formulation.model import Model, curve_model
@@ -24,7 +23,7 @@ from hubbench.methods.penalties import solve_at_paid_scale
 from hubbench.options import FINEST_GAP
 from hubbench.replay.plan import Plan, operated, set_ports
 from hubbench.replay.record import NEAR_REPAIR, UNSETTLED_REPAIR
-from hubbench.search.strategy import LONG_HORIZON, schedule_near, solve_model
+from hubbench.search.strategy import as_searched, schedule_near, solve_model
 from hubbench.search.target import Target
 
 _UNLIMITED = 100.0
@@ -71,7 +70,7 @@ def repair(hub: Hub, plan: Plan, start: Dispatch, deadline: Deadline) -> Repair 
     curves, reach = hub_curves(hub, well_scaled=True), None
     if unlimited := {point.port: np.full(hub.steps, point.most) for point in points if point.most > point.scale}:
         reach = from_balances(hub, curves, Reach(unlimited))
-    model, layout = curve_model(with_buses(hub) if hub.steps >= LONG_HORIZON else hub, curves, reach)
+    model, layout = curve_model(as_searched(hub), curves, reach)
     squares, x = _distance(layout, points, plan, len(model.problem.cost)), layout.point(start, len(model.problem.cost))
     target = Target(_DISTANCE_GAP, _DISTANCE_GAP * model.problem.typical_cost, deadline, threads=1)
     if hub.has_discrete_states and hub.steps > _MANY_STEPS:

@@ -1,11 +1,11 @@
 """A model, or its root relaxation, as it stands: what the search must never fall behind."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from hubbench.backends.linear import solve_linear
-from hubbench.backends.solution import Settings
 from hubbench.clock import Deadline
 from hubbench.formulation.model import Model
 from hubbench.formulation.tightening import Tightened
@@ -13,9 +13,6 @@ from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
 from hubbench.search.heuristics.diving import feasible
 from hubbench.search.hull_lp import HullLP, Relaxed
-
-SOLVER_SHARE = 0.99
-"""The solver is asked for this share of the gap, since it divides by its own idea of the cost."""
 
 
 def hand_to_solver(model: Model, bounds: Bounds, deadline: Deadline) -> None:
@@ -25,13 +22,8 @@ def hand_to_solver(model: Model, bounds: Bounds, deadline: Deadline) -> None:
     def hear(x: Array, dual_bound: float) -> None:
         bounds.announce(float(problem.cost @ x), dual_bound)
 
-    settings = Settings(
-        gap=SOLVER_SHARE * target.gap,
-        time_limit=deadline.remaining,
-        absolute_gap=SOLVER_SHARE * target.tolerance(0),
-        start=None if bounds.incumbent is None else (states, bounds.incumbent[states]),
-        on_incumbent=hear if bounds.heard else None,
-    )
+    start = None if bounds.incumbent is None else (states, bounds.incumbent[states])
+    settings = replace(target.settings(deadline), start=start, on_incumbent=hear if bounds.heard else None)
     found, bounds.size = solve_linear(target.backend, problem, settings), problem.size
     if found.status in ("optimal", "time_limit", "no_solution"):  # the search gets the last word on any other
         bounds.submit(found.x, problem)

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import replace
 
 from hubbench.clock import OutOfTime
+from hubbench.formulation.buses import with_buses
 from hubbench.formulation.model import Model
 from hubbench.formulation.tightening import Tightened, tighten, untightened
 from hubbench.hub import Array, Hub
@@ -49,6 +50,11 @@ def prepare(hub: Hub) -> None:
 
         with suppress(OutOfTime):
             load_kernels()
+
+
+def as_searched(hub: Hub) -> Hub:
+    """On a long horizon, with buses. They make each step several times cheaper to solve."""
+    return with_buses(hub) if hub.steps >= LONG_HORIZON else hub
 
 
 def solve_model(model: Model, target: Target, hub: Hub, start: Array | None = None) -> Bounds:
@@ -140,23 +146,34 @@ def decompose(tight: Tightened, bounds: Bounds, period: int, length: int, *, by_
     """By steps, then by windows of about `length` steps, and in the end whole, for as long as the gap is open."""
     model, target, timeline = tight.model, bounds.target, Timeline(tight)
     problem, mender = model.problem, Mender(timeline, Foresight.around(length))
-    medium = problem.steps <= MEDIUM_HORIZON
-    if by_stages and medium and target.branches_itself and model.segmented and not problem.discrete:
-        relax_root(tight, bounds, target.deadline.share(_WHOLE_SHARE))
-    hints = Hints.none(problem)
-    if by_stages and medium and target.soft_deadline.passed and not bounds.done:  # any schedule will do
-        bounds.submit(mender.from_scratch(hints.guess, hints.multipliers.rows, target), problem)
-    if by_stages and not bounds.done:
-        from hubbench.search.stages.loop import ByStages
-
-        hints = ByStages(timeline, mender, bounds, carry=target.branches_itself).run()
-    if by_stages and bounds.incumbent is None and not bounds.done:
-        bounds.submit(mender.from_scratch(hints.guess, hints.multipliers.rows, target), problem)
+    hints = _by_stages(timeline, mender, bounds) if by_stages else Hints.none(problem)
     if period == problem.steps and target.branches_itself and _is_plain(model, target) and not bounds.done:
-        hand_to_solver(model, bounds, target.deadline if medium else target.deadline.share(_WHOLE_SHARE))
+        hand_to_solver(model, bounds, target.deadline.share(1 if problem.steps <= MEDIUM_HORIZON else _WHOLE_SHARE))
     if not bounds.done and (period < problem.steps or problem.steps >= _FEWEST_WINDOWS * length):
         level_prices = (problem.cost - problem.matrix.T @ hints.multipliers.rows) * hints.multipliers.master
         cuts = Cuts(problem, level_prices, hints.trouble, length, period)
         Windows(timeline, hints.multipliers, hints.guess, mender, bounds).run(cuts)
     if not bounds.done:
         resume(tight, bounds)
+
+
+def _by_stages(timeline: Timeline, mender: Mender, bounds: Bounds) -> Hints:
+    """What is quicker than loading the compiled code comes first. Rolling is the last resort for a schedule."""
+    model, target, hints = timeline.model, bounds.target, Hints.none(timeline.problem)
+    medium = timeline.steps <= MEDIUM_HORIZON
+    if medium and target.branches_itself and model.segmented and not model.problem.discrete:
+        relax_root(timeline.tight, bounds, target.deadline.share(_WHOLE_SHARE))
+    any_schedule_will_do = medium and target.soft_deadline.passed
+    if not (bounds.done or any_schedule_will_do):
+        hints = _stage_search(timeline, mender, bounds)
+    if bounds.incumbent is None and not bounds.done:
+        bounds.submit(mender.from_scratch(hints.guess, hints.multipliers.rows, target), model.problem)
+    if any_schedule_will_do and not bounds.done:
+        hints = _stage_search(timeline, mender, bounds)
+    return hints
+
+
+def _stage_search(timeline: Timeline, mender: Mender, bounds: Bounds) -> Hints:
+    from hubbench.search.stages.loop import ByStages
+
+    return ByStages(timeline, mender, bounds, carry=bounds.target.branches_itself).run()

@@ -12,6 +12,9 @@ from hubbench.formulation.problem import Problem
 _MOST_WORKERS = 8
 """By default. More threads mostly wait for one another."""
 
+_SOLVER_SHARE = 0.99
+"""A solver is asked for this share of the gap, since it divides by its own idea of the cost."""
+
 
 @dataclass(frozen=True)
 class Target:
@@ -54,6 +57,10 @@ class Target:
         """A subproblem's own cost says nothing of the whole's, so its tolerance is in money."""
         soft_deadline = min(soft_deadline, self.soft_deadline)
         return replace(self, gap=0.0, absolute_gap=tolerance, soft_deadline=soft_deadline, threads=1, announce=False)
+
+    def settings(self, deadline: Deadline) -> Settings:
+        """For a solver that takes the whole model."""
+        return Settings(_SOLVER_SHARE * self.gap, deadline.remaining, _SOLVER_SHARE * self.tolerance(0))
 
     def solve(self, problem: Problem, settings: Settings | None = None) -> Solution:
         """One of the search's many linear problems. A doubtful answer is asked for again with other presolve."""

@@ -31,7 +31,7 @@ def held_limits(stages: Stages, x: Array, free: Array | None = None) -> Array:
 
 def with_peaks_raised(stages: Stages, x: Array, cost: float) -> Array:
     """Every peak higher by the same amount, which costs this much in all."""
-    peaks, x = np.concatenate([np.empty(0, dtype=int), *(peaks.columns for peaks in stages.model.peaks)]), x.copy()
+    peaks, x = stages.model.peak_columns, x.copy()
     x[peaks] += cost / (stages.model.problem.cost[peaks].sum() or 1.0)
     return x
 

@@ -10,7 +10,7 @@ from hubbench.hub import Array
 def with_reachable_levels(model: Model, chain: Chain, x: Array, least: Array, most: Array) -> Array:
     """x with each step's change from `least` to `most`. Where no levels allow that, the change breaks those limits."""
     problem, x = model.problem, x.copy()
-    for steps in np.split(np.arange(len(chain.after)), model.period_starts[1:]):
+    for steps in model.periods:
         levels = np.r_[chain.before[steps[0]], chain.after[steps]]
         lower, upper, kept = problem.lower[levels], problem.upper[levels], chain.kept[steps]
         gains = chain.hours * least[steps], chain.hours * most[steps]
@@ -24,7 +24,7 @@ def with_reachable_levels(model: Model, chain: Chain, x: Array, least: Array, mo
 def with_levels_from_changes(model: Model, chain: Chain, x: Array) -> Array:
     """x with the levels that its changes lead to, in a store that takes no more when full and gives none when empty."""
     problem, x = model.problem, x.copy()
-    for steps in np.split(np.arange(len(chain.after)), model.period_starts[1:]):
+    for steps in model.periods:
         levels, gains = np.r_[chain.before[steps[0]], chain.after[steps]], chain.hours * x[chain.change[steps]]
         lower, upper = problem.lower[levels].tolist(), problem.upper[levels].tolist()
         x[levels] = _nearest(x[levels], lower, upper, chain.kept[steps], gains, gains)

@@ -40,8 +40,7 @@ class Rolling:
         """A plan is searched for so many nodes, or until it has a schedule."""
         self._nodes = nodes
         self._timeline, self._foresight, self._multipliers = timeline, foresight, multipliers
-        self._problem = timeline.problem
-        self._peaks = np.concatenate([np.empty(0, dtype=int), *(peaks.columns for peaks in timeline.model.peaks)])
+        self._problem, self._peaks = timeline.problem, timeline.model.peak_columns
 
     def roll(self, x: Array, stretch: Stretch, tolerance: float, target: Target) -> Array | None:
         """x with a stretch planned anew, each plan to `tolerance` for each step or to its first schedule.

@@ -24,7 +24,7 @@ def with_whole_states(stages: Stages, x: Array) -> Array:
     for fleet in model.fleets:
         lower, upper = (side[fleet.on] for side in (stages.tight.lower, stages.tight.upper))
         wanted = np.clip(x[fleet.on] > _NEEDED, np.round(lower), np.round(upper))
-        for steps in np.split(np.arange(stages.count), model.period_starts[1:]):
+        for steps in model.periods:
             running = _lengthened(fleet, wanted[:, steps].sum(axis=0).astype(int))
             on = running > np.arange(len(fleet.on))[:, None]
             switches = np.diff(on.astype(float), prepend=float(fleet.initially_on))

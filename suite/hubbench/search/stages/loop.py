@@ -55,12 +55,8 @@ _WORTH_FOLLOWING = 0.7
 class ByStages:
     def __init__(self, timeline: Timeline, mender: Mender, bounds: Bounds, *, carry: bool) -> None:
         """Without `carry`, this only prices the steps, and leaves the rest to the windows."""
-        self._problem, self._bounds, self._deadline, self._carry = (
-            timeline.problem,
-            bounds,
-            bounds.target.deadline,
-            carry,
-        )
+        self._problem, self._bounds, self._carry = timeline.problem, bounds, carry
+        self._deadline = bounds.target.deadline
         self._stages = stages = Stages(timeline.tight, bounds.target.workers)
         self._chains, self._planner = chains_to_carry(stages), Planner(stages, mender, bounds)
         self._hints = Hints.none(self._problem)
@@ -120,16 +116,7 @@ class ByStages:
         """Unless they are to `plan` with, the multipliers are only a bound, and a hint for the windows."""
         bounds, stages = self._bounds, self._stages
         accuracy = Accuracy(float(np.clip(self._needed().gap, _FINEST_PRICES.gap, _FIRST.gap)))
-        hurry = plan and bounds.incumbent is None
-        quickly = _FIRST if hurry and accuracy.gap < _QUICK_PRICES.gap else accuracy
-        dual = LagrangianDual(stages, quickly, self._deadline)
-        bounds.raise_to(dual.best.bound)
-        if dual.master is not None and hurry:
-            self._ascend(dual, _FIRST_PRICES)
-            if not bounds.done:
-                self._planner.from_prices(dual, self._most_mixed_first(dual)[0], _FIRST)
-        if quickly != accuracy and not bounds.done:
-            dual = LagrangianDual(stages, accuracy, self._deadline)
+        dual = self._first_schedule(accuracy) if plan and bounds.incumbent is None else self._dual(accuracy)
         if dual.master is None or bounds.done:
             return
         self._ascend(dual, 0.0)
@@ -142,6 +129,21 @@ class ByStages:
             self._carry_in_turn(dual, [*chains[1:], chains[0]] if len(chains) > 1 else [], accuracy)
         if not bounds.done and (carried.peaks is not None or len(chains) == 1 or stages.count > MEDIUM_HORIZON):
             self._by_priced_programme(carried, accuracy)
+
+    def _dual(self, accuracy: Accuracy) -> LagrangianDual:
+        dual = LagrangianDual(self._stages, accuracy, self._deadline)
+        self._bounds.raise_to(dual.best.bound)
+        return dual
+
+    def _first_schedule(self, accuracy: Accuracy) -> LagrangianDual:
+        """Plan from rough multipliers. Returns the dual to go on with, at this accuracy."""
+        coarse = _FIRST if accuracy.gap < _QUICK_PRICES.gap else accuracy
+        dual = self._dual(coarse)
+        if dual.master is not None:
+            self._ascend(dual, _FIRST_PRICES)
+            if not self._bounds.done:
+                self._planner.from_prices(dual, self._most_mixed_first(dual)[0], _FIRST)
+        return dual if coarse == accuracy or self._bounds.done else self._dual(accuracy)
 
     def _carry_in_turn(self, dual: LagrangianDual, chains: list[Chain | None], accuracy: Accuracy) -> None:
         """Improve the incumbent by one store after another, until one makes no headway."""
