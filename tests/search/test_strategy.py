@@ -7,8 +7,15 @@ import hubbench
 from hubbench.check import Laws, check
 from hubbench.clock import Deadline
 from hubbench.formulation.model import curve_model
+from hubbench.search.bounds import Bounds
 from hubbench.search.monolithic import search
+from hubbench.search.schedules.mending import Mender
+from hubbench.search.schedules.planning import Planner
+from hubbench.search.schedules.rolling import Foresight
+from hubbench.search.stages.stages import Accuracy, Stages
 from hubbench.search.strategy import LONG_HORIZON
+from hubbench.search.windows.timeline import Timeline
+from hubbench.tolerances import FEASIBLE
 from hubs import boiler_case, random_case
 from long_agreement import disagreements
 from plants import island
@@ -125,3 +132,20 @@ def test_a_first_schedule_of_the_papers_case_needs_no_ipopt(monkeypatch):
     first = search(model, target(1e-6, soft_deadline=Deadline(0)))
     assert check(layout.dispatch(first.incumbent), Laws("nlp", None), first.cost).faults == []
     assert first.dual_bound < 306.42407 < first.cost * (1 + 1e-5) < 1.01 * 306.424
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_greedy_steps_give_a_schedule_within_ramps_and_minimum_times(seed):
+    """The load swings faster than the engines may follow, and only the tank can meet its peak."""
+    load = np.random.default_rng(seed).uniform(20, 200, 150)
+    load[100] = 330
+    engine = {"input": "gas", "min_output": 30, "max_output": 100, "outputs": {"heat": {"efficiency": 0.9}}, "count": 2}
+    case = boiler_case(load, max_output=100, outputs={"heat": {"efficiency": 0.5}})
+    case["converters"]["engine"] = engine | {"ramp": 10, "start_cost": 5, "min_up_hours": 3, "min_down_hours": 2}
+    case["outputs"]["dump"] = {"carrier": "heat"}
+    case["storages"] = {"tank": {"carrier": "heat", "capacity": 200, "max_charge": 50, "max_discharge": 150}}
+    tight, bounds = Stated(case).tight, Bounds(target(1e-3))
+    timeline, stages = Timeline(tight), Stages(tight)
+    Planner(stages, Mender(timeline, Foresight.around(24)), bounds).from_greedy_steps(Accuracy(1e-3))
+    assert tight.model.violation(bounds.incumbent) <= FEASIBLE
+    assert load.sum() / 0.9 < bounds.cost < load.sum() / 0.5

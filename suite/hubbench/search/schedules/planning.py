@@ -1,4 +1,4 @@
-"""Incumbents from the prices' master solution, from a programme's plan, and from the incumbent itself."""
+"""Incumbents from greedy steps, from the prices' master solution, from a programme's plan, and from the incumbent itself."""
 
 import logging
 from dataclasses import replace
@@ -7,10 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubbench.clock import Deadline
 from hubbench.formulation.stores import Chain
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
 from hubbench.search.schedules.dispatching import Dispatcher
+from hubbench.search.schedules.greedy import Greedy
 from hubbench.search.schedules.holding import held_limits, with_least_peaks, with_peaks_raised
 from hubbench.search.schedules.levels import with_levels_from_changes, with_reachable_levels
 from hubbench.search.schedules.mending import Mender
@@ -41,6 +43,9 @@ _LOOSENING = (1e-3, 3e-2, np.inf)
 _MENDING_SHARE = 1 / 3
 """Of the time that is left, for making a plan feasible. The first may take all."""
 
+_GREEDY_SECONDS_PER_STEP = 5e-4
+"""A greedy plan that takes longer to mend needs the stores planned, which the multipliers do sooner."""
+
 
 class _Prices(NamedTuple):
     """No plan needs to be more exact than the `gap` of the multipliers that it rests on."""
@@ -57,15 +62,23 @@ class Planner:
     def __init__(self, stages: Stages, mender: Mender, bounds: Bounds) -> None:
         self._stages, self._mender, self._bounds, self._deadline = stages, mender, bounds, bounds.target.deadline
         self._problem, self._chains = stages.model.problem, chains_to_carry(stages)
+        self._greedy: Array | None = None
 
-    def follow(self, x: Array, first: Chain | None, multipliers: Array, accuracy: Accuracy) -> None:
+    @property
+    def in_a_hurry(self) -> bool:
+        """Whether there is no schedule yet, or only a greedy one."""
+        return self._bounds.incumbent is self._greedy
+
+    def follow(
+        self, x: Array, first: Chain | None, multipliers: Array, accuracy: Accuracy, mend_by: Deadline | None = None
+    ) -> None:
         """Dispatch the steps with the master columns and states as in x, and mend what then fails."""
         stages, bounds = self._stages, self._bounds
         chains = sorted(self._chains, key=lambda chain: chain is not first)
         x = with_peaks_raised(stages, x, _PEAK_ROOM * stages.total_gap(accuracy))
         x = Dispatcher(stages, chains, accuracy, self._deadline).dispatch(x, multipliers)
-        hurry, tolerance = bounds.incumbent is None, bounds.tolerance(self._problem) / stages.count
-        target = replace(bounds.target, deadline=self._deadline if hurry else self._deadline.share(_MENDING_SHARE))
+        hurry, tolerance = self.in_a_hurry, bounds.tolerance(self._problem) / stages.count
+        target = replace(bounds.target, deadline=mend_by or self._deadline.share(1 if hurry else _MENDING_SHARE))
         if (mended := self._mender.mend(x, multipliers, tolerance, target, hurry=hurry)) is not None:
             bounds.submit(with_least_peaks(stages, mended), self._problem)
         _log.debug("followed: %.9g <= %.9g", bounds.dual_bound, bounds.cost)
@@ -107,6 +120,17 @@ class Planner:
         x, carried = with_whole_states(stages, self._tidied(x)), Carried(None, commitments_to_carry(stages), None)
         self.follow(self._planned(x, carried, unpriced, accuracy), None, unpriced.multipliers, accuracy)
 
+    def from_greedy_steps(self, accuracy: Accuracy) -> None:
+        """With the stores as idle as the steps allow."""
+        stages, problem = self._stages, self._problem
+        x = np.clip(0, problem.lower, problem.upper)
+        for chain in self._chains:
+            x = with_levels_from_changes(stages.model, chain, x)
+        x = self._tidied(Greedy(stages, accuracy, self._deadline).plan(self._tidied(x)))
+        soon = self._deadline.share(_MENDING_SHARE).within(_GREEDY_SECONDS_PER_STEP * stages.count)
+        self.follow(x, None, np.zeros(len(stages.coupling)), accuracy, soon)
+        self._greedy = self._bounds.incumbent
+
     def _tidied(self, x: Array) -> Array:
         """With levels that follow from changes within their bounds."""
         tight = self._stages.tight
@@ -139,7 +163,7 @@ class Planner:
 
     def _last_plan(self, programme: Programme, enough: float) -> Plan | None:
         enough = max(enough, _PLAN_SHARE * self._bounds.tolerance(self._problem))
-        *_, last = islice(programme.sweeps(enough), 1 if self._bounds.incumbent is None else _PLAN_SWEEPS)
+        *_, last = islice(programme.sweeps(enough), 1 if self.in_a_hurry else _PLAN_SWEEPS)
         return last.plan
 
     def _loosened(self, limits: Array, accuracy: Accuracy) -> Array:

@@ -24,6 +24,9 @@ _log = logging.getLogger(__name__)
 _FIRST = Accuracy(1e-3)
 """For a first incumbent within a per cent or so, as soon as can be."""
 
+_FEW_COMMITMENTS = 4
+"""With so few, and nothing to price, a year's first plan comes in seconds. Any other long horizon starts greedily."""
+
 _MOST_SHARPENING = 15
 """A pass is at most this many times more exact than the last, so that a time limit finds a recent one complete."""
 
@@ -67,10 +70,13 @@ class ByStages:
         priced[carried.rows] = False
         with suppress(OutOfTime):
             exact = self._carry and not priced.any()
-            if exact:
+            soon = exact and len(carried.commitments.automaton.on) <= _FEW_COMMITMENTS
+            if self._carry and self._bounds.incumbent is None and self._stages.count > MEDIUM_HORIZON and not soon:
+                self._planner.from_greedy_steps(_FIRST)
+            if exact and not self._bounds.done:
                 self._by_programme(carried)
             if not self._bounds.done:
-                self._by_prices(plan=self._carry and not (exact and self._bounds.incumbent is not None))
+                self._by_prices(plan=self._carry and (not exact or self._planner.in_a_hurry))
         return self._hints
 
     def _carried(self, chain: Chain | None) -> Carried:
@@ -98,7 +104,7 @@ class ByStages:
         bounds, left = self._bounds, cost - self._bounds.dual_bound
         closes = left <= HEADWAY * self._tolerance()
         gains = pause and left < _WORTH_FOLLOWING * (bounds.cost - bounds.dual_bound)
-        return not bounds.done and (bounds.incumbent is None or closes or gains)
+        return not bounds.done and (self._planner.in_a_hurry or closes or gains)
 
     def _is_coarse(self, accuracy: Accuracy) -> bool:
         return accuracy.gap > _LEAST_SHARPENING * self._needed().gap
@@ -116,7 +122,7 @@ class ByStages:
         """Unless they are to `plan` with, the multipliers are only a bound, and a hint for the windows."""
         bounds, stages = self._bounds, self._stages
         accuracy = Accuracy(float(np.clip(self._needed().gap, _FINEST_PRICES.gap, _FIRST.gap)))
-        dual = self._first_schedule(accuracy) if plan and bounds.incumbent is None else self._dual(accuracy)
+        dual = self._first_schedule(accuracy) if plan and self._planner.in_a_hurry else self._dual(accuracy)
         if dual.master is None or bounds.done:
             return
         self._ascend(dual, 0.0)
