@@ -1,6 +1,7 @@
 """The exceptions that hubbench raises on purpose."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -14,6 +15,15 @@ class InputError(HubbenchError, ValueError):
 
 class UnavailableError(HubbenchError):
     """A solver is not installed, or cannot take this model."""
+
+
+@contextmanager
+def located(place: str) -> Iterator[None]:
+    """Put a place in front of any input error."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{place}: {error}") from None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:

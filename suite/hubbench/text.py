@@ -1,5 +1,7 @@
 """Small helpers that turn data into text for people and spreadsheets."""
 
+import json
+import re
 from collections.abc import Iterable
 from itertools import groupby
 
@@ -16,3 +18,8 @@ def step_ranges(steps: Iterable[int], most: int = 8) -> str:
 def spreadsheet_text(text: str) -> str:
     """Text that a spreadsheet will not run as a formula."""
     return f"'{text}" if text.lstrip().startswith(("=", "+", "-", "@")) or text[:1] in ("\t", "\r") else text
+
+
+def toml_value(value: object) -> str:
+    """Text, a number, a truth value or a list of them, as a message tells the user to write it."""
+    return re.sub(r"\.0$", "", json.dumps(value, ensure_ascii=False))

@@ -127,3 +127,22 @@ def test_horizons_without_days():
         typical_days(site([1, 2]), 1)
     with pytest.raises(InputError, match="no whole number of steps of 7 h"):
         typical_days(site([1] * 9, time={"step_hours": 7, "check_timestamps": False}), 1)
+
+
+@pytest.mark.parametrize("key", ["factor", "availability"])
+@pytest.mark.parametrize("backup", [{}, {"unserved": {"carrier": "heat", "price": 1e9}}])
+def test_the_day_that_sets_a_size_is_kept(key, backup):
+    """On day 12 the heat pump gives half as much, so it needs twice the size for that day's highest demand."""
+    load, share = np.random.default_rng(0).uniform(60, 100, (30, 24)), np.ones((30, 24))
+    load[3, 8], share[11] = 120, 0.5
+    pump = {"input": "power", "max_input": 1, "outputs": {"heat": {"efficiency": 3}}, "size": {"max": 500, "price": 9}}
+    (pump["outputs"]["heat"] if key == "factor" else pump)[key] = share.ravel()
+    case = {
+        "time": {"steps": load.size},
+        "inputs": {"grid": {"carrier": "power", "price": 90}, **backup},
+        "outputs": {"site": {"carrier": "heat", "demand": load.ravel()}},
+        "converters": {"pump": pump},
+    }
+    typical = typical_days(hubbench.build_case(case), 2)
+    assert hubbench.solve(typical.hub, "lp").sizes["pump"] == pytest.approx(load[11].max() / 1.5)
+    assert sum(day.weight for day in typical.days) == pytest.approx(30)

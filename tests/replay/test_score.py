@@ -138,3 +138,23 @@ def test_timestamps_must_run_in_step_and_another_start_is_noted():
     assert "The schedule begins at 2025-01-16" in notes("2025-01-16 00:00", "2025-01-16 01:00")[-1]
     with pytest.raises(hubbench.InputError, match="the schedule, column 'when'"):
         notes("2025-01-15 01:00", "2025-01-15 00:00")
+
+
+@pytest.mark.parametrize(("written", "works"), [(0.032051282, True), (0.03205, True), (0.032, True), (0.03, False)])
+def test_a_size_that_is_short_by_its_rounding_is_made_up(written, works):
+    pump = {
+        "input": "power",
+        "max_input": 1,
+        "outputs": {"heat": {"efficiency": 3.12}},
+        "size": {"max": 9, "price": 300},
+    }
+    hub = hubbench.build_case({
+        "units": {"power": "MW"},
+        "time": {"steps": 1},
+        "inputs": {"grid": {"carrier": "power", "price": 40}},
+        "outputs": {"site": {"carrier": "heat", "demand": 0.1}},
+        "converters": {"pump": pump},
+    })  # fmt: skip
+    cost = pytest.approx(340 * 0.1 / 3.12, rel=1e-5) if works else None
+    assert hubbench.score(hub, pd.DataFrame({"pump.in.power": [written], "pump.size": [written]})).repaired_cost == cost
+    assert hubbench.solve(hub, "lp", sizes={"pump": written}).cost == cost

@@ -65,10 +65,11 @@ def advise(
     time_limit: float,
     notify: Callable[[str], None],
     per_curve: bool = False,
+    threads: int | None = None,
 ) -> Advice:
     """With `per_curve`, each curve of the advised model then gets as few segments as the bound allows."""
-    Options.of(segments=most, breakpoints=breakpoints, time_limit=time_limit)  # refused before anything is solved
-    adviser = _Adviser(hub, bound, breakpoints or "uniform", Deadline.after(time_limit), notify)
+    Options.of(segments=most, breakpoints=breakpoints, time_limit=time_limit, threads=threads)  # refused at once
+    adviser = _Adviser(hub, bound, breakpoints or "uniform", Deadline.after(time_limit), notify, threads)
     lasting = adviser.lasting_error()
     if lasting is not None and lasting.worst > bound:
         most = min(most, _FEWEST_CHECKED)
@@ -84,8 +85,15 @@ def advise(
 
 class _Adviser:
     def __init__(
-        self, hub: Hub, bound: float, placement: str, deadline: Deadline, notify: Callable[[str], None]
+        self,
+        hub: Hub,
+        bound: float,
+        placement: str,
+        deadline: Deadline,
+        notify: Callable[[str], None],
+        threads: int | None,
     ) -> None:
+        self.threads = threads
         self.hub, self.bound, self.placement, self.deadline, self.notify = hub, bound, placement, deadline, notify
         self.gap = min(_GAP_SHARE * bound, DEFAULT_GAP if hub.steps <= _SHORT_HORIZON else _COARSEST_GAP)
         notify("certifying the optimum")
@@ -101,7 +109,9 @@ class _Adviser:
     def options(self, method: str, gap: float, segments: int | None = None) -> Options:
         """No solve takes more than half of the time that is left."""
         seconds = max(self.deadline.remaining / 2, _SHORTEST_SOLVE)
-        return Options.of(method, segments=segments, breakpoints=self.placement, gap=gap, time_limit=seconds)
+        return Options.of(
+            method, segments=segments, breakpoints=self.placement, gap=gap, time_limit=seconds, threads=self.threads
+        )
 
     def error(self, result: Result) -> ErrorRange | None:
         return error_of(Outcome(result.cost, result.lower_bound), *self.reference)

@@ -1,6 +1,5 @@
 """A parsed case and its series, put together as a `Hub`."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
@@ -9,13 +8,14 @@ import numpy as np
 
 from hubbench import limits
 from hubbench.casefile import cautions, schema
-from hubbench.casefile.columns import SeriesData, Time, billing_periods, to_array
+from hubbench.casefile.columns import Time, billing_periods, to_array
 from hubbench.casefile.converters import converter
 from hubbench.casefile.physics import check_storage
 from hubbench.casefile.sizes import sizing
 from hubbench.casefile.values import given, share, uniform
 from hubbench.errors import InputError
 from hubbench.hub import Converter, Hub, Input, Output, Reference, Storage, Total
+from hubbench.tables.series import SeriesData
 
 Groups = dict[str, list[str]]
 """The names of the units that each converter with a `count` stands for."""
@@ -29,28 +29,28 @@ def assemble(name: str, case: schema.Case, data: SeriesData, notes: tuple[str, .
     limits.refuse_above(data.steps * count, limits.STEP_FLOWS, "steps times components")
     terms = sum(len(total.per) for total in case.totals.values())
     limits.refuse_above(data.steps * terms, limits.STEP_FLOWS, "steps times the terms of totals")
-    price = re.fullmatch(r"\s*([^/]*[^/\s])\s*/\s*([kM]Wh)\s*", case.units.price)
-    if price is None:
-        raise InputError(f"units.price: {case.units.price!r} is not a currency per kWh or MWh, such as 'EUR/MWh'.")
+    price = case.units.parsed().price
     period, groups = _period(case.time, data.steps), _groups(case)
     hub = Hub(
         name=name,
         steps=data.steps,
-        inputs=tuple(_input(*item, data, groups) for item in case.inputs.items()),
+        inputs=tuple(_input(*item, data, groups, case.time) for item in case.inputs.items()),
         outputs=tuple(_output(*item, data) for item in case.outputs.items()),
         converters=tuple(unit for item in case.converters.items() for unit in _units(*item, data, groups)),
         storages=tuple(_storage(*item, data, groups, period) for item in case.storages.items()),
         step_hours=case.time.step_hours,
         power_unit=case.units.power,
-        currency=price[1],
-        priced_per=price[2],
+        currency=price.money,
+        priced_per=price.per.name,
         description=case.description,
         source=case.source,
         references=tuple(_reference(n, reference) for n, reference in enumerate(case.references, 1)),
-        timestamps=data.timestamps,
+        timestamps=None if data.horizon is None else data.horizon.timestamps(),
         totals=tuple(_total(*item, data) for item in case.totals.items()),
         weights=uniform(to_array("time.weights", case.time.weights, data)),
         period_steps=case.time.period_steps,
+        other_carriers=tuple(case.units.other),
+        origins={name: origin.model_dump(exclude_defaults=True) for name, origin in case.origins.items()},
     )
     return replace(hub, notes=(*notes, *_cautions(hub, groups)))
 
@@ -59,7 +59,7 @@ def _cautions(hub: Hub, groups: Groups) -> Iterator[str]:
     """Identical units share theirs, under the name in the case."""
     written = {unit: name for name, units in groups.items() for unit in units}
     for name, unit in {written.get(unit.name, unit.name): unit for unit in hub.converters}.items():
-        yield from cautions.about_converter(unit, f"converters.{name}")
+        yield from cautions.about_converter(unit, f"converters.{name}", hub.other_carriers)
         yield from cautions.about_size(unit.size, f"converters.{name}")
     for section in ("inputs", "storages"):
         for part in getattr(hub, section):
@@ -104,7 +104,7 @@ def _reference(number: int, spec: schema.Reference) -> Reference:
     return Reference(spec.method, spec.cost, spec.tolerance, spec.segments, spec.source)
 
 
-def _input(name: str, spec: schema.Input, data: SeriesData, groups: Groups) -> Input:
+def _input(name: str, spec: schema.Input, data: SeriesData, groups: Groups, time: Time) -> Input:
     place = f"inputs.{name}"
     ceiling = 1.0 if spec.size is not None and "max" not in given(spec) else spec.max
     least, most = to_array(f"{place}.min", spec.min, data), to_array(f"{place}.max", ceiling, data)
@@ -115,6 +115,9 @@ def _input(name: str, spec: schema.Input, data: SeriesData, groups: Groups) -> I
         raise InputError(f"{place}.max: with a size it is the flow per unit of size, such as 1, and cannot be inf.")
     if spec.peak_periods is not None and "peak_price" not in given(spec):
         raise InputError(f"{place}.peak_periods: needs peak_price, the money per unit of each period's highest flow.")
+    periods = None
+    if spec.peak_periods is not None:
+        periods = billing_periods(f"{place}.peak_periods", spec.peak_periods, data, time.timing())
     return Input(
         name,
         spec.carrier,
@@ -123,7 +126,7 @@ def _input(name: str, spec: schema.Input, data: SeriesData, groups: Groups) -> I
         most,
         _destinations(spec.to, groups),
         spec.peak_price,
-        None if spec.peak_periods is None else billing_periods(f"{place}.peak_periods", spec.peak_periods, data),
+        periods,
         sizing(place, spec.size),
     )
 

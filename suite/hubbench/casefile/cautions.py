@@ -12,9 +12,9 @@ _LEAST_SHARE = 0.1
 """Below this share of the maximum, the ratio of two small flows says little."""
 
 
-def about_converter(unit: Converter, place: str) -> Iterator[str]:
+def about_converter(unit: Converter, place: str, other_carriers: tuple[str, ...]) -> Iterator[str]:
     for carrier, efficiency in _best_efficiencies(unit):
-        if efficiency > _HIGHEST_COP:
+        if efficiency > _HIGHEST_COP and carrier not in other_carriers and unit.input not in other_carriers:
             yield (
                 f"{place}.outputs.{carrier}: the efficiency reaches {efficiency:.4g}, so the unit gives "
                 f"{efficiency:.4g} times what it takes. For {efficiency:.4g} %, write {efficiency / 100:.4g}."

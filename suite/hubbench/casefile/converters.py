@@ -6,12 +6,13 @@ import numpy as np
 
 from hubbench import limits
 from hubbench.casefile import schema
-from hubbench.casefile.columns import Section, SeriesData, to_array
+from hubbench.casefile.columns import Section, to_array
 from hubbench.casefile.physics import check_converter
 from hubbench.casefile.sizes import sizing
 from hubbench.casefile.values import ROUNDING, given, share, table, uniform
 from hubbench.errors import InputError, suggestion
 from hubbench.hub import Array, Auxiliary, Converter, Polynomial, Product, Quadratic, SizePolynomial, Table
+from hubbench.tables.series import SeriesData
 
 _INPUT_CURVES = ("input_polynomial", "input_points", "input_size_polynomial")
 _OUTPUT_CURVES = ("efficiency", "polynomial", "points", "efficiency_points", "size_polynomial")

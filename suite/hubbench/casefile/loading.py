@@ -6,13 +6,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from hubbench.casefile import decoding, library, schema, sheets
+from hubbench.casefile import library, schema
 from hubbench.casefile.assembly import assemble
-from hubbench.casefile.columns import SeriesData
-from hubbench.casefile.series import located, read_case_series
+from hubbench.casefile.series import read_case_series
 from hubbench.casefile.validation import validate
-from hubbench.errors import InputError
+from hubbench.errors import InputError, located
 from hubbench.hub import Hub
+from hubbench.tables import decoding, sheets
+from hubbench.tables.series import SeriesData
 
 if TYPE_CHECKING:
     import pandas as pd

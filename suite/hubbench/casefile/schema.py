@@ -1,13 +1,16 @@
 """The keys of a case file and the type of each value."""
 
 import math
+import re
 from typing import Annotated, Any, Literal, get_args
 
 from pydantic import BeforeValidator, Field, PlainValidator, ValidationError
 
 from hubbench import limits
-from hubbench.casefile.columns import BillingPeriods, Ceiling, Section, Series, Time, number, shown, whole
+from hubbench.casefile.columns import BillingPeriods, Ceiling, Flow, Level, Price, Section, Series, Time
+from hubbench.casefile.scalars import number, shown, whole
 from hubbench.errors import InputError, suggestion
+from hubbench.tables.units import UNITS, CaseUnits, PriceUnit
 
 FORMAT = 1
 
@@ -63,6 +66,13 @@ TermTable = Annotated[list[Terms], Field(min_length=1, max_length=limits.POLYNOM
 class Units(Section):
     power: Literal["kW", "MW"] = "kW"
     price: str = "EUR/MWh"
+    other: Names = Field(default_factory=list)
+
+    def parsed(self) -> CaseUnits:
+        price = re.fullmatch(r"\s*([^/]*[^/\s])\s*/\s*([kM]Wh)\s*", self.price)
+        if price is None:
+            raise InputError(f"units.price: {self.price!r} is not a currency per kWh or MWh, such as 'EUR/MWh'.")
+        return CaseUnits(UNITS[self.power], PriceUnit(price[1], UNITS[price[2]]))
 
 
 class Reference(Section):
@@ -81,6 +91,7 @@ class Size(Section):
     price: Amount = 0.0
     exponent: Annotated[float, Field(gt=0, le=1), BeforeValidator(number)] = 1.0
     cost_points: Points | None = None
+    join: Literal["smooth", "straight"] = "smooth"
     fixed_cost: Amount = 0.0
     years: Positive | None = None
     interest: Annotated[float, Field(gt=-1), BeforeValidator(_rate)] = 0.0
@@ -89,8 +100,8 @@ class Size(Section):
 
 class Input(Section):
     carrier: Carrier
-    price: Series = 0.0
-    min: Series = 0.0
+    price: Price = 0.0
+    min: Flow = 0.0
     max: Ceiling = math.inf
     to: Names | None = None
     peak_price: Amount = 0.0
@@ -100,8 +111,8 @@ class Input(Section):
 
 class Output(Section):
     carrier: Carrier
-    demand: Series = None
-    price: Series = 0.0
+    demand: Flow = None
+    price: Price = 0.0
     max: Ceiling = math.inf
 
 
@@ -153,7 +164,7 @@ class Converter(Section):
     auxiliary: dict[str, Auxiliary] = Field(default_factory=dict)
     join: Literal["smooth", "straight"] = "smooth"
     availability: Series = 1.0
-    variable_cost: Series = 0.0
+    variable_cost: Price = 0.0
     running_cost: Amount = 0.0
     stop_cost: Amount = 0.0
     initial_hours: Amount | None = None
@@ -172,13 +183,13 @@ class Storage(Section):
     discharge_efficiency: Annotated[Terms, BeforeValidator(_listed)] = Field([1.0])
     efficiency_basis: Literal["average", "marginal"] = "average"
     loss_per_hour: Series = 0.0
-    min_level: Series = 0.0
+    min_level: Level = 0.0
     initial_level: Amount | None = None
     final_level: Annotated[Any, PlainValidator(_final_level)] = None
     exclusive: bool = False
     to: Names | None = None
     availability: Series = 1.0
-    variable_cost: Series = 0.0
+    variable_cost: Price = 0.0
     size: Size | None = None
 
 
@@ -187,6 +198,15 @@ class Total(Section):
     min: Annotated[float, _or_infinite(-math.inf)] = -math.inf
     max: Annotated[float, _or_infinite(math.inf)] = math.inf
     price: Number = 0.0
+
+
+class Origin(Section):
+    """An imported component as its tool had it. `piecewise` holds an attribute's breakpoints."""
+
+    kind: str
+    name: str
+    attributes: dict[str, str | bool | int | float | list[float]] = Field(default_factory=dict)
+    piecewise: dict[str, list[Annotated[list[float], Field(min_length=2, max_length=2)]]] = Field(default_factory=dict)
 
 
 class Case(Section):
@@ -201,6 +221,7 @@ class Case(Section):
     converters: dict[str, Converter] = Field(default_factory=dict)
     storages: dict[str, Storage] = Field(default_factory=dict)
     totals: dict[str, Total] = Field(default_factory=dict)
+    origins: dict[str, Origin] = Field(default_factory=dict)
 
 
 def parse(document: dict[str, Any]) -> Case:

@@ -17,7 +17,9 @@ def sizing(component: str, spec: schema.Size | None) -> Sizing | None:
     if spec.cost_points is not None:
         if both := sorted(keys & {"price", "exponent"}):
             raise InputError(f"{place}: cost_points and {both[0]} are two ways to give the investment. Keep one.")
-        price_list = table(f"{place}.cost_points", spec.cost_points, (least, most), "the size runs")
+        price_list = table(
+            f"{place}.cost_points", spec.cost_points, (least, most), "the size runs", spec.join == "straight"
+        )
     shared = ("optional", "price", "exponent", "fixed_cost", "years", "interest", "upkeep")
     size = Sizing(most, least, choices, price_list=price_list, **{key: getattr(spec, key) for key in shared})
     if spec.years is not None and not size.charged_share(1.0) <= limits.MAGNITUDE:

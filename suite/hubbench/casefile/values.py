@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from hubbench import limits
-from hubbench.casefile.columns import Column, Section, SeriesData, origin, to_array
+from hubbench.casefile.columns import Section, origin, to_array
 from hubbench.errors import InputError
 from hubbench.hub import Array, Series, Table
+from hubbench.tables.request import Column
+from hubbench.tables.series import SeriesData
 
 ROUNDING = 1e-12
 """How far, as a share of its range, a table may fall short: 0.07 times 100 is a little more than 7."""

@@ -26,7 +26,11 @@ def case_document(hub: Hub) -> dict[str, Any]:
         "description": hub.description,
         "source": hub.source,
         "references": [asdict(reference) for reference in hub.references],
-        "units": {"power": hub.power_unit, "price": f"{hub.currency}/{hub.priced_per}"},
+        "units": {
+            "power": hub.power_unit,
+            "price": f"{hub.currency}/{hub.priced_per}",
+            "other": hub.other_carriers or None,
+        },
         "time": {"steps": hub.steps, "step_hours": hub.step_hours} | _unless_default(hub, "weights", "period_steps"),
         "inputs": {source.name: _input(source) for source in hub.inputs},
         "outputs": {
@@ -37,6 +41,7 @@ def case_document(hub: Hub) -> dict[str, Any]:
         "converters": {unit.name: _converter(unit) for unit in hub.converters},
         "storages": {store.name: _storage(store) for store in hub.storages},
         "totals": {total.name: _total(total) for total in hub.totals} or None,
+        "origins": hub.origins or None,
     }
     return _plain(document)
 
@@ -96,6 +101,8 @@ def _size(size: Sizing | None) -> dict[str, Any] | None:
         return None
     table: dict[str, Any] = {"choices": size.choices} if size.choices else {"min": size.minimum, "max": size.maximum}
     table |= _unless_default(size, "optional", "price", "exponent", "fixed_cost", "years", "interest", "upkeep")
+    if size.price_list is not None and size.price_list.straight:
+        table["join"] = "straight"
     return table | _function("cost_", size.price_list)
 
 

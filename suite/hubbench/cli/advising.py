@@ -26,6 +26,7 @@ def advise(
     max_segments: Annotated[int, Option(help="Check no more segments than this.")] = 200,
     breakpoints: c.Breakpoints = None,
     time_limit: Annotated[float, Option(help="Seconds for the whole search.")] = DEFAULT_TIME_LIMIT,
+    threads: c.Threads = None,
     as_json: c.Json = False,
     per_curve: Annotated[bool, Option("--per-curve", help="Give each curve as few segments as it needs.")] = False,
     csv: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the breakpoints here.")] = None,
@@ -46,7 +47,7 @@ def advise(
             c.require_writable(path, re.escape(first_line.encode()))
     with c.solving():
         notify = c.say if verbose else lambda text: None
-        found = advice.advise(hub, bound, max_segments, breakpoints, time_limit, notify, per_curve)
+        found = advice.advise(hub, bound, max_segments, breakpoints, time_limit, notify, per_curve, threads)
     points = breakpoints_in(hub, found.advised.curves) if found.advised else []
     if as_json:
         print(json.dumps(_record(hub, bound, found, points), allow_nan=False))

@@ -24,6 +24,7 @@ Breakpoints = Annotated[str | None, Option(help=f"{' or '.join(BREAKPOINTS)}.  [
 Reduce = Annotated[bool, Option("--reduce/--no-reduce", help="With --no-reduce the solver gets the literal model.")]
 Gap = Annotated[float, Option(help="Relative gap to prove.")]
 TimeLimit = Annotated[float, Option(help="Seconds per solve, or inf.")]
+Threads = Annotated[int | None, Option(help="Parts of a long horizon solved at once.  [default: all cores, up to 8]")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
 

@@ -33,7 +33,7 @@ def fit(
 ) -> None:
     """Fit a unit's part-load curve to logged data, and print the lines for its [converters.NAME]."""
     from hubbench.fitting import lines
-    from hubbench.fitting.log import read_log
+    from hubbench.fitting.log import Logged, read_log
     from hubbench.fitting.unit import fit_unit
 
     carriers = carrier or [lines.carrier_name(column) for column in given]
@@ -42,11 +42,13 @@ def fit(
     ):
         raise InputError("--carrier: give one name for each --output, and no two alike.")
     _check(by, points, least, most, decimal, {"--input-scale": input_scale, "--output-scale": output_scale})
-    flows = [(taken, input_scale), *((column, output_scale) for column in given)]
+    flows = [
+        Logged(taken, input_scale, "--input-scale"),
+        *(Logged(name, output_scale, "--output-scale") for name in given),
+    ]
     if by_output := by == "output":
         flows[:2] = flows[1::-1]
-    columns, scales = [column for column, _ in flows], [scale for _, scale in flows]
-    found = fit_unit(read_log(file, columns, scales, sheet, decimal), columns, points, least, most)
+    found = fit_unit(read_log(file, flows, sheet, decimal), [flow.column for flow in flows], points, least, most)
     text, path = lines.case_lines(found, carriers, by_output), None
     if not no_plot:
         from hubbench.fitting import figure

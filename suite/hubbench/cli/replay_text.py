@@ -27,7 +27,8 @@ def print_answer(hub: "Hub", replay: Replay, record: dict[str, Any]) -> None:
     faults += ["misses a store's level limits"] * (len(replay.level_excursions) > 0)
     if count := len(replay.broken_rules):
         faults.append(f"breaks {count} rule{'s' * (count > 1)}")
-    sentences.append(f"On the true curves the schedule {wording.listed(faults or ['works as it is'])}.")
+    if faults or replay.repaired_cost is not None:
+        sentences.append(f"On the true curves the schedule {wording.listed(faults or ['works as it is'])}.")
     subject = "The nearest one that works" if faults else "It"
     if replay.built_sizes is not None:
         subject = "Its design, run as well as it can be,"

@@ -29,9 +29,7 @@ def solve(
     reduce: c.Reduce = True,
     gap: c.Gap = DEFAULT_GAP,
     time_limit: c.TimeLimit = DEFAULT_TIME_LIMIT,
-    threads: Annotated[
-        int | None, Option(help="Parts of a long horizon solved at once.  [default: all cores, up to 8]")
-    ] = None,
+    threads: c.Threads = None,
     replay: Annotated[
         bool, Option("--replay", help="Put the schedule through the true curves, and repair it.")
     ] = False,

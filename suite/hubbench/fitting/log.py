@@ -1,17 +1,19 @@
 """A file of measurements: its columns as flows, and the rows in which the unit runs."""
 
-import re
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from hubbench import limits
-from hubbench.casefile import sheets
-from hubbench.casefile.rows import check_widths
-from hubbench.casefile.seriesfile import Marks, SeriesFile
 from hubbench.errors import InputError
 from hubbench.hub import Array
+from hubbench.tables import conversion, headings, sheets
+from hubbench.tables.numbers import Marks
+from hubbench.tables.request import Column
+from hubbench.tables.rows import check_widths
+from hubbench.tables.seriesfile import SeriesFile
+from hubbench.tables.units import UNITS
 
 OFF_SHARE = 0.03
 """A flow below this share of its usual high values is standby use or a meter's noise."""
@@ -32,14 +34,24 @@ class Log(NamedTuple):
     notes: list[str]
 
 
-def read_log(path: Path, columns: list[str], scales: list[float], sheet: str | None, decimal: str | None) -> Log:
-    file = SeriesFile(sheets.read_file(path, columns, sheet, "--sheet"), columns, Marks(decimal, "--decimal"))
+class Logged(NamedTuple):
+    """A column, its factor to the case's unit of power, and the flag that sets it."""
+
+    column: str
+    scale: float
+    flag: str
+
+
+def read_log(path: Path, logged: list[Logged], sheet: str | None, decimal: str | None) -> Log:
+    columns = [flow.column for flow in logged]
+    table = sheets.read_file(path, columns, sheet, "--sheet")
+    file = SeriesFile(table, [Column(name) for name in columns], Marks(decimal, "--decimal"))
     place, notes = file.sheet.place, file.notes
     if len(set(file.positions.values())) < len(columns):
         raise InputError(f"{place}: --input and each --output must name different columns.")
     complete = [row for row in file.rows if len(row[1]) >= len(file.sheet.header)]
     notes += check_widths(file.sheet, complete, ())
-    flows = np.array([file.logged(name) for name in columns]).reshape(len(columns), -1)
+    flows = np.array([file.reader(column).logged() for column in file.columns]).reshape(len(columns), -1)
     for name, flow in zip(columns, flows, strict=True):
         if np.isnan(flow).all():
             raise InputError(f"{place}, column {name!r}: holds no numbers.")
@@ -47,11 +59,12 @@ def read_log(path: Path, columns: list[str], scales: list[float], sheet: str | N
         if np.sum(flow < 0) > np.sum(flow > 0) and -np.nanquantile(flow, 0.01) > np.nanmax(flow):
             flow *= -1
             notes.append(f"{name!r} is negative while the unit runs, so its sign was reversed.")
-    if flows.shape[1] >= _COUNTER_ROWS and not np.any(np.diff(flows) < 0):
-        notes.append("The columns never fall. If they are meter readings, fit the differences between rows.")
-    if set(scales) == {1}:
-        notes += _unit_notes([file.heading(name) for name in columns])
-    flows *= np.array(scales)[:, None]
+    if flows.shape[1] >= _COUNTER_ROWS and not (np.any(np.diff(flows) < 0) and np.any(np.diff(flows) > 0)):
+        notes.append(
+            "The columns never fall, or never rise. If they are meter readings, fit the differences between rows."
+        )
+    notes += _unit_notes(logged, [headings.first_amount(file.unit_labels(name)) for name in columns])
+    flows *= np.array([flow.scale for flow in logged])[:, None]
     flows[np.abs(flows) > limits.MAGNITUDE] = np.nan
     return Log(place, flows, notes)
 
@@ -62,15 +75,22 @@ def _blank_fault_codes(flow: Array) -> None:
     flow[coded & (np.abs(flow) > 1.5 * others.max(initial=0))] = np.nan
 
 
-def _unit_notes(headings: list[str]) -> list[str]:
-    found = [re.search(r"(?<![a-z])([kmg]wh?|m3|m³|kg|btu|therms?|[mg]j)(?![a-z])", text, re.I) for text in headings]
-    units = {unit[1].lower() for unit in found if unit}
-    if units <= {"kw"} or units <= {"mw"}:
-        return []
-    return [
-        f"The headings {' and '.join(map(repr, headings))} do not share a unit of power, and the numbers were taken "
-        "as they are. Convert them to the case's kW or MW with --input-scale and --output-scale."
-    ]
+def _unit_notes(logged: list[Logged], stated: list[headings.Stated | None]) -> list[str]:
+    """None if the columns are all in kW, or all in MW, once they are scaled."""
+    pairs = [(flow, said) for flow, said in zip(logged, stated, strict=True) if said is not None]
+    for_each = [[note for pair in pairs if (note := _unit_note(*pair, power))] for power in ("kW", "MW")]
+    return min(for_each, key=len)
+
+
+def _unit_note(flow: Logged, stated: headings.Stated, power: str) -> str | None:
+    taken = f"{flow.column!r} has the unit {stated.text}, but its numbers were taken as {power}."
+    if stated.unit is None:
+        return f"{taken} Give the factor to {power} with {flow.flag}." if flow.scale == 1 else None
+    factor = stated.unit.kilo / UNITS[power].kilo
+    if stated.unit.energy:
+        by_hours = f"{taken} Give {flow.flag} {factor:.6g} divided by the hours of a row."
+        return by_hours if flow.scale == 1 else None
+    return f"{taken} Add {flow.flag} {factor:.6g}." if conversion.leaves_out(flow.scale, factor) else None
 
 
 def running(driving: Array, dependent: Array) -> Array:

@@ -20,21 +20,23 @@ _STATE_KEYS = (
 
 
 def with_design(hub: Hub, sizes: Mapping[str, float]) -> Hub:
-    """The hub with each sized component built at `sizes[name]`, and the investment paid.
+    """The hub with each sized component that is in `sizes` built at that size, and the investment paid.
 
     A component of size 0 stays in the hub with no flow allowed, so that schedules keep their columns.
     """
-    design = {component.name: float(sizes[component.name]) for component in hub.sized}
+    design = {component.name: float(sizes[component.name]) for component in hub.sized if component.name in sizes}
     investment = sum(
         c.size.charged_share(hub.weighted_hours) * float(c.size.investment(design[c.name]))
         for c in hub.sized
-        if c.size is not None and (design[c.name] > 0 or not c.size.optional)
+        if c.size is not None and c.name in design and (design[c.name] > 0 or not c.size.optional)
     )
     return replace(
         hub,
-        inputs=tuple(i if i.size is None else _input_at(i, design[i.name]) for i in hub.inputs),
-        converters=tuple(c if c.size is None else _converter_at(c, design[c.name], hub.steps) for c in hub.converters),
-        storages=tuple(s if s.size is None else _storage_at(s, design[s.name]) for s in hub.storages),
+        inputs=tuple(i if i.name not in design else _input_at(i, design[i.name]) for i in hub.inputs),
+        converters=tuple(
+            c if c.name not in design else _converter_at(c, design[c.name], hub.steps) for c in hub.converters
+        ),
+        storages=tuple(s if s.name not in design else _storage_at(s, design[s.name]) for s in hub.storages),
         design=hub.design | design,
         investment=hub.investment + investment,
         references=(),

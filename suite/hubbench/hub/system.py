@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -69,6 +69,10 @@ class Hub:
     """Sizes that were chosen elsewhere and are held. The components have been scaled to them."""
     investment: float = 0.0
     """What `design` adds to the cost."""
+    other_carriers: tuple[str, ...] = ()
+    """Those that are not counted in the unit of power, so that a ratio to them is no efficiency."""
+    origins: dict[str, dict[str, Any]] = field(default_factory=dict)
+    """What imported components were in their tool, as `schema.Origin` has it. No solve reads them."""
 
     def __repr__(self) -> str:
         return (

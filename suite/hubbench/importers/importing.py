@@ -1,16 +1,24 @@
 """From a saved model to the files of its case."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
 from hubbench.hub import Hub
+from hubbench.importers.drafting.draft import MIP_GAP, Draft
 from hubbench.importers.files import read_model
 from hubbench.importers.saving import case_files, require_case_name, require_new, series_text, write_new
+from hubbench.options import Options
+from hubbench.search.strategy import LONG_HORIZON
+from hubbench.solving.solve import solve_with
 
 _DISPATCH_DECIMALS = 9
-"""As in hubbench's own schedules. What a solver leaves beyond them is noise."""
+"""As in hubbench's own schedules. What a solver leaves beyond them is noise. Sizes keep every digit."""
+
+_CHECK_SECONDS = 5.0
+"""For solving a short case, to see whether the stored objective is its optimum."""
 
 
 class Imported(NamedTuple):
@@ -27,12 +35,16 @@ def import_model(model: Path, case: Path) -> Imported:
     require_new(case)
     draft = read_model(model)
     solution = {
-        name: np.maximum(np.round(values, _DISPATCH_DECIMALS), 0) + 0.0 for name, values in draft.dispatch.items()
+        name: np.maximum(values if name.endswith(".size") else np.round(values, _DISPATCH_DECIMALS), 0) + 0.0
+        for name, values in draft.dispatch.items()
     }
     if not all(np.isfinite(values).all() for values in solution.values()):
         draft.notes.append(f"{draft.tool}'s solution does not cover every step, so no dispatch is written.")
         solution = {}
     hub, horizon = draft.hub(case.stem), draft.horizon
+    if note := _other_optimum(draft, hub):
+        draft.notes.append(note)
+        hub = replace(hub, notes=(*hub.notes, note))
     preamble = [
         f"Imported from {draft.tool}: {model.resolve().name}. Its buses are the carriers.",
         "For a real curve, replace an efficiency with efficiency_points = [[share of full load, efficiency], ...].",
@@ -45,3 +57,24 @@ def import_model(model: Path, case: Path) -> Imported:
         files[dispatch] = series_text(solution, horizon.steps, horizon.timestamps)
     write_new(files)
     return Imported(hub, list(files), dispatch, draft.objective, draft.tool)
+
+
+def _other_optimum(draft: Draft, hub: Hub) -> str | None:
+    """A stored solution that has its cost may still be that of another model."""
+    stored = draft.objective
+    if stored is None or hub.steps >= LONG_HORIZON or draft.objective_is_stale:
+        return None
+    best = solve_with(hub, Options.of("certified", gap=MIP_GAP / 10, time_limit=_CHECK_SECONDS))
+    slack = MIP_GAP * max(abs(stored), sum(map(abs, (best.breakdown or {}).values())))
+    if best.status == "infeasible":
+        found = "the case has no solution"
+    elif best.cost is not None and best.cost < stored - slack:
+        found = f"the case has a solution that costs {best.cost:.10g}"
+    elif best.lower_bound is not None and best.lower_bound > stored + slack:
+        found = f"the case costs at least {best.lower_bound:.10g}"
+    else:
+        return None
+    return (
+        f"{draft.tool}'s stored objective of {stored:.10g} is not the case's: {found}. The model was changed after "
+        "it was solved, or was solved with a wide gap, a rolling horizon, or constraints that the file does not hold."
+    )

@@ -19,6 +19,7 @@ from hubbench.casefile.writing import case_document, toml_key
 from hubbench.errors import InputError
 from hubbench.hub import Array, Hub
 from hubbench.hub.components import Series
+from hubbench.tables.headings import without_units
 from hubbench.text import spreadsheet_text
 
 _COMPONENTS: dict[str, type[Section]] = {
@@ -34,8 +35,6 @@ _SERIES_KEYS = (
     "variable_cost", "loss_per_hour", "min_level", "weights",
 )  # fmt: skip
 _FIRST = ("carrier", "input", "max_input", "min_input", "max_output", "min_output", "rated", "outputs", "auxiliary")
-_RATING = re.compile(r"([kmg]|(?<![a-z]))(wh?)_?(el?|th)?_", re.I)
-"""The unit in a name such as "PV 5 kW". It is joined to the next word, or it would be read as the column's unit."""
 _WIDTH = 116
 """Of a comment's text."""
 
@@ -65,6 +64,8 @@ def case_files(
         for name, keys in (definition.get(section) or {}).items():
             keys = columns.named(_without_defaults(keys, model), name)
             blocks.append(_block(f"{section}.{toml_key(name)}", keys, (comments or {}).get((section, name), "")))
+    for name, origin in (definition.get("origins") or {}).items():
+        blocks.append(_block(f"origins.{toml_key(name)}", origin, "For advise --pypsa. No solve reads this."))
     files = {}
     if columns.values or timestamps:
         files[table] = series_text(columns.values, time["steps"], timestamps)
@@ -135,7 +136,7 @@ class _Columns:
         content = values.tobytes()
         if content not in self._by_content:
             name = "_".join(re.findall(r"[^\W_]+", unicodedata.normalize("NFKC", wanted)))
-            name = stem = _RATING.sub(lambda found: found[0].lower().replace("_", ""), name)
+            name = stem = without_units(name)
             number = 1
             while (folded := name.casefold().replace("_", "")) in self._taken:
                 number += 1
@@ -167,7 +168,7 @@ def _block(header: str, table: Mapping[str, Any], *comments: str) -> str:
     lines = [f"# {line}" for comment in printable for line in textwrap.wrap(comment, _WIDTH)]
     lines += [f"[{header}]"] * bool(header)
     for key, value in table.items():
-        if key in (*_NESTED, "per"):
+        if key in (*_NESTED, "per", "attributes", "piecewise"):
             lines += [f"{key}.{toml_key(name)} = {_value(item)}" for name, item in value.items()]
         else:
             lines.append(f"{key} = {_value(value)}")

@@ -9,7 +9,7 @@ import numpy as np
 from hubbench import limits
 from hubbench.errors import InputError
 from hubbench.hub import Array, Converter, Hub, Input, Storage
-from hubbench.periods import clustering, peaks
+from hubbench.periods import clustering, peaks, shortfalls
 from hubbench.periods.series import all_series, at_steps
 
 NO_BOUND = "A cost or bound on typical days is no bound on the year, or whatever horizon they stand for."
@@ -17,6 +17,8 @@ MOST_DAYS = 10_000
 """Clustering holds the distance between every two days."""
 _PEAK_SHARE = 2 / 3
 """Peak days that are not indispensable may take up this share of the days, which leaves some to carry the energy."""
+_MOST_ROUNDS = 12
+"""Of choosing sizes and adding the days that they miss. Two or three are usual."""
 _SEASONAL_HOURS = 24
 """A store that takes longer than this to fill or to empty works across days."""
 
@@ -41,11 +43,30 @@ class TypicalDays:
 
 
 def typical_days(hub: Hub, count: int) -> TypicalDays:
-    """`count` includes the peak days, and is exceeded only if it leaves no room for them."""
+    """`count` includes the peak days and those that set a size, and is exceeded only if it leaves no room for them."""
     days, weights = _days(hub)
     if not 1 <= count <= len(days):
         raise InputError(f"--days: {count} is outside 1 to {len(days)}, the number of days in {hub.name}.")
     kept, merged = _peak_days(hub, days, count)
+    typical, unmet = _around(hub, count, kept, merged), set[int]()
+    every_day = _as_periods(hub, days, weights)
+    for _ in range(_MOST_ROUNDS if hub.sized else 0):
+        worst = shortfalls.worst_days(typical.hub, every_day)
+        new = {day: reason for day, reason in worst.items() if day not in kept and day not in unmet}
+        if not new:
+            break
+        for day, reason in new.items():
+            if shortfalls.can_be_met(_as_periods(hub, days[[day]], weights[[day]])):
+                kept[day] = [reason]
+            else:
+                unmet.add(day)
+        typical = _around(hub, count, kept, merged)
+    return replace(typical, notes=typical.notes + _unmet_note(unmet))
+
+
+def _around(hub: Hub, count: int, kept: peaks.Peaks, merged: dict[str, float]) -> TypicalDays:
+    """The days that are `kept`, and one for each group of the others."""
+    days, weights = _days(hub)
     series = all_series(hub)
     shapes = clustering.profiles(list(series.values()), days)
     others = np.array([day for day in range(len(days)) if day not in kept], dtype=int)
@@ -53,20 +74,24 @@ def typical_days(hub: Hub, count: int) -> TypicalDays:
     groups = clustering.groups(shapes, weights.mean(axis=1), others, number) if number else {}
     counted = {day: weights[day] for day in kept} | _group_weights(shapes, weights, groups)
     chosen = sorted(counted)
+    reduced = _as_periods(hub, days[chosen], np.array([counted[day] for day in chosen]))
     reduced = replace(
-        at_steps(hub, days[chosen].ravel()),
-        weights=np.concatenate([counted[day] for day in chosen]),
-        period_steps=days.shape[1],
-        references=(),
+        reduced,
+        inputs=tuple(_billed(source, merged.get(source.name)) for source in reduced.inputs),
         description=f"{len(chosen)} typical days of {hub.name}. {NO_BOUND} {hub.description}".strip(),
     )
-    reduced = replace(reduced, inputs=tuple(_billed(source, merged.get(source.name)) for source in reduced.inputs))
-    if hub.period_steps is None:
-        converters, storages = map(_from_any_state, reduced.converters), map(_cyclic, reduced.storages)
-        reduced = replace(reduced, converters=tuple(converters), storages=tuple(storages))
     starts = [hub.timestamps[days[day, 0]] if hub.timestamps else None for day in chosen]
     listed = [Day(d + 1, at, float(counted[d].mean()), kept.get(d, [])) for d, at in zip(chosen, starts, strict=True)]
     return TypicalDays(reduced, listed, _deviations(hub, reduced), _notes(hub, count, len(chosen), merged))
+
+
+def _as_periods(hub: Hub, days: Array, weights: Array) -> Hub:
+    """These days, each independent of the others."""
+    reduced = replace(at_steps(hub, days.ravel()), weights=weights.ravel(), period_steps=days.shape[1], references=())
+    if hub.period_steps is not None:
+        return reduced
+    converters, storages = map(_from_any_state, reduced.converters), map(_cyclic, reduced.storages)
+    return replace(reduced, converters=tuple(converters), storages=tuple(storages))
 
 
 def _days(hub: Hub) -> tuple[Array, Array]:
@@ -170,3 +195,9 @@ def _notes(hub: Hub, asked: int, written: int, merged: dict[str, float]) -> list
     if any(u.start_cost or u.stop_cost or u.min_up_hours or u.min_down_hours for u in hub.converters):
         notes.append("Units begin each day on, free to stop, and a stop's cost is paid with the start.")
     return notes
+
+
+def _unmet_note(days: set[int]) -> list[str]:
+    listed = ", ".join(str(day + 1) for day in sorted(days))
+    note = f"No sizes can meet day {listed} on its own, so it is left out. It needs a store that works across days."
+    return [f"{note} Run the design over the whole horizon before you trust it."] * bool(days)

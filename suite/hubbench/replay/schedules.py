@@ -1,8 +1,6 @@
 """Another tool's schedule, from a file or a data frame, as a plan."""
 
-import calendar
 import os
-import re
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
@@ -10,10 +8,6 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from hubbench.casefile import sheets
-from hubbench.casefile.cells import Sheet, folded
-from hubbench.casefile.columns import Time
-from hubbench.casefile.series import NamedColumns, read_series
 from hubbench.check import TOLERANCE
 from hubbench.errors import InputError, suggestion
 from hubbench.hub import Array, Converter, Hub, Port, Storage
@@ -21,6 +15,9 @@ from hubbench.hub.system import ports_of
 from hubbench.replay.inversion import drive_from, other_output
 from hubbench.replay.penalties import penalised
 from hubbench.replay.plan import Plan, set_ports
+from hubbench.tables import sheets
+from hubbench.tables.cells import Sheet, folded
+from hubbench.tables.step_table import StepTable
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -45,10 +42,13 @@ class Schedule:
         if unknown := [name for name in columns if name not in names]:
             raise InputError(f"column: {hub.name} has no {unknown[0]!r} to read. {suggestion(str(unknown[0]), names)}")
         headings = {name: str(columns.get(name, name)) for name in names}
-        self._hub, self._sheet = hub, _sheet(source, [heading.removeprefix("-") for heading in headings.values()])
-        self.place = self._sheet.place
-        self._headings = _found(self._sheet, headings, set(columns))
-        self.notes = self._check_rows()
+        sheet = _sheet(source, [heading.removeprefix("-") for heading in headings.values()])
+        self._hub, self.place, self._headings = hub, sheet.place, _found(sheet, headings, set(columns))
+        self._table = StepTable(sheet, [heading for heading, _ in self._headings.values()], hub)
+
+    @property
+    def notes(self) -> list[str]:
+        return self._table.notes
 
     def sizes(self) -> dict[str, float]:
         sizes = {}
@@ -130,49 +130,20 @@ class Schedule:
         return np.maximum(values, 0)
 
     def _state(self, name: str) -> Array:
-        values = self._values(name)
+        heading, sign = self._headings[name]
+        values = sign * self._table.numbers(heading)
         self._refuse(name, np.abs(values - 0.5) > 0.5 + _SOLVER_NOISE, "a state is 0 for off or 1 for on.")
         return values
 
     def _values(self, name: str) -> Array:
-        heading, sign = self._headings[name]
-        return sign * self._read([heading]).columns[heading]
-
-    def _read(self, headings: list[str], *, timestamps: bool = False) -> NamedColumns:
-        hub = self._hub
-        time = Time(step_hours=hub.step_hours, period_steps=hub.period_steps, check_timestamps=timestamps)
-        try:
-            return read_series(self._sheet, headings, time)
-        except InputError as error:
-            if not re.search(r"\btime\.[a-z]", str(error)):
-                raise
-            raise InputError(f"{error} A schedule takes no `time` keys, so change the file itself.") from None
-
-    def _check_rows(self) -> list[str]:
-        """Rows are matched to steps by their order. Timestamps, other than the case's own, must allow that."""
-        hub, sheet = self._hub, self._sheet
-        if not self._headings:
-            return []
-        some = [heading for heading, _ in list(self._headings.values())[:1]]
-        if (steps := self._read(some).steps) != hub.steps:
-            raise InputError(f"{self.place}: {steps} rows, but {hub.name} has {hub.steps} steps. Give a row for each.")
-        if hub.timestamps is None or any(
-            tuple(str(cells[at]) for _, cells in sheet.rows if len(cells) > at) == hub.timestamps
-            for at, heading in enumerate(sheet.header)
-            if heading == "time"
-        ):
-            return []
-        read = self._read(some, timestamps=True)
-        if read.timestamps and _numbers_in(read.timestamps[0]) != _numbers_in(hub.timestamps[0]):
-            first = f"The schedule begins at {read.timestamps[0]} and the case at {hub.timestamps[0]}."
-            return [*read.notes, f"{first} Rows are matched to steps by their order."]
-        return list(read.notes)
+        """In the case's unit."""
+        (heading, sign), (component, _, part) = self._headings[name], name.rpartition(".")
+        stored = part in ("size", "level_before") and any(store.name == component for store in self._hub.storages)
+        return sign * self._table.amounts(heading, "level" if stored else "flow", named=heading == name)
 
     def _refuse(self, name: str, wrong: Array, cause: str) -> None:
         if wrong.any():
-            heading = self._headings[name][0]
-            row = self._read([heading]).row_numbers[wrong.argmax()]
-            raise InputError(f"{self.place}, column {heading!r}, row {row}: {cause}")
+            raise InputError(f"{self._table.place(self._headings[name][0], int(wrong.argmax()))}: {cause}")
 
     def _missing(self, name: str, alternative: str) -> InputError:
         return InputError(f"{self.place}: no column {name!r}. Name yours with --column '{name}=HEADING'. {alternative}")
@@ -190,7 +161,7 @@ def _names(hub: Hub) -> list[str]:
 
 def _sheet(source: "pd.DataFrame | str | os.PathLike[str]", wanted: list[str]) -> Sheet:
     if isinstance(source, str | os.PathLike):
-        return sheets.read_file(Path(source), wanted, None)
+        return sheets.read_file(Path(source), wanted, None, all_needed=False)
     if not hasattr(source, "columns"):
         raise InputError(f"schedule: should be a pandas DataFrame or a path, not a {type(source).__name__}.")
     states = {name: float for name, kind in source.dtypes.items() if kind.kind == "b"}
@@ -208,9 +179,3 @@ def _found(sheet: Sheet, headings: dict[str, str], mapped: set[str]) -> dict[str
             if name in mapped or cell == name or cell not in headings:  # "Pump" is not "pump" if the hub has both
                 found[name] = cell, -1 if turned else 1
     return found
-
-
-def _numbers_in(stamp: str) -> list[int]:
-    """The same for one moment in the usual formats."""
-    months = [number for number, name in enumerate(calendar.month_abbr) if name and name.lower() in stamp.lower()]
-    return sorted(filter(None, [*months, *map(int, re.findall(r"\d+", stamp))]))

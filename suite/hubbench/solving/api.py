@@ -1,11 +1,14 @@
 """The public `solve`: a case and plain options in, a result out."""
 
+from dataclasses import replace
+
 from hubbench.casefile import Case, load_case
 from hubbench.errors import InputError
 from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
+from hubbench.solving.held_designs import solve_held
 from hubbench.solving.replaying import with_reference, with_replay
 from hubbench.solving.result import Result
-from hubbench.solving.sizes import Sizes, holding
+from hubbench.solving.sizes import Sizes, chosen_sizes
 from hubbench.solving.solve import solve_with
 
 
@@ -45,6 +48,11 @@ def solve(
     )
     if replay and method not in ("lp", "milp"):
         raise InputError(f"replay: only for lp and milp. A schedule from {method} is on the true curves already.")
-    hub = load_case(case) if sizes is None else holding(load_case(case), sizes)
-    result = solve_with(hub, options)
+    hub = load_case(case)
+    if sizes is None:
+        result = solve_with(hub, options)
+    else:
+        built, notes = chosen_sizes(hub, sizes)
+        _, hub, result, raised = solve_held(replace(hub, notes=(*hub.notes, *notes)), built, options)
+        result = replace(result, warnings=(*result.warnings, *raised))
     return with_reference(hub, with_replay(hub, result, options), options) if replay else result

@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING, TypeVar
 from hubbench.check import TOLERANCE
 from hubbench.clock import INTERRUPT, Deadline
 from hubbench.hub import Hub
-from hubbench.hub.design import with_design
 from hubbench.options import Options
 from hubbench.replay.penalties import penalised, without_new_penalties
 from hubbench.replay.plan import Plan
 from hubbench.replay.record import UNSETTLED_OPERATION, Replay
 from hubbench.replay.repair import repair
 from hubbench.replay.replay import follow_plan
+from hubbench.solving.held_designs import solve_held
 from hubbench.solving.result import Result
 from hubbench.solving.sizes import buildable
 from hubbench.solving.solve import solve_with
@@ -71,9 +71,8 @@ def replay_of(hub: Hub, plan: Plan, options: Options) -> tuple[Replay, list[str]
 def _design_replay(hub: Hub, plan: Plan, options: Options) -> tuple[Replay, list[str]]:
     """A plant outlasts the schedule that it was chosen with, so it is judged by the best that it can do."""
     sizes, notes = buildable(hub, plan.sizes, "the schedule", round_up=True)
-    plant = with_design(hub, sizes)
+    sizes, plant, best, raised = solve_held(hub, sizes, options.certified())
     replay, _, warnings = follow_plan(without_new_penalties(plant, plan), plan)
-    best = solve_with(plant, options.certified())
     replay = replace(replay, built_sizes=sizes, repaired_cost=best.cost, repaired_schedule=best.schedule)
     if best.status == "infeasible":
         replay = replace(replay, shortfall=best.message)
@@ -82,7 +81,7 @@ def _design_replay(hub: Hub, plan: Plan, options: Options) -> tuple[Replay, list
         warnings.append(f"No schedule was found for this design ({best.status}). {best.message}")
     elif best.status != "optimal":
         warnings.append(UNSETTLED_OPERATION)
-    return replay, notes + warnings
+    return replay, notes + raised + warnings
 
 
 def _turnover(result: Result) -> float:

@@ -4,25 +4,29 @@ import json
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import replace
+from decimal import Decimal
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
-from hubbench.casefile import decoding
 from hubbench.errors import InputError, suggestion
 from hubbench.hub import Hub, Sizing
-from hubbench.hub.design import SIZE_NOISE, next_buildable, with_design
+from hubbench.hub.design import SIZE_NOISE, next_buildable
 from hubbench.solving.result import Result
+from hubbench.tables import decoding
 
 Sizes = Mapping[str, Any] | Result | str | os.PathLike[str]
 """Sizes by name, a result, its record, or the path of either as JSON."""
 
 
-def holding(hub: Hub, source: Sizes) -> Hub:
-    """The plant with these sizes."""
-    built, notes = chosen_sizes(hub, source)
-    return replace(with_design(hub, built), notes=(*hub.notes, *notes))
+_COARSEST_ROUNDING = 5e-3
+"""Of a size: three digits. One that is further off is another size, however few digits it was written with."""
+
+
+def rounding_of(size: float) -> float:
+    """How far a size may be from the one that its writer meant: one in its last digit."""
+    last_digit = 10.0 ** min(int(Decimal(repr(float(size))).normalize().as_tuple().exponent), 0)
+    return max(min(last_digit, _COARSEST_ROUNDING * size), SIZE_NOISE * size)
 
 
 def chosen_sizes(hub: Hub, source: Sizes) -> tuple[dict[str, float], list[str]]:
@@ -52,6 +56,11 @@ def buildable(hub: Hub, sizes: Mapping[str, Any], place: str, *, round_up: bool)
             raise InputError(f"{place}: {name}: {size!r} is not a size. Write a number from 0 up.")
         built[name] = next_buildable(sizing, float(size), hub.typical_flow)
         if math.isclose(built[name], size, rel_tol=SIZE_NOISE, abs_tol=noise):
+            continue
+        meant = min(sizing.choices or (sizing.minimum, sizing.maximum), key=lambda each: abs(each - float(size)))
+        if abs(meant - float(size)) < rounding_of(float(size)):
+            built[name] = meant
+            notes.append(f"{name} cannot be built at {float(size):.9g}, which is taken for {meant:.9g} rounded.")
             continue
         if not round_up or built[name] < float(size):
             raise InputError(f"{place}: {name} cannot be built at {float(size):.9g}. {_buildable_sizes(sizing)}")

@@ -171,7 +171,7 @@ def _with_ends(draft: Draft, unit: Unit, helpers: list[Unit]) -> Unit:
     intake = unit.intake if drive is not None and not fed else 1.0
     name = draft.name(f"{unit.name} {'meter' if fed else 'supply'}")
     origin = f"{unit.origin}: {'its flow, for limits and totals' if fed else 'what it runs on'}"
-    term, price = Term(draft.carrier(name), -intake), 0.0 if fed else unit.price
+    term, price = Term(draft.carrier(name, power=not fed and drive is not None), -intake), 0.0 if fed else unit.price
     totals = tuple(total._replace(factor=total.factor / intake) for total in unit.totals)
     low, high = np.maximum(unit.floor, 0) * intake, unit.ceiling * intake
     helpers.append(Unit(name, origin, (Term(term.target, 1.0),), low, high, price / intake, totals=totals))

@@ -19,6 +19,8 @@ UNLIMITED = 1e9
 """What stands for no limit where a key needs a number."""
 UNLIMITED_PER_DEMAND = 1e4
 """In small units it is larger: enough for a store that holds a year of the highest demand."""
+MIP_GAP = 2e-4
+"""A stored objective may be this far from the optimum: twice the gap at which solvers stop by default."""
 _DIGITS = 15
 """Fewer than a float has, so that 1 / (1 / 0.96) is written as 0.96."""
 _SMALLEST = 1e-8
@@ -78,9 +80,22 @@ class Draft:
         self.dispatch: dict[str, Series] = {}
         """The tool's own solution, under the names of a schedule's columns."""
         self.objective: float | None = None
+        self.dispatch_cost: float | None = None
+        """What the tool's own solution costs, which its `objective` need not be."""
+        self.origins: dict[str, dict[str, Any]] = {}
         self.notes: list[str] = []
+        self._other_carriers: list[str] = []
+        self._expected: dict[object, str] = {}
         self._taken: dict[str, set[str]] = {"components": set(), "carriers": set(), "totals": set()}
         self._refused: list[str] = []
+
+    @property
+    def objective_is_stale(self) -> bool:
+        """Whether the stored objective is not what the stored solution costs."""
+        if self.objective is None or self.dispatch_cost is None or not np.isfinite(self.dispatch_cost):
+            return False
+        scale = max(abs(self.objective), abs(self.constant_cost), 1e-3)
+        return abs(self.objective - self.dispatch_cost) > MIP_GAP * scale
 
     def name(self, wanted: object, kind: str = "", among: str = "components") -> str:
         """A name that is still free, as like `wanted` as can be. `kind` tells it from a namesake."""
@@ -95,8 +110,21 @@ class Draft:
         taken.add(name)
         return name
 
-    def carrier(self, wanted: object) -> str:
-        return self.name(wanted, among="carriers")
+    def carrier(self, wanted: object, *, power: bool = False) -> str:
+        """Unless it is a flow of `power` in the tool too, it only serves to state a rule."""
+        name = self.name(wanted, among="carriers")
+        self._other_carriers += [] if power else [name]
+        return name
+
+    def expect(self, what: str, key: object = None) -> None:
+        """Enter a part of the source in the ledger. It is struck off by a table whose comment begins with `what`.
+
+        A part with a `key` has no table of its own, and is struck off by `account_for`.
+        """
+        self._expected[what if key is None else key] = what
+
+    def account_for(self, key: object) -> None:
+        self._expected.pop(key, None)
 
     def total(self, wanted: object, origin: str, least: float = -np.inf, most: float = np.inf) -> str:
         """Open a sum over the horizon, to which units add by the name returned."""
@@ -119,13 +147,16 @@ class Draft:
 
     def size_table(self, size: Size, reference: float) -> dict[str, Any]:
         """The `size` of a component that is `reference` large per unit of the tool's capacity."""
-        if min(size.price, size.fixed_cost, size.minimum) < 0:
+        if min(size.price, size.fixed_cost, size.minimum, *(money for _, money in size.cost_points)) < 0:
             raise Refusal("investment", "a negative capacity or investment cost")
         size = size.scaled(reference)
         table: dict[str, Any] = {"choices": list(size.choices)}
         if not size.choices:
             table = {"min": size.minimum, "max": float(self.finite(size.maximum))}
-        return table | {"optional": size.optional, "price": size.price, "fixed_cost": size.fixed_cost}
+        cost: dict[str, Any] = {"price": size.price}
+        if size.cost_points:
+            cost = {"cost_points": [[x, money + size.price * x] for x, money in size.cost_points], "join": "straight"}
+        return table | {"optional": size.optional, **cost, "fixed_cost": size.fixed_cost}
 
     def refuse(self, what: str, refusal: Refusal) -> None:
         attributes = ", ".join(self.vocabulary.get(word, word) for word in refusal.attributes)
@@ -141,6 +172,9 @@ class Draft:
 
     def finish(self) -> None:
         """Raise the refusals, or else make the tables a whole case."""
+        for key, what in () if self._refused else self._expected.items():
+            if key != what or not any(comment.startswith(what) for comment in self.comments.values()):
+                self.refuse(what, Refusal("", "hubbench found no place for it in the case"))
         if self._refused:
             listed = "".join(f"\n  {line}" for line in dict.fromkeys(self._refused))
             raise InputError(f"this {self.tool} model cannot be carried over exactly:{listed}")
@@ -152,12 +186,17 @@ class Draft:
     def definition(self) -> dict[str, Any]:
         """The keys of the case. A series that varies is an array."""
         time = {"steps": self.horizon.steps, "step_hours": self.horizon.step_hours, "weights": self.horizon.weights}
-        units = {"power": self.power_unit, "price": f"EUR/{self.power_unit}h"}
-        return _tidy({"description": f"Imported from {self.tool}", "units": units, "time": time, **self.tables})
+        units = {"power": self.power_unit, "price": f"EUR/{self.power_unit}h", "other": self._other_in_use() or None}
+        keys = _tidy({"description": f"Imported from {self.tool}", "units": units, "time": time, **self.tables})
+        return keys | {"origins": self.origins}
 
     def hub(self, name: str) -> Hub:
         hub = build_case(self.definition(), name=name)
         return replace(hub, timestamps=self.horizon.timestamps, notes=(*self.notes, *hub.notes))
+
+    def _other_in_use(self) -> list[str]:
+        ports = {name for table in self.tables["converters"].values() for name in (table["input"], *table["outputs"])}
+        return [carrier for carrier in self._other_carriers if carrier in ports]
 
     def _add_constant_cost(self) -> None:
         carrier, price = self.carrier("constant cost"), self.constant_cost / np.sum(1 / self.horizon.per_step)

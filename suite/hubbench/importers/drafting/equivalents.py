@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from hubbench.hub import Array
 from hubbench.hub.components import Series
 from hubbench.importers.drafting.draft import Draft, Refusal
 from hubbench.importers.drafting.parts import (
@@ -41,7 +42,7 @@ def follower(
 def for_ramps(draft: Draft, unit: Unit) -> tuple[Unit, list[Unit]]:
     """A unit with no ramp but one that is the same both ways, of a flow in one direction.
 
-    Any other goes to a helper. Its flow is the unit's plus a drift, which centres the allowed changes on zero.
+    Any other goes to a helper. Where the limits add up differently in some steps, rises and falls get one each.
     """
     steps = draft.horizon.steps
     if not unit.ramped or steps == 1:
@@ -57,8 +58,21 @@ def for_ramps(draft: Draft, unit: Unit) -> tuple[Unit, list[Unit]]:
     up, down = np.minimum(up, max(rise.max(), 0)), np.minimum(down, max(fall.max(), 0))
     if unit.size is not None and unit.commitment is not None:
         raise Refusal("ramp size commitment", "ramps that differ, of a committed flow with a capacity to decide")
-    if not constant(up + down) or not np.isfinite(up + down).all():
-        raise Refusal("ramp", "ramp limits that change over time")
+    if not np.isfinite(up + down).all():
+        raise Refusal("ramp", "ramp limits in only some steps, of a flow without a limit")
+    if constant(up + down):
+        return _with_drift(draft, unit, up, down)
+    if unit.size is not None:
+        raise Refusal("ramp size", "ramp limits that change over time, with a capacity to decide")
+    widest = np.max(up + down)
+    unit, rises = _with_drift(draft, unit, up, widest - up)
+    unit, falls = _with_drift(draft, unit, widest - down, down)
+    return unit, rises + falls
+
+
+def _with_drift(draft: Draft, unit: Unit, up: Array, down: Array) -> tuple[Unit, list[Unit]]:
+    """A helper's flow is the unit's plus a drift, which centres the allowed changes on zero. Up + down is fixed."""
+    low, high = np.broadcast_to(unit.low, draft.horizon.steps), np.broadcast_to(unit.high, draft.horizon.steps)
     drift = np.r_[0.0, np.cumsum(down - up) / 2]
     drift += (high.max() - low.min()) - (drift + low).min()  # above zero, so the helper is on whenever the unit is
     state, ramp = unit.commitment, float(up[0] + down[0]) / 2

@@ -10,6 +10,18 @@ from hubbench.hub.components import Series
 from hubbench.importers.drafting.draft import Draft, Refusal
 from hubbench.importers.drafting.parts import ROUNDING, Solved, Span, Store, Term, Unit
 
+_LEAST_KEPT = 1e-6
+"""An hourly loss that keeps less than this share has too few digits left to say how much."""
+
+
+def step_hours_for(hours: Array, loss: float) -> float:
+    """The case's step, for steps of these lengths and stores that lose up to this share in an hour.
+
+    It is the shortest of them, unless the loss of the longest, packed into it, would round to 1.
+    """
+    packed = np.log1p(-loss) / np.log(_LEAST_KEPT) if 0 < loss < 1 else 0.0
+    return float(max(hours.min(), hours.max() * min(packed, 1.0)))
+
 
 def loss_per_hour(loss: Array, lasting: Array) -> Array:
     """The hourly loss that takes as much in the case's step as `loss` does in one that is `lasting` times as long."""

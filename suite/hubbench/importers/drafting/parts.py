@@ -65,7 +65,10 @@ class Term(NamedTuple):
 
 
 class Size(NamedTuple):
-    """A capacity to decide. Only an `optional` one may be zero although `minimum` is not."""
+    """A capacity to decide. Only an `optional` one may be zero although `minimum` is not.
+
+    `cost_points` pair a capacity with an investment beyond that of the `price`, and are joined by straight lines.
+    """
 
     minimum: float
     maximum: float
@@ -73,11 +76,13 @@ class Size(NamedTuple):
     fixed_cost: float = 0.0
     optional: bool = False
     choices: tuple[float, ...] = ()
+    cost_points: tuple[tuple[float, float], ...] = ()
 
     def scaled(self, by: float) -> "Size":
         choices = tuple(choice * by for choice in self.choices)
-        return self._replace(
-            minimum=self.minimum * by, maximum=self.maximum * by, price=self.price / by, choices=choices
+        points = tuple((size * by, money) for size, money in self.cost_points)
+        return Size(
+            self.minimum * by, self.maximum * by, self.price / by, self.fixed_cost, self.optional, choices, points
         )
 
 

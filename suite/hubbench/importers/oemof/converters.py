@@ -101,7 +101,7 @@ def add_extraction_turbine(context: Context, node: Any, name: str, origin: str, 
     power, heat = (context.series(node, "conversion_factors", port.partner) for port in (*main, *tapped))
     if min(alone.min(), heat.min()) <= 0 or power.min() < 0 or any(port.flow.bidirectional for port in ports):
         raise Refusal("conversion_factors minimum", "a factor that is not above zero, or a flow that runs both ways")
-    steam = draft.carrier(f"{name} steam")
+    steam = draft.carrier(f"{name} steam", power=True)
     boiler = unit_of(context, fuel[0], name, f"{origin}: the fuel of both modes").with_flows(Term(steam, 1.0))
     add_flow(context, boiler)
     most = np.inf if boiler.size else np.max(boiler.high)

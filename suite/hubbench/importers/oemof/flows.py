@@ -11,6 +11,8 @@ from hubbench.importers.drafting.equivalents import follower
 from hubbench.importers.drafting.parts import CAPACITY, STATE, Commitment, Size, Term, Unit, constant, times
 from hubbench.importers.oemof.attributes import first, series
 
+Edge = tuple[Any, Any]
+
 _GRADIENTS = "positive_gradient_limit", "negative_gradient_limit"
 
 
@@ -25,6 +27,8 @@ class Context:
     def series(self, owner: Any, attribute: str, key: Any = None) -> Array:
         """With a `key`, the attribute is a dict of sequences."""
         values = getattr(owner, attribute)
+        if key is not None and key not in values:
+            raise Refusal(attribute, f"it has no entry for {str(key)!r}, as when a flow is attached later")
         return series(values if key is None else values[key], self.draft.horizon.steps, attribute)
 
 
@@ -32,25 +36,27 @@ class Context:
 class Port:
     """A flow as one of its ends sees it. `sign` is 1 if that end gives it to `carrier`, and -1 if it takes it.
 
+    The `edge` is its start and its end, as the system has them: a flow that was attached later knows neither.
     A `bare` port leaves the flow's limits and costs to its other end.
     """
 
     flow: Any
+    edge: Edge
     carrier: str
     sign: int
     bare: bool = False
 
     @property
     def label(self) -> str:
-        return f"{self.flow.input} to {self.flow.output}"
+        return f"{self.edge[0]} to {self.edge[1]}"
 
     @property
     def origin(self) -> str:
-        return flow_origin(self.flow)
+        return flow_origin(self.edge)
 
     @property
     def partner(self) -> Any:
-        return self.flow.output if self.sign > 0 else self.flow.input
+        return self.edge[self.sign > 0]
 
     @property
     def ramped(self) -> bool:
@@ -70,13 +76,14 @@ class Port:
         return self.plain and (self.bare or self.flow.nominal_capacity is None)
 
 
-def flow_origin(flow: Any) -> str:
-    return f"Flow from {str(flow.input)!r} to {str(flow.output)!r}"
+def flow_origin(edge: Edge) -> str:
+    return f"Flow from {str(edge[0])!r} to {str(edge[1])!r}"
 
 
 def unit_of(context: Context, port: Port, name: str, origin: str) -> Unit:
     """A unit whose flow is this one."""
     flow, size = port.flow, None
+    context.draft.account_for((port.edge, port.sign))
     unit = Unit(name, origin, (Term(port.carrier, float(port.sign)),), low=-np.inf if flow.bidirectional else 0.0)
     if port.bare:
         return unit
@@ -85,20 +92,28 @@ def unit_of(context: Context, port: Port, name: str, origin: str) -> Unit:
         raise Refusal("ramp", "solph needs a fixed nominal_capacity for them")
     if flow.investment is not None:
         _require_investment_applies(flow)
-        size = size_of(context.draft, flow.investment)
+        size = _unless_held_at_zero(context, port, size_of(context.draft, flow.investment))
     elif flow.nominal_capacity is None:
         if flow.nonconvex is not None:
             raise Refusal("nonconvex", "solph needs a nominal_capacity for it")
         return unit
     scale = float(flow.nominal_capacity if size is None else size.maximum > 0)
     low, high = (times(context.series(flow, key), scale) for key in ("minimum", "maximum"))
+    if size is not None and flow.nonconvex is None and low.any() and flow.minimum.min() == 0:
+        context.draft.notes.append(
+            f"{port.origin}: solph ignores a minimum that is 0 in some step on a flow with an Investment, and so "
+            "does the case. Write a tiny share in place of 0 to have it obeyed."
+        )
+        low = np.zeros_like(low)
+    if not flow.bidirectional and (size is not None or flow.nonconvex is not None):
+        low = np.maximum(low, 0)
     unit = replace(unit, low=low, high=high, size=size if scale else None)
     if flow.fix is not None:
         fixed = context.series(flow, "fix") * scale
         unit = replace(unit, floor=fixed, ceiling=fixed) if flow.nonconvex else replace(unit, low=fixed, high=fixed)
     up, down = (np.inf if getattr(flow, k) is None else times(context.series(flow, k), scale) for k in _GRADIENTS)
     unit = replace(unit, ramp_up=up, ramp_down=down, totals=_full_load_totals(context, port, unit, scale))
-    return unit if flow.nonconvex is None else _with_state(context, flow, unit)
+    return unit if flow.nonconvex is None else _with_state(context, port, unit)
 
 
 def size_of(draft: Draft, investment: Any) -> Size:
@@ -110,6 +125,18 @@ def size_of(draft: Draft, investment: Any) -> Size:
     draft.constant_cost -= price * existing
     fixed_cost = first(investment, "offset") if investment.nonconvex else 0.0
     return Size(least + existing, most + existing, price, fixed_cost, investment.nonconvex)
+
+
+def _unless_held_at_zero(context: Context, port: Port, size: Size) -> Size:
+    """A flow in one direction cannot be a negative share of its capacity, so solph builds none."""
+    flow, key = port.flow, "maximum" if port.flow.fix is None else "fix"
+    if flow.bidirectional or flow.nonconvex is not None or (shares := context.series(flow, key)).min() >= 0:
+        return size
+    cause = f"it is negative in step {shares.argmin() + 1}, so solph can build no capacity. Clip it at 0"
+    if size.minimum > 0 and not size.optional:
+        raise Refusal(key, cause)
+    context.draft.notes.append(f"{port.origin}: {key}: {cause}. The case builds none either.")
+    return Size(0.0, 0.0, 0.0)
 
 
 def add_flow(context: Context, unit: Unit) -> None:
@@ -125,7 +152,7 @@ def add_flow(context: Context, unit: Unit) -> None:
 def passed_through(context: Context, port: Port) -> str:
     """Give a flow a converter of its own. Returns the carrier on the near side of it."""
     draft = context.draft
-    carrier = draft.carrier(port.label)
+    carrier = draft.carrier(port.label, power=True)
     with draft.about(port.origin):
         unit = unit_of(context, port, draft.name(port.label), port.origin)
         add_flow(context, unit.with_flows(Term(carrier, -float(port.sign))))
@@ -151,22 +178,30 @@ def _full_load_totals(context: Context, port: Port, unit: Unit, scale: float) ->
     return tuple(terms)
 
 
-def _with_state(context: Context, flow: Any, unit: Unit) -> Unit:
+def _with_state(context: Context, port: Port, unit: Unit) -> Unit:
     """solph holds the initial state for a whole minimum time, and allows no start too late for a whole run."""
-    options, horizon = flow.nonconvex, context.draft.horizon
+    flow, options, horizon = port.flow, port.flow.nonconvex, context.draft.horizon
     up, down = (context.series(options, key) for key in ("minimum_uptime", "minimum_downtime"))
     if not (constant(up) and constant(down)):
         raise Refusal("minimum_uptime minimum_downtime", "minimum times that change over time")
     if options.initial_status not in (0, 1):
         raise Refusal("initial_status", "it is neither 0 nor 1")
+    on, steps = bool(options.initial_status), np.arange(horizon.steps)
+    least_time, held = int(up[0] if on else down[0]), int(options.first_flexible_timestep) * (flow.investment is None)
+    if flow.investment is None and held != least_time:
+        context.draft.notes.append(
+            f"{port.origin}: its NonConvex was changed after it was made, so solph holds the initial state for {held} "
+            f"steps and not {least_time}. So does the case. Pass the values to NonConvex(...) in its place."
+        )
     state = Commitment(
-        bool(options.initial_status),
-        0.0 if flow.investment is None else np.inf,
+        on,
+        max(least_time - held, 0) if held else np.inf,
         int(up[0]),
         int(down[0]),
         context.series(options, "startup_costs"),
         context.series(options, "shutdown_costs"),
-        may_start=np.arange(horizon.steps) + up <= horizon.steps,
+        must_run=(steps < held) & (on and held > least_time),
+        may_start=(steps + up <= horizon.steps) & (on or held <= least_time or steps >= held),
     )
     idle = context.series(options, "inactivity_costs")
     running = (context.series(options, "activity_costs") - idle) * horizon.per_step

@@ -41,7 +41,9 @@ def add_storage(context: Context, node: Any, name: str, origin: str, ports: list
     low, high = (times(series(getattr(node, key), draft.horizon.steps + 1, key), scale) for key in _LEVELS)
     if size is not None:  # a level is never negative there, and solph looks for a minimum in all but the last
         low = np.maximum(low, 0) * (low[:-1].sum() > 0)
-    start = Span(low[0], high[0])
+    start = Span(low[0], high[0] if size is None else min(high[0], 1.0))  # solph's own limit on an open start
+    if node.initial_storage_level is None and start.least > start.most:
+        raise Refusal("min_storage_level", "solph begins at no more than the capacity, and this is above it")
     if node.initial_storage_level is not None:
         start = Span(*[float(times(node.initial_storage_level, scale))] * 2)
     relative = context.series(node, "fixed_losses_relative")

@@ -52,10 +52,11 @@ _INERT = {
 }
 NOT_OPTIMISED = ("LineType", "TransformerType", "Shape", "SubNetwork")
 _PIECEWISE = {
-    "Generator": "marginal_cost efficiency",
-    "Link": "marginal_cost efficiency",
-    "Process": "marginal_cost rate",
-    "StorageUnit": "marginal_cost",
+    "Generator": "capital_cost marginal_cost efficiency",
+    "Link": "capital_cost marginal_cost efficiency",
+    "Process": "capital_cost marginal_cost rate",
+    "StorageUnit": "capital_cost marginal_cost",
+    **dict.fromkeys(("Store", "Line", "Transformer"), "capital_cost"),
 }
 _WHY_NOT = {
     "delay": "a delay between ports",
@@ -115,12 +116,35 @@ class Asset:
         return np.full(self.steps, default, float) if values is None else values.astype(float)
 
     def breakpoints(self, attribute: str) -> Array | None:
-        """Pairs of a share of the capacity and the attribute's value there."""
+        """Pairs of a share of the capacity, or for `capital_cost` a capacity, and the attribute's value there."""
         frame = self.table.piecewise.get(attribute)
         if frame is None or self.label not in frame.columns.get_level_values(0):
             return None
         curve = frame[self.label].dropna()
         return None if curve.empty else np.c_[curve.drop(columns=attribute).to_numpy(float), curve[attribute]]
+
+    def cost_curve(self, attribute: str, scale: float = 1.0) -> Array | None:
+        """Pairs of an amount and its whole cost. A marginal cost holds from the breakpoint before."""
+        if (points := self.breakpoints(attribute)) is None:
+            return None
+        amount = scale * points[:, 0]
+        return np.c_[amount, np.r_[0.0, np.cumsum(np.diff(amount) * points[1:, 1])]]
+
+    def as_given(self) -> dict[str, Any]:
+        """Its entry under `origins`. That of a link holds all that it takes to add the link again."""
+        origin: dict[str, Any] = {"kind": self.kind, "name": str(self.label)}
+        if self.kind != "Link":
+            return origin
+        defaults, attributes = self.table.defaults, {}
+        for key in dict.fromkeys([*self.static, *self.table.dynamic]):
+            status, default = defaults.loc[key, ["status", "default"]] if key in defaults.index else ("Input", np.nan)
+            varying = self._varying(key)
+            value = self.static.get(key) if varying is None else varying.tolist()
+            given = isinstance(value, list) or not (pd.isna(value) or value == default)
+            if given and isinstance(value, str | int | float | list) and not str(status).startswith("Output"):
+                attributes[str(key)] = value
+        curves = {key: points.tolist() for key in self.table.piecewise if (points := self.breakpoints(key)) is not None}
+        return origin | {"attributes": attributes} | ({"piecewise": curves} if curves else {})
 
     def refusals(self) -> list[Refusal]:
         """An attribute that is neither carried over nor known to be inert must be at its default."""
@@ -159,6 +183,8 @@ def assets_of(table: Any, steps: int) -> list[Asset]:
 
 
 def custom_attributes(table: Any) -> list[str]:
-    """Columns and series that the installed PyPSA does not define."""
+    """Columns and series that the installed PyPSA does not define. It works out `v_nom` itself when it solves."""
     series = [attribute for attribute, frame in table.dynamic.items() if not frame.empty]
-    return [str(a) for a in dict.fromkeys([*table.static.columns, *series]) if a not in table.defaults.index]
+    return [
+        str(a) for a in dict.fromkeys([*table.static.columns, *series]) if a not in (*table.defaults.index, "v_nom")
+    ]

@@ -38,6 +38,9 @@ def capacity_of(context: Context, asset: Asset, more_is_no_worse: bool) -> Capac
     if context.subtracts_existing and price:
         draft.constant_cost -= price * asset[nom]
     least, most = max(asset[f"{nom}_min"], asset.size_bounds[0]), min(asset[f"{nom}_max"], asset.size_bounds[1])
+    points = _capital_costs(asset)
+    if points:  # they take the place of every other cost of the capacity
+        price, most = 0.0, min(most, points[-1][0])
     if not np.isnan(fixed := asset[f"{nom}_set"]):
         least, most = max(least, fixed), min(most, fixed)
     choices: tuple[float, ...] = ()
@@ -49,11 +52,23 @@ def capacity_of(context: Context, asset: Asset, more_is_no_worse: bool) -> Capac
         choices = tuple(np.arange(max(counts[0], 1), counts[1] + 1) * module)
     if least > most:
         raise Refusal(f"{nom}_min {nom}_max {nom}_set", "they and the global constraints leave no capacity")
-    if least == most or (price == 0 and more_is_no_worse and not asset.size_totals):
-        draft.constant_cost += price and price * most
+    if least == most or (price == 0 and not points and more_is_no_worse and not asset.size_totals):
+        draft.constant_cost += float(np.interp(most, *np.transpose(points))) if points else price and price * most
         for total, amount in asset.size_totals.items():
             draft.add_to_total(total, amount * most)
         asset.size_totals = {}
         return Capacity(float(most))
-    size = Size(float(least), float(most), price, optional=bool(choices and least == 0), choices=choices)
+    size = Size(
+        float(least), float(most), price, optional=bool(choices and least == 0), choices=choices, cost_points=points
+    )
     return Capacity(1.0, size, float(asset[f"{nom}_opt"]))
+
+
+def _capital_costs(asset: Asset) -> tuple[tuple[float, float], ...]:
+    if (curve := asset.cost_curve("capital_cost")) is None:
+        return ()
+    if len(curve) < 2 or curve[0, 0] != 0 or np.any(np.diff(curve[:, 0]) <= 0) or not np.isfinite(curve).all():
+        raise Refusal("capital_cost", "a piecewise curve needs two or more breakpoints, at capacities that rise from 0")
+    if not np.isnan(asset["overnight_cost"]):
+        raise Refusal("capital_cost overnight_cost", "PyPSA takes no overnight cost beside a piecewise curve")
+    return tuple((size, money) for size, money in curve.tolist())

@@ -21,8 +21,6 @@ def with_commitment(context: Context, asset: Asset, unit: Unit, scale: float) ->
     unit = replace(unit, ramp_up=up, ramp_down=down)
     if not asset["committable"]:
         return _from_initial_flow(asset, unit)
-    if asset["p_nom_mod"] > 0 and (extendable(asset) or asset["p_nom_mod"] != asset["p_nom"]):
-        raise Refusal("committable p_nom_mod", "a count of running modules. Add each module as a component")
     on = bool(asset["down_time_before"] <= 0 < asset["up_time_before"])
     starting, stopping = Span(0.0, at_start), Span(0.0, at_stop)
     if not extendable(asset):

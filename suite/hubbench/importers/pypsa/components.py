@@ -12,6 +12,7 @@ from hubbench.importers.pypsa.assets import Asset
 from hubbench.importers.pypsa.capacity import Capacity, capacity_of, extendable
 from hubbench.importers.pypsa.commitment import with_commitment
 from hubbench.importers.pypsa.context import Context
+from hubbench.importers.pypsa.modules import modules
 
 
 def add_load(context: Context, asset: Asset) -> None:
@@ -41,7 +42,7 @@ def add_generator(context: Context, asset: Asset) -> None:
         totals.append(Term(total, rate))
     intake = 1 / efficiency if np.all(efficiency > 0) and np.isfinite(efficiency).all() else 1.0
     unit = replace(unit, totals=(*unit.totals, *totals), intake=intake)
-    add_unit(context.draft, with_commitment(context, asset, unit, capacity.scale))
+    _add_dispatched(context, asset, unit, capacity)
 
 
 def add_link(context: Context, asset: Asset) -> None:
@@ -61,7 +62,7 @@ def add_link(context: Context, asset: Asset) -> None:
             curve = Curve("points", np.c_[points[:, 0], points.prod(axis=1)])
             unit = _within(unit, curve).with_flows(Term(bus, 1.0, curve))
     unit = with_costs(context, asset, unit, capacity)
-    add_unit(context.draft, with_commitment(context, asset, unit, capacity.scale))
+    _add_dispatched(context, asset, unit, capacity)
 
 
 def add_line(context: Context, asset: Asset) -> None:
@@ -73,16 +74,14 @@ def add_line(context: Context, asset: Asset) -> None:
 
 
 def with_costs(context: Context, asset: Asset, unit: Unit, capacity: Capacity) -> Unit:
-    """A piecewise marginal cost holds from the breakpoint before, and the first breakpoint costs nothing."""
     costs, quadratic = [], asset.series("marginal_cost_quadratic") * context.cost_rate
     if quadratic.min() < 0:
         raise Refusal("marginal_cost_quadratic", "it is negative")
     if quadratic.any():
         costs.append(Term("", quadratic, Curve("polynomial", np.array([0.0, 0.0, 1.0]))))
-    if (points := _points(asset, "marginal_cost", capacity)) is None:
+    if _points(asset, "marginal_cost", capacity) is None:
         return replace(unit, price=asset.series("marginal_cost") * context.cost_rate, costs=tuple(costs))
-    flow, marginal = points.T
-    curve = Curve("points", np.c_[flow, np.r_[0.0, np.cumsum(np.diff(flow) * marginal[1:])]])
+    curve = Curve("points", np.asarray(asset.cost_curve("marginal_cost", capacity.scale)))
     return replace(_within(unit, curve), costs=(*costs, Term("", context.cost_rate, curve)))
 
 
@@ -90,6 +89,11 @@ def held_at(unit: Unit, flow: Array) -> Unit:
     """With the flow fixed where that is not NaN."""
     free = np.isnan(flow)
     return replace(unit, floor=np.where(free, -np.inf, flow), ceiling=np.where(free, np.inf, flow))
+
+
+def _add_dispatched(context: Context, asset: Asset, unit: Unit, capacity: Capacity) -> None:
+    for each in modules(context, asset, unit, capacity) or [with_commitment(context, asset, unit, capacity.scale)]:
+        add_unit(context.draft, each)
 
 
 def _sized(context: Context, asset: Asset, low: Array, high: Array, result: str) -> tuple[Unit, Capacity]:

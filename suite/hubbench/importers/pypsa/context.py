@@ -8,6 +8,7 @@ import pandas as pd
 
 from hubbench.hub import Array
 from hubbench.importers.drafting import Draft, Horizon, Refusal
+from hubbench.importers.drafting.levels import step_hours_for
 from hubbench.importers.drafting.parts import constant
 from hubbench.importers.drafting.timeline import even_spacing, timestamps
 from hubbench.importers.pypsa.assets import Asset
@@ -45,7 +46,14 @@ def horizon_of(network: Any, stores: bool, starts: bool) -> Horizon:
     weightings: pd.DataFrame = network.snapshot_weightings
     objective, lasting = (weightings[column].to_numpy(float) for column in ("objective", "stores"))
     hours = None if stores else even_spacing(network.snapshots)
-    hours = hours or (float(lasting[lasting > 0].min()) if np.any(lasting > 0) else 1.0)
+    hours = hours or (step_hours_for(lasting[lasting > 0], _highest_loss(network)) if np.any(lasting > 0) else 1.0)
     weighted = objective.min() > 0 and (constant(objective) or not starts)
     weights = objective / hours if weighted else np.ones(len(objective))
     return Horizon(hours, weights, timestamps(network.snapshots, hours))
+
+
+def _highest_loss(network: Any) -> float:
+    """Short of a whole one, which needs no digits."""
+    tables = (network.get_switchable_as_dense(kind, "standing_loss") for kind in ("StorageUnit", "Store"))
+    losses = np.concatenate([table.select_dtypes("number").to_numpy(float).ravel() for table in tables])
+    return float(losses[losses < 1].max(initial=0))

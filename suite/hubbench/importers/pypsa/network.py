@@ -1,5 +1,6 @@
 """A whole network as a draft of a case."""
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +14,9 @@ from hubbench.importers.pypsa import components, storage
 from hubbench.importers.pypsa.assets import NOT_OPTIMISED, Asset, assets_of, custom_attributes
 from hubbench.importers.pypsa.constraints import add_constraint, in_loops
 from hubbench.importers.pypsa.context import WEIGHTINGS, Context, horizon_of
+from hubbench.importers.pypsa.solution import stored_cost
+
+UNKNOWN_VERSION = "0"
 
 _ADDERS: dict[str, Callable[[Context, Asset], None]] = {
     "Generator": components.add_generator,
@@ -38,8 +42,8 @@ _VOCABULARY = {
 }
 
 
-def draft_network(network: Any, saved_by_later_version: bool = False) -> Draft:
-    """In a file `saved_by_later_version`, a column that this PyPSA does not define may be one that the later does."""
+def draft_network(network: Any, saved_by: str | None = None) -> Draft:
+    """`saved_by` is the version of PyPSA that wrote the network's file, where the network itself does not say."""
     pypsa = library("pypsa", extra="pypsa")
     if not isinstance(network, pypsa.Network):
         raise InputError(f"from_pypsa takes a pypsa.Network, not {type(network).__name__}.")
@@ -55,9 +59,18 @@ def draft_network(network: Any, saved_by_later_version: bool = False) -> Draft:
     for asset in assets:
         for refusal in asset.refusals():
             draft.refuse(asset.origin, refusal)
-    _check_custom_attributes(draft, tables, assets, saved_by_later_version)
+    saved_by = saved_by or str(getattr(network, "pypsa_version", None) or pypsa.__version__)
+    _check_custom_attributes(draft, tables, assets, suspect=release(saved_by) > release(pypsa.__version__))
+    if release(saved_by) < release(pypsa.__version__):
+        writer = "A PyPSA that did not note its version" if saved_by == UNKNOWN_VERSION else f"PyPSA {saved_by}"
+        draft.notes.append(
+            f"{writer} wrote this network, and it is read as PyPSA {pypsa.__version__} reads it. Some attributes have "
+            "changed their meaning, such as a static p_set. Solve it again in this version, and compare the objectives."
+        )
     for asset in parts:
         asset.name = draft.name(asset.label, asset.kind)
+        draft.origins[asset.name] = asset.as_given()
+        draft.expect(asset.origin)
         if asset.kind in ("Store", "Link", "Line") and not asset.static["carrier"]:  # PyPSA gives these their bus's
             asset.static["carrier"] = network.c.buses.static.carrier.get(
                 asset.static.get("bus0", asset.static.get("bus"))
@@ -72,7 +85,23 @@ def draft_network(network: Any, saved_by_later_version: bool = False) -> Draft:
         with draft.about(asset.origin):
             _ADDERS[asset.kind](context, asset)
     draft.finish()
+    curved = draft.tables["converters"] | draft.tables["storages"]
+    draft.origins = {name: origin for name, origin in draft.origins.items() if name in curved}
+    if context.solved:
+        weights = network.snapshot_weightings["objective"].to_numpy(float)
+        draft.dispatch_cost = stored_cost(parts, weights, context.subtracts_existing)
+    if draft.objective_is_stale:
+        draft.notes.append(
+            f"PyPSA's stored objective of {draft.objective:.10g} is not the case's: the stored dispatch costs "
+            f"{draft.dispatch_cost:.10g}. After a rolling horizon, the objective is that of the last window alone. "
+            "Or the network was changed after it was solved."
+        )
     return draft
+
+
+def release(version: str) -> tuple[int, ...]:
+    """The major and the minor number."""
+    return tuple(int(number) for number in re.findall(r"\d+", version)[:2])
 
 
 def _require_one_period(network: Any) -> None:
@@ -105,13 +134,13 @@ def _context(network: Any, parts: list[Asset], include_constant: bool | None) ->
         draft.objective, include_constant = float(network.objective), bool(network.objective_constant)
     if solved and getattr(network, "_linearized_uc", False):
         draft.notes.append("PyPSA solved this network with linearized unit commitment. The case's units are on or off.")
-    carriers = {bus: draft.carrier(bus) for bus in network.c.buses.static.index}
+    carriers = {bus: draft.carrier(bus, power=True) for bus in network.c.buses.static.index}
     rates = horizon.rate(objective), horizon.rate(energy), lasting / horizon.step_hours
     return Context(draft, carriers, *rates, solved, subtracts_existing=include_constant is not False)
 
 
 def _check_custom_attributes(draft: Draft, tables: list[Any], assets: list[Asset], suspect: bool) -> None:
-    """PyPSA itself reads only two kinds of them. Any other matters only to the user's own code."""
+    """PyPSA itself reads only two kinds of them. Any other is the user's own, or if `suspect` a later PyPSA's."""
     read = {asset.static["carrier_attribute"] for asset in assets if asset.kind == "GlobalConstraint"}
     unread = []
     for table in tables:

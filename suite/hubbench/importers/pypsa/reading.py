@@ -12,7 +12,7 @@ from hubbench.errors import InputError
 from hubbench.importers.drafting import Draft
 from hubbench.importers.extras import library
 from hubbench.importers.pypsa.context import WEIGHTINGS
-from hubbench.importers.pypsa.network import draft_network
+from hubbench.importers.pypsa.network import UNKNOWN_VERSION, draft_network, release
 
 _NETCDF = (b"\x89HDF\r\n\x1a\n", b"CDF\x01", b"CDF\x02", b"CDF\x05")
 
@@ -26,13 +26,11 @@ def recognises(path: Path) -> bool:
 
 def read(path: Path) -> Draft:
     pypsa = library("pypsa", extra="pypsa")
-    from packaging.version import Version
-
     with pypsa.option_context("general.allow_network_requests", False), _quiet():
         network = pypsa.Network()
         try:
             saved_by, lists = _load_folder(network, path) if path.is_dir() else _load_netcdf(network, path)
-            later = Version(saved_by).release[:2] > Version(pypsa.__version__).release[:2]
+            later = release(saved_by) > release(pypsa.__version__)
         except InputError:
             raise
         except Exception as error:  # pandas, xarray, netCDF4 and PyPSA raise many kinds
@@ -45,7 +43,7 @@ def read(path: Path) -> Draft:
                 f"PyPSA {saved_by} saved {', '.join(unknown)} in it, which the installed one does not know."
             )
         _require_series_to_have_owners(network)
-        return draft_network(network, saved_by_later_version=later)
+        return draft_network(network, saved_by)
 
 
 def _load_netcdf(network: Any, path: Path) -> tuple[str, set[str]]:
@@ -58,7 +56,7 @@ def _load_netcdf(network: Any, path: Path) -> tuple[str, set[str]]:
         network.import_from_netcdf(dataset)
         indices = [str(name) for name in dataset.dims if str(name).endswith("_i")]
         lists = {name.removesuffix("_i") for name in indices if "_t_" not in name and "_pw_" not in name}
-        return str(dataset.attrs.get("network_pypsa_version", "0")), lists
+        return str(dataset.attrs.get("network_pypsa_version", UNKNOWN_VERSION)), lists
 
 
 def _load_folder(network: Any, path: Path) -> tuple[str, set[str]]:
@@ -72,10 +70,13 @@ def _load_folder(network: Any, path: Path) -> tuple[str, set[str]]:
                 raise InputError(f"it has {file.name}, but {owner}.csv is missing.")
     network.import_from_csv_folder(path.resolve())
     if not (path / "network.csv").is_file():
-        return "0", set()
+        return UNKNOWN_VERSION, set()
     found = {file.stem for file in path.glob("*.csv") if "-" not in file.stem} - {"network", "snapshots"}
     with (path / "network.csv").open(encoding="utf-8", newline="") as text:
-        return next(csv.DictReader(text), {}).get("pypsa_version") or "0", found - {"investment_periods", "scenarios"}
+        return next(csv.DictReader(text), {}).get("pypsa_version") or UNKNOWN_VERSION, found - {
+            "investment_periods",
+            "scenarios",
+        }
 
 
 def _require_whole_rows(file: Path) -> None:

@@ -47,7 +47,7 @@ class Greedy:
         return np.where(problem.integer, np.round(x), x)
 
     def _within_ramps(self, x: Array, rows: Array, held: Array) -> Array:
-        """Solve the later step of each broken ramp again, with the one before it held. Odd and even steps take turns."""
+        """Solve the later step of each broken ramp again, with the earlier held. Odd and even steps take turns."""
         stages, problem = self._stages, self._stages.model.problem
         matrix = problem.matrix[rows]
         entries = (matrix * problem.flow).tocoo()

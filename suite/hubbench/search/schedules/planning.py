@@ -1,4 +1,4 @@
-"""Incumbents from greedy steps, from the prices' master solution, from a programme's plan, and from the incumbent itself."""
+"""Incumbents from greedy steps, the prices' master solution, a programme's plan, and the incumbent itself."""
 
 import logging
 from dataclasses import replace

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from hubbench.casefile import dates, numerals
-from hubbench.casefile.cells import Row, Sheet, Unread, is_blank
-from hubbench.casefile.dates import DAY
-from hubbench.casefile.rows import cell_at
+from hubbench.tables import dates, numerals
+from hubbench.tables.cells import Row, Sheet, Unread, is_blank
+from hubbench.tables.dates import DAY
+from hubbench.tables.rows import cell_at
 
 SAMPLE = 50
 """Rows that show whether a column holds timestamps."""
@@ -71,7 +71,7 @@ def find(sheet: Sheet, rows: list[Row], start: int, used: set[int]) -> tuple[lis
 def _texts(sheet: Sheet, rows: list[Row], at: int) -> list[str]:
     heading, cells = sheet.header[at], [cell_at(cells, at) for _, cells in rows]
     named = bool(_TIME_HEADING.search(heading))
-    texts = [_text(cell) for cell in cells]
+    texts = [cell_text(cell) for cell in cells]
     compact = [_COMPACT.fullmatch(text.removesuffix(".0")) for text in texts] if named or at == 0 else []
     if 2 * sum(map(bool, compact)) > len(texts) and (named or len(set(texts)) > 1):
         return [_expanded(found) if found else text for found, text in zip(compact, texts, strict=True)]
@@ -81,7 +81,7 @@ def _texts(sheet: Sheet, rows: list[Row], at: int) -> list[str]:
     return texts
 
 
-def _text(cell: Any) -> str:
+def cell_text(cell: Any) -> str:
     if isinstance(cell, datetime) and cell.year <= 1900 and cell.tzinfo is None:
         # A workbook's hours past 24 arrive as days of 1900, which has a 29 February in spreadsheets.
         cell -= datetime(1899, 12, 31 if cell < datetime(1900, 3, 1) else 30)

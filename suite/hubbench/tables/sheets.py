@@ -9,9 +9,9 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from hubbench.casefile import decoding, epw, workbooks
-from hubbench.casefile.cells import HeaderScore, Row, Sheet, below_header, find_header
 from hubbench.errors import InputError
+from hubbench.tables import day_rows, decoding, epw, workbooks
+from hubbench.tables.cells import HeaderScore, Row, Sheet, Wanted, below_header
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,14 +19,42 @@ if TYPE_CHECKING:
 _DELIMITERS = (",", ";", "\t", "|")
 _SPACES = " "
 _ONE_COLUMN = "\x1f"
+_BY_DAY = Wanted([], day_rows.count_times)
 
 
-def read_file(path: Path, wanted: list[str], sheet: str | None, sheet_key: str = "time.sheet") -> Sheet:
-    """The table that holds the wanted columns. Those columns are what tells its header from a title.
+def read_file(
+    path: Path,
+    names: list[str],
+    sheet: str | None,
+    sheet_key: str = "time.sheet",
+    *,
+    by_day: bool = False,
+    all_needed: bool = True,
+) -> Sheet:
+    """The table that holds the named columns, or with `by_day` a column for each time of day.
 
     `sheet_key` is how the user names a workbook's sheet.
     """
     raw = decoding.read_bytes(path)
+    try:
+        found = _table(path, raw, _BY_DAY if by_day else Wanted(names), sheet, sheet_key)
+        for name in names if all_needed and not by_day else ():
+            found.position(name)
+    except InputError:
+        if by_day or not _has_times_of_day(path, raw, sheet, sheet_key):
+            raise
+        raise InputError(f"{path}: {day_rows.ADVICE}") from None
+    return found
+
+
+def _has_times_of_day(path: Path, raw: bytes, sheet: str | None, sheet_key: str) -> bool:
+    try:
+        return day_rows.count_times(_table(path, raw, _BY_DAY, sheet, sheet_key).header) > 0
+    except InputError:
+        return False
+
+
+def _table(path: Path, raw: bytes, wanted: Wanted, sheet: str | None, sheet_key: str) -> Sheet:
     if raw.startswith(b"PK\x03\x04"):
         return workbooks.read(path, raw, wanted, sheet, sheet_key)
     if raw.startswith(b"\xd0\xcf\x11\xe0"):
@@ -50,23 +78,23 @@ def from_frame(frame: "pd.DataFrame") -> Sheet:
     return Sheet("the series frame", header, [(n, list(row)) for n, row in enumerate(cells, 1)])
 
 
-def _text(place: str, raw: bytes, wanted: list[str]) -> Sheet:
+def _text(place: str, raw: bytes, wanted: Wanted) -> Sheet:
     best: tuple[HeaderScore, str, str, int] | None = None
     for code_page in decoding.CODE_PAGES:
         text, guessed = decoding.decode(raw, code_page)
         text = re.sub(r"\r\r\n|\r\n|\r", "\n", text)
         if epw.recognises(text):
-            return epw.read(place, text, wanted)
+            return epw.read(place, text, wanted.names)
         for delimiter in (_ONE_COLUMN, *_DELIMITERS, _SPACES):
             try:
-                score, number = find_header(_split(text, delimiter), wanted)
+                score, number = wanted.header_in(_split(text, delimiter))
             except csv.Error:
                 continue
             if delimiter == _SPACES:  # spaces separate columns only where nothing else finds them
                 score = HeaderScore(score.names, False, -1)
             if best is None or score > best[0]:
                 best = score, text, delimiter, number
-        if not guessed or (best is not None and best[0].names == len(wanted)):
+        if not guessed or (best is not None and best[0].names == len(wanted.names)):
             break
     if best is None or best[3] == 0:
         raise InputError("no table found: the file is empty, or a quote is never closed.")

@@ -116,7 +116,7 @@ WRONG = {
     "gap": (CLEAN.replace("02:00", "04:00"), "column 'time', row 4: a gap"),
     "gap, day first": (stamped("13.03.2024 00:00", "13.03.2024 01:00", "13.03.2024 05:00"), "row 4: a gap"),
     "repeat": (CLEAN.replace("02:00", "01:00"), "row 4: .* is repeated"),
-    "backwards": (stamped("2024-03-01 02:00", "2024-03-01 01:00", "2024-03-01 00:00"), "row 3: .* comes before"),
+    "shuffled": (stamped("2024-03-01 01:00", "2024-03-01 00:00", "2024-03-01 02:00"), "row 3: .* comes before"),
     "step length": (stamped("00:00", "00:15", "00:30"), "rows are 0.25 h apart, but time.step_hours is 1"),
     "days": (stamped("2024-03-01", "2024-03-02", "2024-03-03"), "rows are 24 h apart"),
     "serial dates": (stamped(45352, 45352.020833, 45352.041667), "rows are 0.5 h apart"),

@@ -1,18 +1,17 @@
 """How a file's rows follow one another in time: their lengths, and each place where they do not join."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
 
-from hubbench.casefile import clocks, dates
-from hubbench.casefile.dates import DAY, HOUR
-from hubbench.casefile.timestamps import Stamps
 from hubbench.errors import InputError
 from hubbench.hub import Array
+from hubbench.tables import clocks, dates
+from hubbench.tables.dates import DAY, HOUR, tolerance
+from hubbench.tables.timestamps import Stamps
 
-OPT_OUT = "To take the rows as they are, set time.check_timestamps = false."
 RESAMPLE = "To average short rows and repeat long ones, set time.resample = true."
 _STEADY_ROWS = 12
 """Rows, a day of them at least, that must keep a new length before it counts as one and not as missing rows."""
@@ -24,11 +23,6 @@ class TimestampError(InputError):
     def __init__(self, message: str, index: int) -> None:
         super().__init__(message)
         self.index = index
-
-
-def tolerance(seconds: float) -> float:
-    """Loggers are a second off, and a step of 20 minutes is typed as 0.333 hours."""
-    return max(1.0, min(seconds, DAY) * 1.001e-3)
 
 
 @dataclass(frozen=True)
@@ -73,7 +67,7 @@ class Timeline:
         inner = np.arange(first + 1, unreadable[0] if unreadable.size else stop)
         changes: list[int] = []
         for index in inner[self.excess[inner] != 0].tolist():
-            if not (self.shifts[index] and self._follows_a_zone([index - 1, index], index)):
+            if not self.changes_clocks(index):
                 raise self._error(index, self._cause(index, first))
             changes.append(index)
         if unreadable.size:
@@ -81,8 +75,23 @@ class Timeline:
             raise self._error(unreadable[0], f"{text!r} is not a timestamp." if text else "the timestamp is blank.")
         return [*self._clock_notes(changes, first, stop), *self._row_notes(first, stop)]
 
+    def changes_clocks(self, index: int) -> bool:
+        """Whether the jump before this row is one that the clocks of some zone made."""
+        return bool(self.shifts[index]) and self._follows_a_zone([index - 1, index], index)
+
+    def rows_missing(self, index: int) -> int:
+        """How many whole rows would fill the gap before this one. 0 if there is none, or no number of rows fits."""
+        length, excess = self.lengths[index - 1], self.excess[index]
+        count = round(excess / length) if excess > 0 else 0
+        return count if abs(excess - count * length) <= tolerance(length) else 0
+
+    def without_last_row(self) -> "Timeline":
+        arrays = {name: getattr(self, name)[:-1] for name in ("starts", "lengths", "excess", "shifts", "splices")}
+        stamps = self.stamps.take(np.arange(len(self.starts) - 1))
+        return replace(self, stamps=stamps, row_numbers=self.row_numbers[:-1], **arrays)
+
     def _error(self, index: int, cause: str) -> TimestampError:
-        return TimestampError(f"{self.stamps.place}, row {self.row_numbers[index]}: {cause} {OPT_OUT}", index)
+        return TimestampError(f"{self.stamps.place}, row {self.row_numbers[index]}: {cause}", index)
 
     def _follows_a_zone(self, rows: list[int], change: int) -> bool:
         wall = self.stamps.wall
@@ -131,29 +140,25 @@ class Timeline:
                 return f"{here!r} is not the day after {before!r}."
             return f"{before!r} has {count} rows of {length / HOUR:g} h, which is {count * length / HOUR:g} h."
         if gap == 0:
-            cause = f"{here!r} is repeated."
+            cause = f"{here!r} is repeated. Delete one of the two rows."
         elif gap < 0:
-            cause = f"{here!r} comes before {before!r} in the row above: rows must run forward in time."
+            cause = f"{here!r} comes before {before!r} in the row above: sort the rows by time."
         else:
             kind, unit = "a gap" if gap > length else "a short step", "step" if self.rows_are_steps else "row"
             cause = f"{kind}: {here!r} is {gap / HOUR:g} h after {before!r}, and a {unit} is {length / HOUR:g} h."
         if self.shifts[index]:
             cause += " No time zone changes its clocks then."
+        if missing := self.rows_missing(index):
+            cause += f" To bridge the gap by a straight line, add fill = {missing} to the file's series."
         return cause
 
 
 def trace(stamps: Stamps, row_numbers: list[int], step: float, rows_are_steps: bool) -> Timeline:
     """Unless `rows_are_steps`, the stamps themselves show how long the rows are."""
-    wall = stamps.wall
-    gaps = np.diff(wall if stamps.offset is None else wall - stamps.offset)
-    if not stamps.dated and np.nanmax(wall) <= DAY:
-        gaps %= DAY
-    elif stamps.dated and not stamps.has_year:
-        year = (366 if np.nanmin(wall) < dates.month_start(np.array(31 * 12)) else 365) * DAY  # 2000, or 2001
-        gaps = np.where(gaps < -year / 2, gaps + year, gaps)
+    wall, gaps = stamps.wall, stamps.gaps
     lengths = _month_lengths(stamps, step, rows_are_steps)
     if lengths is None:
-        lengths = np.full(len(wall), step) if rows_are_steps else _row_lengths(stamps, gaps, step)
+        lengths = np.full(len(wall), step) if rows_are_steps else row_lengths(stamps, gaps, step)
     starts = wall - lengths * stamps.ending
     excess = np.r_[0.0, gaps - (lengths[1:] if stamps.ending else lengths[:-1])]
     excess[np.abs(excess) <= tolerance(lengths.min())] = 0
@@ -182,7 +187,7 @@ def _month_lengths(stamps: Stamps, step: float, rows_are_steps: bool) -> Array |
     return None if rows_are_steps and np.any(np.abs(lengths - step) > 3 * DAY) else lengths
 
 
-def _row_lengths(stamps: Stamps, gaps: Array, step: float) -> Array:
+def row_lengths(stamps: Stamps, gaps: Array, step: float) -> Array:
     """The commonest gap, except in long stretches of another, as where a market moved to quarter hours."""
     minutes = np.round(gaps / 60) * 60
     gaps = np.where((np.abs(gaps - minutes) <= 2) & (minutes > 0), minutes, gaps)

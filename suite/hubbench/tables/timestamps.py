@@ -3,17 +3,17 @@
 import math
 import re
 from dataclasses import dataclass, replace
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 
 import numpy as np
 
-from hubbench.casefile import clocks, dates
-from hubbench.casefile.cells import Row, Sheet
-from hubbench.casefile.dates import DAY, EPOCH, HOUR
-from hubbench.casefile.timecolumns import END_HEADING, SAMPLE, NotUnderstoodError, find
 from hubbench.hub import Array
+from hubbench.tables import clocks, dates
+from hubbench.tables.cells import Row, Sheet
+from hubbench.tables.dates import DAY, EPOCH, HOUR
+from hubbench.tables.timecolumns import END_HEADING, SAMPLE, NotUnderstoodError, find
 
-_ROWS_IN_A_DAY = (24, 48, 96, 144, 288, 1440)
+ROWS_IN_A_DAY = (24, 48, 96, 144, 288, 1440)
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,27 @@ class Stamps:
     ending: bool
     counted: bool
     weather: bool
+
+    @property
+    def gaps(self) -> Array:
+        """From each stamp to the next. Times of day run on past midnight, and dates without a year into the next."""
+        gaps = np.diff(self.wall if self.offset is None else self.wall - self.offset)
+        if not self.dated and np.nanmax(self.wall) <= DAY:
+            return gaps % DAY
+        if self.dated and not self.has_year:
+            year = (366 if np.nanmin(self.wall) < dates.month_start(np.array(31 * 12)) else 365) * DAY  # 2000, or 2001
+            return np.where(gaps < -year / 2, gaps + year, gaps)
+        return gaps
+
+    def written(self, wall: float, offset: float | None) -> str:
+        """A moment in a standard form, with as much of a date as these stamps have."""
+        moment = EPOCH + timedelta(seconds=wall)
+        if offset is not None:
+            moment = moment.replace(tzinfo=timezone(timedelta(seconds=offset)))
+        precision = "seconds" if wall % 60 else "minutes"
+        if self.has_year:
+            return moment.isoformat(" ", precision)
+        return moment.strftime("%d %b " * self.dated) + moment.time().isoformat(precision)
 
     def take(self, kept: Array) -> "Stamps":
         offset = None if self.offset is None else self.offset[kept]
@@ -122,7 +143,7 @@ def _rows_in_span(usual: int, span: int, step: float, complete: bool, resample: 
     if span == HOUR:
         return usual if complete or resample else max(usual, round(HOUR / step))
     fits_step = usual * step <= 25.01 * HOUR and (usual * step >= 22.99 * HOUR or not complete)
-    near = [count for count in _ROWS_IN_A_DAY if abs(usual - count) in (0, count // 24)]
+    near = [count for count in ROWS_IN_A_DAY if abs(usual - count) in (0, count // 24)]
     if fits_step and not (resample and near):
         return round(DAY / step)
     return near[0] if near else usual

@@ -5,14 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubbench.casefile import clocks, dates
-from hubbench.casefile.columns import Time
-from hubbench.casefile.dates import DAY, EPOCH, HOUR
-from hubbench.casefile.horizon import Horizon, Sampling, ambiguous
-from hubbench.casefile.seriesfile import SeriesFile
-from hubbench.casefile.timeline import RESAMPLE, Timeline, tolerance
 from hubbench.errors import InputError
 from hubbench.hub import Array
+from hubbench.tables import clocks, dates
+from hubbench.tables.dates import DAY, EPOCH, HOUR, tolerance
+from hubbench.tables.horizon import Horizon, Sampling, ambiguous
+from hubbench.tables.request import Timing
+from hubbench.tables.seriesfile import SeriesFile
+from hubbench.tables.timeline import RESAMPLE, Timeline
 
 _STATE_ZONE = 'Name the zone of timestamps that have no offset, as in time.zone = "Europe/Berlin" or "UTC".'
 _LEAP_YEAR = 2000
@@ -25,16 +25,15 @@ class _Match(NamedTuple):
     notes: list[str]
 
 
-def by_time(file: SeriesFile, horizons: list[Horizon], time: Time) -> Sampling:
+def by_time(file: SeriesFile, horizons: list[Horizon], time: Timing) -> Sampling:
     """Where the day or the month may come first, the reading that covers the horizon counts."""
-    zone = None if time.zone is None else clocks.zone_named(time.zone)
     faults = [np.count_nonzero(line.excess) for line in file.timelines]
     lines = [line for line, count in zip(file.timelines, faults, strict=True) if count == faults[0]]
     found, errors = [], []
     for horizon in horizons:
         for line in lines:
             try:
-                match = _match(horizon, line, zone)
+                match = _match(horizon, line, time.zone)
                 found.append((line, *_sampling(horizon, line, match, time)))
             except InputError as error:
                 errors.append(error)
@@ -158,7 +157,7 @@ def _read_at(line: Timeline, keys: Array, at: Array) -> Array:
     return np.where(line.holds_a_change[row], np.nan, keys[row] + at - line.edges[row])
 
 
-def _sampling(horizon: Horizon, line: Timeline, match: _Match, time: Time) -> tuple[Sampling, list[str]]:
+def _sampling(horizon: Horizon, line: Timeline, match: _Match, time: Timing) -> tuple[Sampling, list[str]]:
     at, step, slack = match.at, line.step, tolerance(line.step)
     missing = np.flatnonzero(~(at + step <= line.edges[-1] + slack))
     found = at[: missing[0]] if missing.size else at
@@ -182,7 +181,7 @@ def _sampling(horizon: Horizon, line: Timeline, match: _Match, time: Time) -> tu
     return sampling, list(dict.fromkeys(notes))
 
 
-def _require_steps(line: Timeline, sampling: Sampling, time: Time) -> None:
+def _require_steps(line: Timeline, sampling: Sampling, time: Timing) -> None:
     """Without resampling, each step is one row."""
     slack = HOUR if line.step >= DAY else tolerance(line.step)
     if (wrong := np.flatnonzero(np.abs(sampling.hours * HOUR - line.step) > slack)).size:

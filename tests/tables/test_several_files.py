@@ -204,7 +204,7 @@ HOURS = span("2024-05-01", 4)
         (table(span("2024-05-01", 6).delete(2), "spot"), {}, r"p\.csv, column 'time', row 4: a gap"),
         (table(span("2024-05-01", 16, "15min"), "spot"), {}, r"rows are 0\.25 h apart.*time\.resample = true"),
         (table(span("2024-04-30 23:30", 6), "spot"), {}, "do not begin when the steps do"),
-        (table([f"1. Mai 2024 0{n}:00" for n in range(4)], "spot"), {}, "cannot be matched by time"),
+        (table([f"1. Thermidor 2024 0{n}:00" for n in range(4)], "spot"), {}, "cannot be matched by time"),
         ("spot\n1\n2\n", {}, r"p\.csv: does not cover the horizon.* takes 4 data rows, and it has 2"),
         ("spot\n1\n2\n3\n", {"resample": True, "step_hours": 2}, "has no timestamps, so it needs a row for each"),
         ("price\n1\n", {}, r"inputs\.grid\.price: p\.csv: no column 'spot'"),

@@ -1,20 +1,20 @@
 """The steps of a case, laid over the rows of its leading series file."""
 
 from dataclasses import dataclass
-from datetime import timedelta, timezone
+from datetime import tzinfo
 from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
 
 from hubbench import limits
-from hubbench.casefile import dates
-from hubbench.casefile.columns import Time
-from hubbench.casefile.dates import EPOCH, HOUR
-from hubbench.casefile.seriesfile import SeriesFile, step_seconds
-from hubbench.casefile.timeline import Timeline, TimestampError, tolerance
 from hubbench.errors import InputError
 from hubbench.hub import Array
+from hubbench.tables import clocks, dates
+from hubbench.tables.dates import DAY, HOUR, tolerance
+from hubbench.tables.request import Timing
+from hubbench.tables.seriesfile import SeriesFile
+from hubbench.tables.timeline import Timeline, TimestampError
 
 
 class Sampling(NamedTuple):
@@ -86,21 +86,32 @@ class Horizon:
         stamps = self.line.stamps
         if len(self.sampling.rows) == len(self.sampling.members) == len(self.at):
             return tuple(stamps.texts[row] for row in self.rows)
-        moments = [EPOCH + timedelta(seconds=seconds) for seconds in self.wall.tolist()]
+        offsets = [None] * len(self.at) if stamps.offset is None else stamps.offset[self.rows].tolist()
+        return tuple(map(stamps.written, self.wall.tolist(), offsets))
+
+    def months(self, zone: tzinfo | None) -> Array | None:
+        """The calendar month in which each step begins: in this zone, if the stamps are known to be in another."""
+        stamps, wall = self.line.stamps, self.wall
+        if zone is not None and self.line.step < DAY and (offsets := self._offsets()) is not None:
+            wall = wall - offsets + clocks.offsets_at(zone, wall - offsets)
+        return dates.months(wall) if stamps.dated else None
+
+    @property
+    def in_utc(self) -> bool:
+        offsets = self._offsets()
+        return offsets is not None and not offsets.any()
+
+    def _offsets(self) -> Array | None:
+        """From UTC, where the file states them or its zone."""
+        stamps = self.line.stamps
         if stamps.offset is not None:
-            offsets = stamps.offset[self.rows].tolist()
-            moments = [m.replace(tzinfo=timezone(timedelta(seconds=s))) for m, s in zip(moments, offsets, strict=True)]
-        precision = "seconds" if np.any(self.wall % 60) else "minutes"
-        if stamps.has_year:
-            return tuple(moment.isoformat(" ", precision) for moment in moments)
-        day = "%d %b " if stamps.dated else ""
-        return tuple(moment.strftime(day) + moment.time().isoformat(precision) for moment in moments)
-
-    def months(self) -> Array | None:
-        return dates.months(self.wall) if self.line.stamps.dated else None
+            return stamps.offset[self.rows]
+        if stamps.zone is None:
+            return None
+        return clocks.local_offsets(stamps.zone, self.wall, self.line.second_pass[self.rows])
 
 
-def window(file: SeriesFile, time: Time, count: int | None) -> Array:
+def window(file: SeriesFile, time: Timing, count: int | None) -> Array:
     """`count` rows after `time.skip`, or all of them."""
     first = file.first_row(time.skip)
     needed = first + (count or 1)
@@ -112,7 +123,7 @@ def window(file: SeriesFile, time: Time, count: int | None) -> Array:
     return np.arange(first, needed if count else len(file.rows))
 
 
-def lay_out(file: SeriesFile, time: Time) -> list[Horizon]:
+def lay_out(file: SeriesFile, time: Timing) -> list[Horizon]:
     """The horizon in each reading of the file's timestamps that holds, the likelier first."""
     found: list[Horizon] = []
     errors = []
@@ -141,11 +152,11 @@ def ambiguous(line: Timeline, row: int) -> InputError:
     )
 
 
-def _steps(file: SeriesFile, line: Timeline, time: Time) -> Horizon:
+def _steps(file: SeriesFile, line: Timeline, time: Timing) -> Horizon:
     if line.rows_are_steps:
         rows = window(file, time, time.steps)
         return Horizon(line, Sampling.one_to_one(rows[0], len(rows), time.step_hours), line.edges[rows], rows)
-    first, step = window(file, time, 1)[0], step_seconds(time)
+    first, step = window(file, time, 1)[0], time.step_seconds
     covered = line.edges[-1] - line.edges[first]
     whole = int((covered + tolerance(step)) // step)
     steps = time.steps or whole
@@ -164,7 +175,7 @@ def _steps(file: SeriesFile, line: Timeline, time: Time) -> Horizon:
     return Horizon(line, sampling, at, sampling.rows[sampling.members[sampling.firsts]])
 
 
-def _check(horizon: Horizon, time: Time) -> list[str]:
+def _check(horizon: Horizon, time: Timing) -> list[str]:
     """Time may jump between independent periods, and nowhere else."""
     line, rows = horizon.line, horizon.sampling.rows
     opening = np.arange(0, len(horizon.at), time.period_steps or len(horizon.at))[1:]

@@ -7,9 +7,9 @@ from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
 
-from hubbench.casefile.dates import DAY, EPOCH, HOUR
 from hubbench.errors import suggestion
 from hubbench.hub import Array
+from hubbench.tables.dates import DAY, EPOCH, HOUR
 
 _PAIRS = {
     "CET/CEST": "Europe/Berlin",

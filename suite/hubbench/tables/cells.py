@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import tzinfo
 from difflib import get_close_matches
@@ -10,8 +10,9 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from hubbench import limits
-from hubbench.casefile import numerals
 from hubbench.errors import InputError, suggestion
+from hubbench.tables import numerals
+from hubbench.tables.units import is_unit
 
 Row = tuple[int, list[Any]]
 """A row's number as an editor shows it, and its cells."""
@@ -26,9 +27,10 @@ _UNIT = re.compile(
 
 
 class Unread(NamedTuple):
-    """A cell that holds something, but no value. `cause` completes an error message."""
+    """A cell that holds something, but no value. `cause` completes an error message. A `missing` one may be bridged."""
 
     cause: str
+    missing: bool = False
 
 
 class HeaderScore(NamedTuple):
@@ -42,7 +44,7 @@ class Sheet:
     """`rows` are those below the header, empty ones too. `delimiter` is None unless the source was text.
 
     `weather_zone` is the standard time that a weather file declares. `ends_open` is whether text ends in the
-    middle of a line.
+    middle of a line. A sheet that was `unfolded` from a row for each day has each value's own heading in its last cell.
     """
 
     place: str
@@ -52,6 +54,7 @@ class Sheet:
     notes: tuple[str, ...] = ()
     weather_zone: tzinfo | None = None
     ends_open: bool = False
+    unfolded: bool = False
 
     def position(self, name: str) -> int:
         """Where a column is. Spaces and letter case do not matter, unless they tell two columns apart."""
@@ -90,14 +93,27 @@ def is_units(cells: list[Any]) -> bool:
     texts = filled(cells)
     if not all(isinstance(text, str) and not re.match(r"\s*[-+]?\d|.*\d[:./-]\d", text) for text in texts):
         return False
-    return any(len(text) < 30 and _UNIT.fullmatch(text.strip()) for text in texts)
+    return any(len(text) < 30 and (_UNIT.fullmatch(text.strip()) or is_unit(text)) for text in texts)
 
 
-def find_header(rows: Iterable[Row], wanted: list[str]) -> tuple[HeaderScore, int]:
-    """The score and number of the row most like the header, or 0 if there are no rows.
+class Wanted(NamedTuple):
+    """What tells a table's header from a title: these names, or a heading for each time of day."""
 
-    A legend may name a column too, so numbers right below the name count for more than many words.
-    """
+    names: list[str]
+    times_of_day: Callable[[list[Any]], int] | None = None
+    """Counts such headings in a row."""
+
+    def header_in(self, rows: Iterable[Row]) -> tuple[HeaderScore, int]:
+        """The score and number of the row most like the header, or 0 if there are no rows."""
+        if self.times_of_day is None:
+            return _find_header(rows, self.names)
+        counts = [(self.times_of_day(cells), -number) for number, cells in islice(rows, HEADER_SEARCH_ROWS)]
+        count, before = max(counts, default=(0, 0))
+        return HeaderScore(len(self.names) if count else -1, False, count), -before
+
+
+def _find_header(rows: Iterable[Row], wanted: list[str]) -> tuple[HeaderScore, int]:
+    """A legend may name a column too, so numbers right below the name count for more than many words."""
     head = [row for row in islice(rows, HEADER_SEARCH_ROWS) if filled(row[1])]
     names = [folded(name) for name in wanted]
     best, seen = (HeaderScore(-1, False, 0), 0), set()

@@ -6,9 +6,9 @@ from datetime import timedelta, timezone
 from typing import Any
 
 from hubbench import limits
-from hubbench.casefile import numerals
-from hubbench.casefile.cells import ROWS, Row, Sheet, Unread, folded
 from hubbench.errors import InputError
+from hubbench.tables import numerals
+from hubbench.tables.cells import ROWS, Row, Sheet, Unread, folded
 
 _STAMP_FIELDS = 5
 _FIELDS = (
@@ -91,6 +91,6 @@ def _cells(fields: list[str], used: list[int], minutes: int) -> list[Any]:
     for n in used:
         value = numerals.to_number(values[n], ".")
         if value is not None:
-            missing = Unread(f"{value:g} is the EPW code for a missing value.")
+            missing = Unread(f"{value:g} is the EPW code for a missing value.", missing=True)
             values[n] = missing if value >= _FIELDS[n][2] else value
     return [start, *values]

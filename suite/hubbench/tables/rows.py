@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from hubbench.casefile import dates, numerals
-from hubbench.casefile.cells import Row, Sheet, filled, is_blank, is_rule, is_units
 from hubbench.errors import InputError
 from hubbench.hub import Array
+from hubbench.tables import dates, numerals
+from hubbench.tables.cells import Row, Sheet, Unread, filled, is_blank, is_rule, is_units
 
 _SUMMARY = re.compile(r"(grand |sub)?(totale?s?|sum(me|a)?|som(me|ma)|gesamt|average|mean|mittelwert):?", re.I)
 _WORD = re.compile(r"[^\W\d_]{3}")
@@ -46,6 +46,17 @@ def body(sheet: Sheet, used: list[int]) -> Body:
 
 def cell_at(cells: list[Any], at: int) -> Any:
     return cells[at] if at < len(cells) else None
+
+
+def is_missing(cell: Any) -> bool:
+    """Blank, or one of the usual marks for no value."""
+    if isinstance(cell, Unread):
+        return cell.missing
+    return is_blank(cell) or bool(re.fullmatch(rf"{_NO_VALUE.pattern}|n[./]?[ae]\.?|[-–—?]+", str(cell).strip(), re.I))
+
+
+def is_summary(cells: list[Any]) -> bool:
+    return any(isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip()) for cell in cells)
 
 
 def _is_comment(cells: list[Any]) -> bool:
@@ -132,10 +143,9 @@ def check_widths(sheet: Sheet, rows: list[Row], used: Iterable[int]) -> list[str
 def check_last_row(sheet: Sheet, rows: list[Row], columns: Iterable[Array]) -> None:
     """A row of totals would pass for one more step."""
     number, cells = rows[-1]
-    labelled = any(isinstance(cell, str) and _SUMMARY.fullmatch(cell.strip()) for cell in cells)
     label_lost = len(rows) > 2 and numerals.is_number(rows[-2][1][0]) and not numerals.is_number(cells[0])
     summed = any(c[-1] != 0 and np.isclose(c[-1], c[:-1].sum(), rtol=1e-4) for c in columns)
-    if labelled or (summed and label_lost):
+    if is_summary(cells) or (summed and label_lost):
         raise InputError(
             f"{sheet.place}, row {number}: this looks like a row of totals, not a step. Delete it, or set "
             "time.steps to the number of rows to read."

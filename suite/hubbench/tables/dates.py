@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from hubbench.hub import Array
+from hubbench.tables import month_names
 
 HOUR = 3600
 DAY = 24 * HOUR
 EPOCH = datetime(1970, 1, 1)
 
 _DATE = re.compile(
-    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d{8}T\d\d|\d\d?[-. ]+[^\W\d]{3,}[-., ]+\d{2,4}"
+    r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{2,4}|\d{8}T\d\d"
+    r"|\d\d?(?:er|º)?[-./ ]+(?:de )?[^\W\d]{3,}[-.,/ ]+(?:del? )?\d{2,4}"
     r"|[^\W\d]{3,}\.? \d\d?,? \d{4}|^(?:\d\d?[-/.]\d\d?\.?|\d\d?[-. ]+[^\W\d]{3,}|[^\W\d]{3,}\.? \d\d?),? +(?=\d\d?:)"
     r"|^(?:19|20)\d\d-(?:0[1-9]|1[0-2])$"
 )
@@ -50,6 +52,11 @@ class Day(NamedTuple):
     year: int | None
     month: int
     day: int
+
+
+def tolerance(seconds: float) -> float:
+    """Loggers are a second off, and a step of 20 minutes is typed as 0.333 hours."""
+    return max(1.0, min(seconds, DAY) * 1.001e-3)
 
 
 def has_date(text: str) -> bool:
@@ -107,7 +114,7 @@ def day(text: str, day_first: bool) -> Day | None:
     """None if the text is no date when read in that order."""
     numeric = re.fullmatch(_WEEKDAY + r"(\d{1,4})[-/.] ?(\d\d?)(?:[-/.] ?(\d{4}|\d\d?))?\.?", text)
     if numeric is None:
-        return _day_in_words(text)
+        return _day_in_words(text) or _day_in_words(month_names.in_english(text))
     first, second, third = numeric.groups()
     if len(first) == 4:
         found = Day(int(first), int(second), int(third or 1))

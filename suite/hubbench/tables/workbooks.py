@@ -11,14 +11,14 @@ from pathlib import Path
 from typing import Any
 
 from hubbench import limits
-from hubbench.casefile.cells import Row, Sheet, Unread, below_header, find_header
 from hubbench.errors import InputError, suggestion
+from hubbench.tables.cells import Row, Sheet, Unread, Wanted, below_header
 
 _RECALCULATE = "Open the workbook in a spreadsheet program, recalculate it and save it, or paste the values."
 _UNCALCULATED = Unread(f"a formula that was never calculated. {_RECALCULATE}")
 
 
-def read(path: Path, raw: bytes, wanted: list[str], name: str | None, sheet_key: str) -> Sheet:
+def read(path: Path, raw: bytes, wanted: Wanted, name: str | None, sheet_key: str) -> Sheet:
     from openpyxl import load_workbook
 
     try:
@@ -55,13 +55,13 @@ def _values(worksheet: Any) -> Iterator[Row]:
         yield number, ["" if cell.value is None and cell.data_type == "str" else cell.value for cell in cells]
 
 
-def _choose(path: Path, book: Any, wanted: list[str], name: str | None, sheet_key: str) -> tuple[str, int]:
+def _choose(path: Path, book: Any, wanted: Wanted, name: str | None, sheet_key: str) -> tuple[str, int]:
     """The sheet that holds the columns, and its header's row. A hidden one is read only by name."""
     sheets = {sheet.title: sheet for sheet in book.worksheets}
     if name is not None and name not in sheets:
         raise InputError(f"{sheet_key}: {path} has no sheet {name!r}. {suggestion(name, sheets)}")
-    headers = {title: find_header(_values(sheet), wanted) for title, sheet in sheets.items() if name in (None, title)}
-    complete = [title for title, (score, _) in headers.items() if score.names == len(wanted)]
+    headers = {title: wanted.header_in(_values(sheet)) for title, sheet in sheets.items() if name in (None, title)}
+    complete = [title for title, (score, _) in headers.items() if score.names == len(wanted.names)]
     eligible = [title for title in headers if title == name or sheets[title].sheet_state == "visible"]
     matches = [title for title in complete if title in eligible]
     if len(matches) > 1:
@@ -69,8 +69,9 @@ def _choose(path: Path, book: Any, wanted: list[str], name: str | None, sheet_ke
             f"{path}: sheets {matches[0]!r} and {matches[1]!r} both hold the columns. Choose one with {sheet_key}."
         )
     if complete and not matches:
+        held = ", ".join(map(repr, wanted.names[:8])) or "a table"
         raise InputError(
-            f"{path}: only the hidden sheet {complete[0]!r} holds {', '.join(map(repr, wanted[:8])) or 'a table'}. "
+            f"{path}: only the hidden sheet {complete[0]!r} holds {held}. "
             f"Name it in {sheet_key} to read it, or use the headings of a visible sheet."
         )
     title = max(eligible, key=lambda title: headers[title][0], default=None)

@@ -1,0 +1,140 @@
+"""From a column's cells to the case's units, and warnings where the file contradicts the way that it is read."""
+
+import math
+import re
+
+import numpy as np
+
+from hubbench.hub import Array
+from hubbench.tables import headings
+from hubbench.tables.request import Column
+from hubbench.tables.units import CaseUnits, PriceUnit, Unit
+from hubbench.text import toml_value
+
+_ADJUSTMENT = 2.0
+"""A scale within this factor of 1 adjusts the data. Any other is taken to convert its unit."""
+
+_SAME = 2e-3
+"""Factors are typed to about three digits."""
+
+_MANY_RISES, _FEW_RISES = 12, 2
+"""A demand does not rise so many times without falling. A few times are enough where more speaks for a register."""
+
+_RISES_PER_RESET, _RISES_PER_GLITCH = 10, 100
+"""A register may lose most of its value once in so many rises, as a daily counter does, or a little more rarely."""
+
+_FAR_FROM_ZERO = 20
+"""A register that has run for a while stands at more than so many of its largest rises."""
+
+_REGISTER_HEADING = re.compile(r"regist|reading|[ck]umul|stand\b|index|counter|lifetime", re.I)
+
+
+def factor(column: Column, units: CaseUnits) -> float:
+    """What converts a cell from the column's `unit` to the case's."""
+    if isinstance(column.unit, PriceUnit):
+        return column.unit.in_terms_of(units.price)
+    return 1.0 if column.unit is None else column.unit.kilo / units.power.kilo
+
+
+def unit_note(column: Column, labels: list[str], hours: float, units: CaseUnits) -> str | None:
+    """`labels` are the texts that may state the unit of rows that are `hours` long. The first that does counts."""
+    if column.quantity is None or column.scale == 0:
+        return None
+    if isinstance(column.unit, PriceUnit) and column.unit.needs_exchange(units.price) and abs(column.scale) == 1:
+        return f"its unit {_exchange(column.unit, units)}"
+    for label in labels:
+        if column.quantity == "price" and (price := headings.price_in(label)):
+            fix = _price_fix(column, price, units)
+        elif column.quantity != "price" and (amount := headings.amount_in(label)):
+            fix = _amount_fix(column, amount, hours, units)
+        else:
+            continue
+        return fix and f"{label!r} {fix}"
+    return None
+
+
+def register_note(column: Column, labels: list[str], cells: Array) -> str | None:
+    stated = headings.first_amount(labels)
+    unit = column.unit or (stated and stated.unit)
+    if column.quantity != "flow" or column.cumulative is not None or (isinstance(unit, Unit) and not unit.energy):
+        return None
+    if not _looks_like_a_register(cells, any(map(_REGISTER_HEADING.search, labels))):
+        return None
+    return (
+        f"{labels[0]!r} keeps rising, as a meter's register does, but is read as the use in each row. "
+        "If it is a register, add cumulative = true. If not, cumulative = false ends this warning."
+    )
+
+
+def _looks_like_a_register(cells: Array, headed_so: bool) -> bool:
+    changes = np.diff(cells)
+    rises, falls = np.count_nonzero(changes > 0), changes < 0
+    resets = np.count_nonzero(falls & (cells[1:] < cells[:-1] / 2))
+    if rises < _RISES_PER_RESET * resets + _RISES_PER_GLITCH * (falls.sum() - resets) or rises < _FEW_RISES:
+        return False
+    far = 2 * rises > len(changes) and cells.min() > _FAR_FROM_ZERO * changes.max()
+    counts_rows = np.ptp(changes[changes > 0]) <= _SAME * changes.max()  # as made-up data does
+    return bool(far or headed_so or (rises >= _MANY_RISES and not counts_rows))
+
+
+def leaves_out(scale: float, needed: float) -> bool:
+    """Whether a scale leaves out a factor that is needed."""
+    size = abs(math.log(abs(scale)))
+    nearer_one = size < abs(math.log(abs(scale) / needed))
+    return not math.isclose(needed, 1, rel_tol=_SAME) and size < math.log(_ADJUSTMENT) and nearer_one
+
+
+def _amount_fix(column: Column, stated: headings.Stated, hours: float, units: CaseUnits) -> str | None:
+    level, power = column.quantity == "level", units.power.name
+    read_as = column.unit.name if column.unit else f"{power}h per row" if column.energy else power + "h" * level
+    if stated.unit is None:
+        if column.unit is not None or abs(column.scale) != 1:
+            return None
+        return (
+            f"says {stated.text}, which is no unit that hubbench can convert, and is read as {read_as}. "
+            f'Put the factor in scale, or write unit = "{read_as.split()[0]}" if the numbers are meant as they are.'
+        )
+    energy = stated.unit.energy and not level
+    size = stated.unit.kilo / units.power.kilo / factor(column, units)
+    by_time = hours ** (column.energy - energy)
+    done = [part for part in (1, size, by_time) if leaves_out(column.scale / part, size * by_time / part)]
+    if not done or math.isclose(abs(column.scale), size * by_time, rel_tol=_SAME):
+        return None
+    says = f"says {stated.text}{f' in rows of {hours:g} h' * energy}, but is read as {read_as}."
+    if (level or column.cumulative) and not stated.unit.energy:
+        return f'{says} It must be an energy: write its unit, as in unit = "{stated.text}h".'
+    return f"{says} If that is right, write {_keys(column, stated.text, column.scale / done[0])}."
+
+
+def _price_fix(column: Column, stated: PriceUnit, units: CaseUnits) -> str | None:
+    read_as = column.unit if isinstance(column.unit, PriceUnit) else units.price
+    needed = stated.in_terms_of(units.price) / factor(column, units)
+    if stated.needs_exchange(read_as) and abs(column.scale) in (1, needed):
+        return _exchange(stated, units)
+    if not leaves_out(column.scale, needed):
+        return None
+    unit = stated._replace(money=stated.money or units.price.money)
+    return f"says {unit.name}, but is read as {read_as.name}. If that is right, write {_keys(column, unit.name)}."
+
+
+def _exchange(stated: PriceUnit, units: CaseUnits) -> str:
+    return (
+        f"is in {stated.money}, but units.price is {units.price.name!r}. "
+        "Change that, or put the exchange rate in scale."
+    )
+
+
+def _keys(column: Column, unit: str, scale: float | None = None) -> str:
+    """The series table with this unit in place of `energy`, and its other keys as they are."""
+    where = ", ".join(
+        f"{toml_value(name)} = {toml_value(list(values) if values[1:] else values[0])}" for name, values in column.where
+    )
+    keys = {
+        "file": (column.file, None), "sheet": (column.sheet, None), "decimal": (column.decimal, None),
+        "rows" if column.by_day else "column": ("days" if column.by_day else column.name, None),
+        "unit": (unit, None), "cumulative": (column.cumulative, None), "fill": (column.fill, 0),
+        "scale": (column.scale if scale is None else float(f"{scale:.12g}"), 1), "offset": (column.offset, 0),
+        "min": (column.minimum, -math.inf), "max": (column.maximum, math.inf),
+    }  # fmt: skip
+    written = [f"{key} = {toml_value(value)}" for key, (value, default) in keys.items() if value != default]
+    return "{ " + ", ".join(written + [f"where = {{ {where} }}"] * bool(where)) + " }"
