@@ -206,7 +206,7 @@ def test_a_file_of_an_older_pypsa_says_so(site, tmp_path):
             "up_time_before": 0,
             "p_max_pu": [0.8, 0.5, 0.8, 0.7],
         },
-        {"marginal_cost": {0.0: 0, 0.5: 2, 1.0: 9}, "bus2": "power", "efficiency2": -0.05},
+        {"marginal_cost": {0.0: 0, 0.5: 2, 1.0: 2}, "bus2": "power", "efficiency2": -0.05},
     ],
 )
 def test_an_advised_link_is_the_users_own_with_better_curves(days, tmp_path, own):

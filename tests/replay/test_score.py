@@ -137,7 +137,7 @@ def test_timestamps_must_run_in_step_and_another_start_is_noted():
     assert notes("15 Jan 2025 00:00", "15 Jan 2025 01:00") == []
     assert "The schedule begins at 2025-01-16" in notes("2025-01-16 00:00", "2025-01-16 01:00")[-1]
     with pytest.raises(hubbench.InputError, match="the schedule, column 'when'"):
-        notes("2025-01-15 01:00", "2025-01-15 00:00")
+        notes("2025-01-15 00:00", "2025-01-15 02:00")
 
 
 @pytest.mark.parametrize(("written", "works"), [(0.032051282, True), (0.03205, True), (0.032, True), (0.03, False)])

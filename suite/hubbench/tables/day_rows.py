@@ -9,7 +9,7 @@ import numpy as np
 from hubbench import limits
 from hubbench.errors import InputError
 from hubbench.tables import dates, numerals
-from hubbench.tables.cells import ROWS, Row, Sheet, is_blank
+from hubbench.tables.cells import ROWS, Row, Sheet, filled, is_blank
 from hubbench.tables.dates import DAY, HOUR
 from hubbench.tables.rows import body, cell_at, check_widths, is_missing, is_summary
 from hubbench.tables.timecolumns import cell_text
@@ -47,13 +47,12 @@ def unfolded(sheet: Sheet) -> Sheet:
             "or 1 to 24, and no row has such headings."
         )
     length = slots[1].start - slots[0].start
-    rows = [row for row in body(sheet, [slot.at for slot in slots]).rows if not is_summary(row[1])]
+    rows = [row for row in body(sheet, [slot.at for slot in slots]).rows if not is_summary(filled(row[1])[:1])]
     limits.refuse_above(len(rows) * len(slots), ROWS, f"{sheet.place}: values")
     days = [_day(sheet, row, slots, length, 0 < n < len(rows) - 1) for n, row in enumerate(rows)]
     # A long or short day's values are only counted, so its clock change may show as late as midnight.
-    counted = any(
-        starts != [slot.start for slot in slots if not slot.extra] for starts in ([s.start for s in d] for d in days)
-    )
+    usual = [slot for slot in slots if not slot.extra]
+    counted = any(day != usual for day in days)
     others = [at for at in range(len(sheet.header)) if at not in {slot.at for slot in slots}]
     long: list[Row] = [
         (number, [*_clock(slot.start, counted), *(cell_at(cells, at) for at in others), *_value(sheet, cells, slot)])
@@ -78,15 +77,13 @@ def _day(sheet: Sheet, row: Row, slots: list[_Slot], length: float, inner: bool)
     cells, hour, last = row[1], round(HOUR / length), slots[-1]
     beyond = range(last.at + 1, last.at + 1 + hour)
     if hour and not any(sheet.header[last.at + 1 :]) and all(numerals.is_number(cell_at(cells, n)) for n in beyond):
-        slots = [*slots, *(_Slot(at, last.start + (at - last.at) * length - HOUR) for at in beyond)]
+        slots = [*slots, *(_Slot(at, last.start + (at - last.at) * length - HOUR, True) for at in beyond)]
         cells = cells[: beyond[0]] + cells[beyond[-1] + 1 :]
     used = [slot for slot in slots if not (slot.extra and is_missing(cell_at(row[1], slot.at)))]
     blank = [is_blank(cell_at(row[1], slot.at)) for slot in used]
     if inner and hour and blank == [False] * (len(used) - hour) + [True] * hour:
         return used[:-hour]
-    check_widths(
-        sheet, [(row[0], cells)], [slot.at for slot in slots if slot in used and slot.at <= last.at and not slot.extra]
-    )
+    check_widths(sheet, [(row[0], cells)], [slot.at for slot in slots if not slot.extra])
     return used
 
 

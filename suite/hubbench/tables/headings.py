@@ -24,7 +24,6 @@ _INCONVERTIBLE = re.compile(
 )
 """Volumes, masses and shares, and MBtu, which is a thousand Btu to some and a million to others."""
 
-
 _EACH_ROW = r"row|step|interval|period|half|quarter"
 """An energy per one of these is the energy of its row."""
 
@@ -41,8 +40,9 @@ def amount_in(heading: str) -> Stated | None:
     """The last unit in brackets, or else the last of all. None for a ratio such as W/m2, kWh/kWp or EUR/MWh."""
     found = list(_UNITS.finditer(heading))
     other = _INCONVERTIBLE.search(heading)
-    if other and not any(_is_enclosed(heading, each) and each.start() != other.start() for each in found):
-        return Stated(other[0], None, True) if not found or _is_enclosed(heading, other) else _amount(heading, found)
+    found = [each for each in found if other is None or each.start() != other.start()]  # tons/h is a mass
+    if other and (not found or _is_enclosed(heading, other)) and not any(_is_enclosed(heading, each) for each in found):
+        return Stated(other[0], None, True)
     return _amount(heading, found) if found else None
 
 

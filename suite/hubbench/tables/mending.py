@@ -113,14 +113,9 @@ def short_gaps(line: Timeline, most: int, zone: tzinfo | None) -> dict[int, list
 
 
 def with_gaps_filled(stamps: Stamps, gaps: dict[int, list[tuple[float, float | None]]]) -> Stamps:
-    before, missing = (
-        [index for index, rows in gaps.items() for _ in rows],
-        [row for rows in gaps.values() for row in rows],
-    )
+    before = [index for index, rows in gaps.items() for _ in rows]
+    missing = [row for rows in gaps.values() for row in rows]
+    walls, offsets = np.array(missing, dtype=float).reshape(-1, 2).T
     texts = np.insert(np.array(stamps.texts, dtype=object), before, [stamps.written(*row) for row in missing])
-    offset = (
-        None if stamps.offset is None else np.insert(stamps.offset, before, np.array([offset for _, offset in missing]))
-    )
-    return replace(
-        stamps, texts=texts.tolist(), wall=np.insert(stamps.wall, before, [wall for wall, _ in missing]), offset=offset
-    )
+    offset = None if stamps.offset is None else np.insert(stamps.offset, before, offsets)
+    return replace(stamps, texts=texts.tolist(), wall=np.insert(stamps.wall, before, walls), offset=offset)

@@ -131,19 +131,22 @@ class Asset:
         return np.c_[amount, np.r_[0.0, np.cumsum(np.diff(amount) * points[1:, 1])]]
 
     def as_given(self) -> dict[str, Any]:
-        """Its entry under `origins`. That of a link holds all that it takes to add the link again."""
+        """Its entry under `origins`. A link's holds all but its efficiencies, which are the case's to say."""
         origin: dict[str, Any] = {"kind": self.kind, "name": str(self.label)}
         if self.kind != "Link":
             return origin
         defaults, attributes = self.table.defaults, {}
-        for key in dict.fromkeys([*self.static, *self.table.dynamic]):
+        keys = [
+            key for key in dict.fromkeys([*self.static, *self.table.dynamic]) if _without_port(str(key)) != "efficiency"
+        ]
+        for key in keys:
             status, default = defaults.loc[key, ["status", "default"]] if key in defaults.index else ("Input", np.nan)
             varying = self._varying(key)
             value = self.static.get(key) if varying is None else varying.tolist()
             given = isinstance(value, list) or not (pd.isna(value) or value == default)
             if given and isinstance(value, str | int | float | list) and not str(status).startswith("Output"):
                 attributes[str(key)] = value
-        curves = {key: points.tolist() for key in self.table.piecewise if (points := self.breakpoints(key)) is not None}
+        curves = {key: points.tolist() for key in keys if (points := self.breakpoints(key)) is not None}
         return origin | {"attributes": attributes} | ({"piecewise": curves} if curves else {})
 
     def refusals(self) -> list[Refusal]:
