@@ -1,7 +1,8 @@
 """Bounds on seeded plants of 120 to 400 steps: python tests/long_agreement.py FIRST LAST [SECONDS [STEPS]]
 
 Each plant is solved on its true curves and in segments, by the search and as the literal model. Within each of the two
-groups, no run's bound may lie above any run's checked cost. Every plant can run, so the search must have a schedule.
+groups, no run's bound may lie above any run's checked cost. The search must have a schedule, unless a total's
+limit is out of reach. Then the literal model says so, and no run may have a cost.
 """
 
 import sys
@@ -29,8 +30,11 @@ def disagreements(seed, seconds=3.0, steps=None):
     for ways in groups(seed):
         runs = [(way, hubbench.solve(hub, time_limit=seconds, threads=1, **way)) for way in ways]
         gaps.append(runs[1][1].gap)
+        infeasible = runs[-1][1].status == "infeasible"
         for way, run in runs:
-            if run.cost is None and (run.status != "no_solution" or way.get("reduce", True)):
+            if infeasible and run.cost is not None:
+                found.append(f"{way}: costs {run.cost}, but the literal model is infeasible")
+            elif not infeasible and run.cost is None and (run.status != "no_solution" or way.get("reduce", True)):
                 found.append(f"{way}: {run.status}. {run.message}")
         for (way, run), (other, rival) in product(runs, runs):
             if None not in (run.lower_bound, rival.cost) and run.lower_bound > rival.cost + SLACK * max(

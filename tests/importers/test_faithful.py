@@ -8,6 +8,7 @@ import pytest
 import hubbench
 from hubbench import InputError
 from hubbench.advice.pypsa_links import links_of, python_text
+from hubbench.casefile.writing import case_document
 from hubbench.hub.curves import hub_curves
 from hubbench.importers.importing import import_model
 from hubbench.matrices.linearisation import linearise
@@ -227,3 +228,13 @@ def test_an_advised_link_is_the_users_own_with_better_curves(days, tmp_path, own
     pd.testing.assert_series_equal(days.links.loc["new"].drop(changed), static.drop(changed), check_like=True)
     assert all(days.links_t[key]["new"].equals(frame["new"]) for key, frame in series.items() if "new" in frame)
     assert pypsa_objective(days) == pytest.approx(hubbench.solve(hub, segments=2).cost, rel=1e-6)
+
+
+def test_only_links_go_back_as_links(days):
+    days.add("Generator", "peaker", bus="heat", p_nom=2, marginal_cost_quadratic=3)
+    days.add("Link", "fleet", bus0="gas", bus1="heat", p_nom=1.6, efficiency=1.1, **MODULAR)
+    document = case_document(hubbench.from_pypsa(days))
+    document["converters"]["fleet_1"]["outputs"]["heat"] = {"efficiency_points": [[0.5, 0.9], [1, 1.1]]}
+    hub = hubbench.build_case(document)
+    links, notes = links_of(hub, [linearise(curve, 2) for curve in hub_curves(hub)], {})
+    assert not links and "it is a Generator" in notes[0] and "it is a part of a Link" in notes[1]

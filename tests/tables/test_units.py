@@ -177,3 +177,7 @@ def test_score_takes_a_closing_row_and_the_newest_row_first(order):
     assert hubbench.score(battery(), frame[::order]).regret == pytest.approx(8)
     with pytest.raises(InputError, match="3 rows"):
         hubbench.score(battery(), frame.fillna(1))
+
+
+def test_a_column_of_energy_units_says_nothing_of_a_price(site):
+    assert not site("load,unit,spot\n1,kWh,80\n", price="spot").notes

@@ -63,7 +63,9 @@ def read_log(path: Path, logged: list[Logged], sheet: str | None, decimal: str |
         notes.append(
             "The columns never fall, or never rise. If they are meter readings, fit the differences between rows."
         )
-    notes += _unit_notes(logged, [headings.first_amount(file.unit_labels(name)) for name in columns])
+    labels = [file.unit_labels(name) for name in columns]
+    notes += [each.changes for each in labels if each.changes]
+    notes += _unit_notes(logged, [headings.first_amount(each.texts) for each in labels])
     flows *= np.array([flow.scale for flow in logged])[:, None]
     flows[np.abs(flows) > limits.MAGNITUDE] = np.nan
     return Log(place, flows, notes)

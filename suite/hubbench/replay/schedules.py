@@ -138,8 +138,11 @@ class Schedule:
     def _values(self, name: str) -> Array:
         """In the case's unit."""
         (heading, sign), (component, _, part) = self._headings[name], name.rpartition(".")
-        stored = part in ("size", "level_before") and any(store.name == component for store in self._hub.storages)
-        return sign * self._table.amounts(heading, "level" if stored else "flow", named=heading == name)
+        carriers = [store.carrier for store in self._hub.storages if store.name == component]
+        stored = bool(carriers) and part in ("size", "level_before")
+        if any(name.endswith(f".{carrier}") or carrier in carriers for carrier in self._hub.other_carriers):
+            return sign * self._table.numbers(heading)
+        return sign * self._table.amounts(heading, "level" if stored else "flow", named=folded(heading) == folded(name))
 
     def _refuse(self, name: str, wrong: Array, cause: str) -> None:
         if wrong.any():

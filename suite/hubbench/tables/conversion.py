@@ -8,7 +8,7 @@ import numpy as np
 from hubbench.hub import Array
 from hubbench.tables import headings
 from hubbench.tables.request import Column
-from hubbench.tables.units import CaseUnits, PriceUnit, Unit
+from hubbench.tables.units import PER, CaseUnits, PriceUnit, Unit
 from hubbench.text import toml_value
 
 _ADJUSTMENT = 2.0
@@ -38,12 +38,13 @@ def factor(column: Column, units: CaseUnits) -> float:
 
 def unit_note(column: Column, labels: list[str], hours: float, units: CaseUnits) -> str | None:
     """`labels` are the texts that may state the unit of rows that are `hours` long. The first that does counts."""
-    if column.quantity is None or column.scale == 0:
+    if column.scale == 0:
         return None
     if isinstance(column.unit, PriceUnit) and column.unit.needs_exchange(units.price) and abs(column.scale) == 1:
         return f"its unit {_exchange(column.unit, units)}"
     for label in labels:
-        if column.quantity == "price" and (price := headings.price_in(label)):
+        of_prices = label is labels[0] or re.search(PER, label)  # a column of kWh is about the amounts beside it
+        if column.quantity == "price" and of_prices and (price := headings.price_in(label)):
             fix = _price_fix(column, price, units)
         elif column.quantity != "price" and (amount := headings.amount_in(label)):
             fix = _amount_fix(column, amount, hours, units)

@@ -111,9 +111,11 @@ def _blaming_long_table(file: SeriesFile) -> Iterator[None]:
 
 
 def _contradictions(file: SeriesFile, rows: Sampling, column: Column, cells: Array, units: CaseUnits) -> Iterator[str]:
-    labels = file.unit_labels(column.name, rows.rows) if column.quantity else []
+    if column.quantity is None:
+        return iter(())
+    labels, changes = file.unit_labels(column.name, rows.rows)
     unit = conversion.unit_note(column, labels, float(np.median(rows.hours)), units)
-    return filter(None, (conversion.register_note(column, labels, cells), unit))
+    return filter(None, (conversion.register_note(column, labels, cells), changes or unit))
 
 
 def _lead(file: SeriesFile, time: Timing) -> _Lead:

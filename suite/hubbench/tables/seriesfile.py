@@ -58,16 +58,15 @@ class SeriesFile:
         """The index into `rows` that `time.skip` leads to. It counts rules, units and a skipped hour's rows too."""
         return int(np.searchsorted(self._places[:-1], skip) + max(skip - self._places[-1], 0))
 
-    def unit_labels(self, name: str, indices: Array | None = None) -> list[str]:
-        """The texts that may state a column's unit in these rows. The first is its heading, with any unit below it."""
+    def unit_labels(self, name: str, indices: Array | None = None) -> unit_columns.UnitLabels:
+        """For these rows. The first text is the column's heading, with any unit below it."""
         at, rows = self.positions[name], self._rows if indices is None else [self._rows[n] for n in indices]
         units = [cell_at(cells, at) for _, cells in self._preamble if is_units(cells)]
         heading = rows[0][1][-1] if self.sheet.unfolded and rows[0][1][-1] is not LOST else self.sheet.header[at]
         heading = " ".join([heading, *(f"[{unit.strip('[]() ')}]" for unit in units if not is_blank(unit))])
-        beside, notes = unit_columns.labels(self.sheet, rows, at)
-        self.notes += notes
+        beside = unit_columns.labels(self.sheet, rows, at)
         chosen = [value for _, values in self.view.where for value in values if isinstance(value, str)]
-        return [heading, *beside, *chosen]
+        return beside._replace(texts=[heading, *beside.texts, *chosen])
 
     def read_times(self, time: Timing, skip: int, rows_are_steps: bool) -> None:
         """Find the timestamps, and make the rows follow them."""

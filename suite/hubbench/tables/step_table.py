@@ -18,7 +18,7 @@ from hubbench.tables.rows import cell_at, is_missing
 from hubbench.tables.seriesfile import SeriesFile
 from hubbench.tables.units import UNITS
 
-_CASE_KEYS = re.compile(r"\btime\.[a-z]|\b(fill|where) =|with where")
+_CASE_KEYS = re.compile(r"\btime\.[a-z]|\b(fill|where) =")
 
 
 class StepTable:
@@ -43,16 +43,19 @@ class StepTable:
 
     def amounts(self, name: str, quantity: Quantity, *, named: bool) -> Array:
         """Converted from the unit that the table states. A heading that is only `named` after a flow states none."""
-        hub, notes, place = self._hub, len(self._file.notes), f"{self._file.sheet.place}, column {name!r}"
-        labels = self._file.unit_labels(name)
-        if len(self._file.notes) > notes:
+        hub, place = self._hub, f"{self._file.sheet.place}, column {name!r}"
+        labels, changes = self._file.unit_labels(name)
+        if changes:
             raise InputError(f"{place}: its unit changes from row to row. Give all rows the same unit.")
         labels[0] = labels[0].removeprefix(name) if named else _without_names(labels[0], hub)
         if (stated := headings.first_amount(labels)) is None:
             return self.numbers(name)
         wanted, unit = hub.power_unit + "h" * (quantity == "level"), stated.unit
-        if unit is None or (quantity == "level" and not unit.energy):
-            raise InputError(f"{place}: its unit {stated.text} cannot be converted to {wanted}. Convert the column.")
+        if unit is None:
+            raise InputError(
+                f"{place}: its unit {stated.text} cannot be converted to {wanted}. Convert the column. If the case "
+                "counts this carrier in that unit too, list it in units.other."
+            )
         factor = unit.kilo / UNITS[wanted].kilo / (hub.step_hours if unit.energy and quantity == "flow" else 1)
         if factor != 1 and not stated.sure:
             raise InputError(

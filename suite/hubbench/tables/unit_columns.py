@@ -1,6 +1,7 @@
 """A unit that stands in a column of its own, beside the values."""
 
 import re
+from typing import NamedTuple
 
 from hubbench.tables import headings
 from hubbench.tables.cells import Row, Sheet, folded
@@ -15,13 +16,20 @@ _SAMPLE = 20
 """Rows that show whether a column holds units."""
 
 
-def labels(sheet: Sheet, rows: list[Row], at: int) -> tuple[list[str], list[str]]:
-    """The unit of the column `at` in these rows, as a heading would state it, and a warning if it changes."""
+class UnitLabels(NamedTuple):
+    """The `texts` that may state a column's unit, the surest first, and a warning if it `changes` between rows."""
+
+    texts: list[str]
+    changes: str | None = None
+
+
+def labels(sheet: Sheet, rows: list[Row], at: int) -> UnitLabels:
+    """The unit of the column `at` in these rows, as a heading would state it."""
     columns = [
         n for n in range(len(sheet.header)) if n != at and _holds_units(sheet.header[n], _texts(rows[:_SAMPLE], n))
     ]
     if not columns:
-        return [], []
+        return UnitLabels([])
     name = folded(sheet.header[at])
     # One that is named after the values, else the next one, else the nearest before them.
     own = min(columns, key=lambda n: (name not in folded(sheet.header[n]), n != at + 1, abs(n - at)))
@@ -29,9 +37,10 @@ def labels(sheet: Sheet, rows: list[Row], at: int) -> tuple[list[str], list[str]
     place = f"{sheet.place}, column {sheet.header[own]!r}"
     changing = (
         f"{place}: the unit of {sheet.header[at]!r} changes between {' and '.join(map(repr, units[:4]))}, and all "
-        "rows were read alike. Choose the rows of one unit with where, or convert the others in the file."
+        "rows were read alike. Keep the rows of one unit, or convert the others."
     )
-    return [f"{sheet.header[own]} [{units[0].strip('[]()')}]"], [changing] * (len(set(map(folded, units))) > 1)
+    label = f"{sheet.header[own]} [{units[0].strip('[]()')}]"
+    return UnitLabels([label], changing if len(set(map(folded, units))) > 1 else None)
 
 
 def _texts(rows: list[Row], at: int) -> list[str]:

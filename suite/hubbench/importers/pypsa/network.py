@@ -69,7 +69,6 @@ def draft_network(network: Any, saved_by: str | None = None) -> Draft:
         )
     for asset in parts:
         asset.name = draft.name(asset.label, asset.kind)
-        draft.origins[asset.name] = asset.as_given()
         draft.expect(asset.origin)
         if asset.kind in ("Store", "Link", "Line") and not asset.static["carrier"]:  # PyPSA gives these their bus's
             asset.static["carrier"] = network.c.buses.static.carrier.get(
@@ -85,8 +84,7 @@ def draft_network(network: Any, saved_by: str | None = None) -> Draft:
         with draft.about(asset.origin):
             _ADDERS[asset.kind](context, asset)
     draft.finish()
-    curved = draft.tables["converters"] | draft.tables["storages"]
-    draft.origins = {name: origin for name, origin in draft.origins.items() if name in curved}
+    draft.origins = _origins(draft, parts)
     if context.solved:
         weights = network.snapshot_weightings["objective"].to_numpy(float)
         draft.dispatch_cost = stored_cost(parts, weights, context.subtracts_existing)
@@ -97,6 +95,17 @@ def draft_network(network: Any, saved_by: str | None = None) -> Draft:
             "Or the network was changed after it was solved."
         )
     return draft
+
+
+def _origins(draft: Draft, parts: list[Asset]) -> dict[str, dict[str, Any]]:
+    """Of each converter and store, since those may get a curve. A helper or a module is only a part of its asset."""
+    origins = {}
+    for (section, name), comment in draft.comments.items():
+        asset = next((asset for asset in parts if comment.startswith(asset.origin)), None)
+        if asset is not None and section in ("converters", "storages"):
+            part = {"kind": f"part of a {asset.kind}", "name": str(asset.label)}
+            origins[name] = asset.as_given() if name == asset.name else part
+    return origins
 
 
 def release(version: str) -> tuple[int, ...]:
