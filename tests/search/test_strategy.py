@@ -1,9 +1,12 @@
 """Horizons that are long enough to be taken step by step, and searches that are asked to stop early."""
 
+import tomllib
+
 import numpy as np
 import pytest
 
 import hubbench
+from hubbench.casefile.library import locate
 from hubbench.check import Laws, check
 from hubbench.clock import Deadline
 from hubbench.formulation.model import curve_model
@@ -149,3 +152,13 @@ def test_greedy_steps_give_a_schedule_within_ramps_and_minimum_times(seed):
     Planner(stages, Mender(timeline, Foresight.around(24)), bounds).from_greedy_steps(Accuracy(1e-3))
     assert tight.model.violation(bounds.incumbent) <= FEASIBLE
     assert load.sum() / 0.9 < bounds.cost < load.sum() / 0.5
+
+
+@pytest.mark.parametrize("skip", [0, 500])
+def test_a_peak_that_drives_a_curved_unit_to_its_limit_is_closed_by_the_steps(skip):
+    """Under a low cap, the least change of the store lies where the CHP's enclosure ends and its curve does not."""
+    path = locate("district-year")
+    case = tomllib.loads(path.read_text()) | {"references": []}
+    case["time"] |= {"series": str(path.parent / case["time"]["series"]), "steps": 168, "skip": skip}
+    case["inputs"]["grid"]["peak_price"] = 2
+    assert Stated(case).by_stages(3e-4)[0].closed

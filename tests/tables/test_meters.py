@@ -256,9 +256,8 @@ def test_a_stamp_that_is_early_belongs_to_its_month_and_one_far_off_is_an_error(
 @pytest.mark.parametrize("form", ["d MMM y", "long", "full"])
 def test_month_names(site, language, form):
     days = hours(365, "2025-01-01", "D")
-    meter = "time;load\n" + "".join(f"{format_date(day, form, language)} 00:00;1\n" for day in days)
-    hub = site(meter, step_hours=24, grid={"peak_price": 1, "peak_periods": {"calendar": "month"}})
-    assert hub.inputs[0].peak_periods.tolist() == (days.month - 1).tolist()
+    rows = (f"{format_date(day, form, language)} 00:00;{day.month}\n" for day in days[days.day == 1])
+    assert demand(site("time;load\n" + "".join(rows), step_hours=24, resample=True)) == days.month.tolist()
 
 
 @pytest.mark.parametrize(

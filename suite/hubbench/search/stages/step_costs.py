@@ -25,6 +25,9 @@ _EXACT = 1e-11
 _OUTLINE, _ROUGH = 30, 5e-3
 """The first bounds are this many step gaps loose, and at least this share of a step's cost. Most is never used."""
 
+_NEAR_END = 1e-2
+"""An end of the changes is that of an enclosure, and the true curves may stop a little short. They reach this near."""
+
 _BESIDE = 10
 """This many times `SAME` from a sample, a change is clear of any sliver."""
 
@@ -133,11 +136,16 @@ class StepCosts:
         return segments, np.searchsorted(s["step"][k], np.arange(len(self.highest) + 1))
 
     def refine(self, steps: Array, changes: Array) -> Array:
-        """Raise these steps' bounds to about their cost at these changes, and return those costs."""
+        """Raise these steps' bounds to about their cost at these changes, and return those costs.
+
+        A change at a sample that the true curves just miss has that sample's cost, since a dispatch can come near it.
+        """
         if self.tasks.change is None:
             return self._samples["cost"][2 * steps]
         costs = self._solve(steps, 1.0, 0.0, changes - LEEWAY, changes + LEEWAY).best
-        step, change, cost = steps, changes, costs
+        step, change, cost = steps, changes, costs.copy()
+        for sample in self._samples[self._interval(steps, changes) + np.array([[0], [1]])]:
+            costs = np.where(np.isinf(costs) & (np.abs(changes - sample["change"]) <= 3 * SAME), sample["cost"], costs)
         for _ in range(_MOST_ROUNDS):
             s, k, values = self._samples, self._interval(step, change), self._values()
             start, end = s["change"][k], s["change"][k + 1]
@@ -225,7 +233,11 @@ class StepCosts:
     ) -> tuple[Array, Array]:
         """No change in the range lies beyond the one returned, toward `sign`. With it, the cost about there."""
         change = -sign * self._solve(steps, 0.0, sign, least, most).bound
-        return change, self._solve(steps, 1.0, 0.0, change - SAME, change + SAME).best
+        cost = self._solve(steps, 1.0, 0.0, change - SAME, change + SAME).best
+        if (beyond := np.flatnonzero(np.isinf(cost) & np.isfinite(change))).size:
+            near = change[beyond] - _NEAR_END, change[beyond] + _NEAR_END
+            cost[beyond] = self._solve(steps[beyond], 1.0, 0.0, *near).best
+        return change, cost
 
     def _solve(
         self, steps: Array, weight: float, slope: Array | float, least: Array | float, most: Array | float
