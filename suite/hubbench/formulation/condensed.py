@@ -1,7 +1,7 @@
 """A model as a small scaled LP to which the vertices of its links' enclosures can be added as columns.
 
 A link's flows are a weighted sum of vertices, so they need no columns of their own: a vertex enters the rows that
-they would. Fixed columns, multiples of other columns, rows with one column and rows that always hold are gone as well.
+they would. Fixed columns, rows with one column and rows that always hold are gone as well.
 """
 
 from dataclasses import dataclass, replace
@@ -53,9 +53,17 @@ class Condensed:
 
 
 def condense(
-    tight: Tightened, keep: Array | None = None, flow: float = SCALED_FLOW, cost: float = SCALED_COST
+    tight: Tightened,
+    keep: Array | None = None,
+    flow: float = SCALED_FLOW,
+    cost: float = SCALED_COST,
+    *,
+    substituting: bool = False,
 ) -> Condensed:
-    """The columns marked `keep` stay, so that their costs and bounds can be changed."""
+    """The columns marked `keep` stay, so that their costs and bounds can be changed.
+
+    `substituting` also takes out multiples of other columns. That speeds up a dense simplex, and slows HiGHS down.
+    """
     model = tight.model
     scaled, scaling = model.problem.scaled(flow, cost)
     link_columns, on, own_bounds = _link_table(tight)
@@ -65,7 +73,10 @@ def condense(
     keep[link_columns[own_bounds]] = True
     linked = np.zeros(len(keep), dtype=bool)
     linked[link_columns[real]] = True
-    cost_by_column, (scaled, multiples, offset) = scaled.cost, substitute(scaled, scaled.flow & ~keep & ~linked)
+    cost_by_column, (scaled, multiples, offset) = (
+        scaled.cost,
+        substitute(scaled, scaled.flow & ~keep & ~linked & substituting),
+    )
     scaled, rows = _without_simple_rows(scaled, linked & ~keep, keep, ~_implied_by_links(model))
     gone = ~keep & ~linked & (scaled.lower == scaled.upper)
     fixed = np.where(gone, scaled.lower, 0)

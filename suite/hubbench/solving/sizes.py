@@ -22,6 +22,9 @@ Sizes = Mapping[str, Any] | Result | str | os.PathLike[str]
 _COARSEST_ROUNDING = 5e-3
 """Of a size: three digits. One that is further off is another size, however few digits it was written with."""
 
+_ROUND_NUMBER = 1e-3
+"""A size whose last digit is this share of it or more has at most three."""
+
 
 def rounding_of(size: float) -> float:
     """How far a size may be from the one that its writer meant: one in its last digit."""
@@ -57,8 +60,7 @@ def buildable(hub: Hub, sizes: Mapping[str, Any], place: str, *, round_up: bool)
         built[name] = next_buildable(sizing, float(size), hub.typical_flow)
         if math.isclose(built[name], size, rel_tol=SIZE_NOISE, abs_tol=noise):
             continue
-        meant = min(sizing.choices or (sizing.minimum, sizing.maximum), key=lambda each: abs(each - float(size)))
-        if abs(meant - float(size)) < rounding_of(float(size)):
+        if (meant := _before_rounding(sizing, float(size))) is not None:
             built[name] = meant
             notes.append(f"{name} cannot be built at {float(size):.9g}, which is taken for {meant:.9g} rounded.")
             continue
@@ -66,6 +68,13 @@ def buildable(hub: Hub, sizes: Mapping[str, Any], place: str, *, round_up: bool)
             raise InputError(f"{place}: {name} cannot be built at {float(size):.9g}. {_buildable_sizes(sizing)}")
         notes.append(f"{name} cannot be built at {float(size):.6g}, so the next size up is taken: {built[name]:.6g}.")
     return built, notes
+
+
+def _before_rounding(sizing: Sizing, size: float) -> float | None:
+    """The catalogue size or limit that this one is when rounded. A round number above a choice asks for more."""
+    meant = min(sizing.choices or (sizing.minimum, sizing.maximum), key=lambda each: abs(each - size))
+    asks_for_more = meant < size < sizing.maximum and rounding_of(size) >= _ROUND_NUMBER * size
+    return meant if abs(meant - size) < rounding_of(size) and not asks_for_more else None
 
 
 def _buildable_sizes(sizing: Sizing) -> str:

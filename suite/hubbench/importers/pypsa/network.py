@@ -67,6 +67,7 @@ def draft_network(network: Any, saved_by: str | None = None) -> Draft:
             f"{writer} wrote this network, and it is read as PyPSA {pypsa.__version__} reads it. Some attributes have "
             "changed their meaning, such as a static p_set. Solve it again in this version, and compare the objectives."
         )
+    given = {asset: asset.as_given() for asset in parts}
     for asset in parts:
         asset.name = draft.name(asset.label, asset.kind)
         draft.expect(asset.origin)
@@ -84,7 +85,7 @@ def draft_network(network: Any, saved_by: str | None = None) -> Draft:
         with draft.about(asset.origin):
             _ADDERS[asset.kind](context, asset)
     draft.finish()
-    draft.origins = _origins(draft, parts)
+    draft.origins = _origins(draft, given)
     if context.solved:
         weights = network.snapshot_weightings["objective"].to_numpy(float)
         draft.dispatch_cost = stored_cost(parts, weights, context.subtracts_existing)
@@ -97,14 +98,14 @@ def draft_network(network: Any, saved_by: str | None = None) -> Draft:
     return draft
 
 
-def _origins(draft: Draft, parts: list[Asset]) -> dict[str, dict[str, Any]]:
+def _origins(draft: Draft, given: dict[Asset, dict[str, Any]]) -> dict[str, dict[str, Any]]:
     """Of each converter and store, since those may get a curve. A helper or a module is only a part of its asset."""
     origins = {}
     for (section, name), comment in draft.comments.items():
-        asset = next((asset for asset in parts if comment.startswith(asset.origin)), None)
+        asset = next((asset for asset in given if comment.startswith(asset.origin)), None)
         if asset is not None and section in ("converters", "storages"):
             part = {"kind": f"part of a {asset.kind}", "name": str(asset.label)}
-            origins[name] = asset.as_given() if name == asset.name else part
+            origins[name] = given[asset] if name == asset.name else part
     return origins
 
 

@@ -113,7 +113,7 @@ class Stages:
         self._columns = np.flatnonzero(local)[np.argsort(step[local], kind="stable")]
         rows = np.flatnonzero(~self.coupling)
         part = tight.part(self._columns, rows)
-        self._small = small = condense(part, seen[self._columns], 1, 1)
+        self._small = small = condense(part, seen[self._columns], 1, 1, substituting=True)
         self.money, self.flow_unit = small.scaling.objective, small.unit
         self.step_constants = np.bincount(step[self._columns], problem.cost[self._columns] * small.fixed, self.count)
         """What each step's fixed columns cost. Its bounds leave that out."""
