@@ -281,3 +281,10 @@ def test_averaging_under_a_peak_charge(site):
     assert "highest row is 90 and its highest step 30" in site(meter, grid={"peak_price": 1}, resample=True).notes[0]
     assert not site(meter, resample=True).notes
     assert not site(meter, grid={"peak_price": 1}, resample=True, step_hours=0.125).notes
+
+
+def test_a_label_or_a_month_that_is_typed_another_way(site):
+    chosen = {"column": "load", "where": {"Register": "In"}}
+    assert demand(site(long_table().replace("In", "IN.", 1), demand=chosen)) == list(range(10, 16))
+    assert demand(site(long_table().replace("Out", "in"), demand=chosen)) == list(range(10, 16))
+    assert demand(site("time;load\n28. Feb 2025 23:00;1\n01. Ma\u0308r 2025 00:00;2\n")) == [1, 2]

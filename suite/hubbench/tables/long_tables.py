@@ -24,10 +24,10 @@ def chosen_rows(sheet: Sheet, rows: list[Row], where: Where) -> list[Row]:
     """Those that hold one of the values under each heading. A value that no row holds is an error."""
     for heading, values in where:
         labels = [_label(cell_at(cells, at)) for at in [sheet.position(heading)] for _, cells in rows]
-        known, wanted = list(dict.fromkeys(labels)), set()
+        known, wanted = Counter(labels), set()
         for value in values:
             if not (found := _matches(value, known)):
-                hint = suggestion(_label(value), known[: 3 * _MOST_SHOWN])
+                hint = suggestion(_label(value), list(known)[: 3 * _MOST_SHOWN])
                 raise InputError(
                     f"{sheet.place}, column {heading!r}: no row holds {toml_value(value)} for where. {hint}"
                 )
@@ -69,11 +69,12 @@ def _label(cell: Any) -> str:
     return re.sub(r"(?<=\d)(\.0| 00:00:00)$", "", cell_text(cell)) if not isinstance(cell, str) else cell.strip()
 
 
-def _matches(value: str | float, labels: list[str]) -> list[str]:
-    """Spaces and letter case do not matter, unless they tell two labels apart."""
+def _matches(value: str | float, labels: Counter[str]) -> list[str]:
+    """Spaces, letter case and a last point do not matter, unless they tell two labels with as many rows apart."""
     if not isinstance(value, str):
         return [label for label in labels if value in (numerals.to_number(label, mark) for mark in ".,")]
-    return [label for label in labels if label == value] or [each for each in labels if folded(each) == folded(value)]
+    alike = [label for label in labels if folded(label).rstrip(".") == folded(value).rstrip(".")]
+    return [label for label in alike if label == value or labels[label] != labels[value]]
 
 
 def _days(stamps: Stamps) -> list[int]:

@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from datetime import UTC, date, datetime, time, timedelta
 from typing import Any
 
@@ -92,7 +93,7 @@ def cell_text(cell: Any) -> str:
         return cell.isoformat(sep=" ")
     if isinstance(cell, date | time):
         return cell.isoformat()
-    return "" if is_blank(cell) or isinstance(cell, Unread) else str(cell).strip()
+    return "" if is_blank(cell) or isinstance(cell, Unread) else unicodedata.normalize("NFC", str(cell).strip())
 
 
 def _expanded(compact: re.Match[str]) -> str:

@@ -2,6 +2,7 @@
 
 import re
 from typing import NamedTuple
+from unicodedata import normalize
 
 from hubbench.tables import headings
 from hubbench.tables.cells import Row, Sheet, folded
@@ -45,7 +46,9 @@ def labels(sheet: Sheet, rows: list[Row], at: int) -> UnitLabels:
 
 def _texts(rows: list[Row], at: int) -> list[str]:
     cells = (cell_at(cells, at) for _, cells in rows)
-    return list(dict.fromkeys(cell.strip() for cell in cells if isinstance(cell, str) and cell.strip()))
+    return list(
+        dict.fromkeys(normalize("NFKC", cell).strip() for cell in cells if isinstance(cell, str) and cell.strip())
+    )
 
 
 def _holds_units(heading: str, texts: list[str]) -> bool:
