@@ -146,3 +146,19 @@ def test_the_day_that_sets_a_size_is_kept(key, backup):
     typical = typical_days(hubbench.build_case(case), 2)
     assert hubbench.solve(typical.hub, "lp").sizes["pump"] == pytest.approx(load[11].max() / 1.5)
     assert sum(day.weight for day in typical.days) == pytest.approx(30)
+
+
+def test_a_day_that_only_a_store_can_bridge_is_named_and_hides_no_other():
+    share = np.ones((10, 24))
+    share[3], share[6] = 0, 0.5
+    pump = {"input": "power", "max_input": 1, "outputs": {"heat": {"efficiency": 2}}, "size": {"max": 500, "price": 9}}
+    case = {
+        "time": {"steps": share.size},
+        "inputs": {"grid": {"carrier": "power", "price": 90}},
+        "outputs": {"site": {"carrier": "heat", "demand": 60}},
+        "converters": {"pump": pump | {"availability": share.ravel()}},
+        "storages": {"pit": {"carrier": "heat", "capacity": 5000, "max_charge": 99, "max_discharge": 99}},
+    }
+    typical = typical_days(hubbench.build_case(case), 1)
+    assert hubbench.solve(typical.hub, "lp").sizes["pump"] == pytest.approx(60)
+    assert "No sizes can meet day 4" in typical.notes[-1]

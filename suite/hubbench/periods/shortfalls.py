@@ -21,16 +21,16 @@ _DESIGNS = Options.of("lp", time_limit=60), Options.of("milp", segments=2, gap=1
 _OPERATION = Options.of("lp", time_limit=120)
 
 
-def worst_days(typical: Hub, every_day: Hub) -> dict[int, str]:
+def worst_days(typical: Hub, every_day: Hub, ignored: set[int]) -> dict[int, str]:
     """The days on which a design of the typical days misses a carrier's balance most, each with that reason.
 
-    `every_day` is the whole horizon with each day as a period.
+    `every_day` is the whole horizon with each day as a period. The days that are `ignored` would hide the others.
     """
     bent = any(not curve.straight for curve in hub_curves(typical)) or typical.has_discrete_states
     days: dict[int, str] = {}
     for options in _DESIGNS[: 1 + bent]:
         if sizes := solve_with(typical, options).sizes:
-            days = _missed(_built(every_day, sizes)) | days
+            days = _missed(_built(every_day, sizes), ignored) | days
     return days
 
 
@@ -46,7 +46,7 @@ def _built(hub: Hub, sizes: dict[str, float]) -> Hub:
     return with_design(replace(hub, inputs=inputs), built)
 
 
-def _missed(plant: Hub) -> dict[int, str]:
+def _missed(plant: Hub, ignored: set[int]) -> dict[int, str]:
     days: dict[int, str] = {}
     if (schedule := solve_with(elastic(plant), _OPERATION).schedule) is None:
         return days
@@ -54,6 +54,7 @@ def _missed(plant: Hub) -> dict[int, str]:
         for kinds, word in ((("short", "unsupplied"), "shortfall"), (("surplus",), "surplus")):
             names = [name for kind in kinds if (name := slack(kind, carrier)) in schedule]
             missed: Array = schedule[names].to_numpy().sum(axis=1).reshape(-1, plant.period_length)
+            missed[list(ignored)] = 0
             # A store moves a miss within its day, so the day's sum counts beside its highest step.
             for amounts in (missed.max(axis=1), missed.sum(axis=1))[: 1 + bool(plant.storages)]:
                 if amounts.max() > _NOISE * plant.typical_flow:

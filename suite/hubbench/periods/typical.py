@@ -51,8 +51,8 @@ def typical_days(hub: Hub, count: int) -> TypicalDays:
     typical, unmet = _around(hub, count, kept, merged), set[int]()
     every_day = _as_periods(hub, days, weights)
     for _ in range(_MOST_ROUNDS if hub.sized else 0):
-        worst = shortfalls.worst_days(typical.hub, every_day)
-        new = {day: reason for day, reason in worst.items() if day not in kept and day not in unmet}
+        worst = shortfalls.worst_days(typical.hub, every_day, unmet)
+        new = {day: reason for day, reason in worst.items() if day not in kept}
         if not new:
             break
         for day, reason in new.items():

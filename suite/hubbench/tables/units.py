@@ -87,8 +87,8 @@ def _spellings() -> Iterator[Spelling]:
     yield Spelling(Unit("W", 1e-3, False), r"(?<=[_ ])w|watts?", "w")
     yield Spelling(Unit("J", _JOULE, True), r"(?<=_)j|(?<=\bin )j|joules?", "j")
     for letter, (word, size) in _PREFIXES.items():
-        yield Spelling(Unit(f"{letter}Wh", size / 1e3, True), rf"{letter}w[ ·*-]?{_HOURS}|{word}{watt_hours}")
-        yield Spelling(Unit(f"{letter}W", size / 1e3, False), rf"{letter}w|{word}watts?")
+        yield Spelling(Unit(f"{letter}Wh", size / 1e3, True), rf"{letter} ?w[ ·*-]?{_HOURS}|{word}{watt_hours}")
+        yield Spelling(Unit(f"{letter}W", size / 1e3, False), rf"{letter} ?w|{word}watts?")
         yield Spelling(Unit(f"{letter}J", size * _JOULE, True), rf"{letter}j|{word}joules?")
         yield Spelling(Unit(f"{letter}cal", size * _CALORIE, True), rf"{letter}cal")
     yield Spelling(Unit("TJ", 1e12 * _JOULE, True), "terajoules?", "tj")
