@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from hubbench.backends import guard
+from hubbench.backends import guard, optimal_face
 from hubbench.backends.interface import Backend
 from hubbench.backends.inventory import backend_named, default_backend
 from hubbench.backends.solution import Settings, Solution
@@ -107,6 +107,8 @@ def _is_clean(problem: Problem, found: Solution) -> bool:
 
 
 def _answer(backend: Backend, problem: Problem, settings: Settings) -> Solution:
+    if backend.name == default_backend("lp") and optimal_face.suits(problem):
+        return guard.guarded(optimal_face.solve, problem, settings)
     if guard.needed(backend.can, problem):
         return guard.guarded(backend.solve, problem, settings)
     return backend.solve(problem, settings)
