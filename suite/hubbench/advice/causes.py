@@ -6,7 +6,7 @@ from dataclasses import replace
 from hubbench.accuracy import ErrorRange, relative_error
 from hubbench.advice.mixed import Outcome, solve_mixed
 from hubbench.clock import Deadline
-from hubbench.hub import Hub
+from hubbench.hub import Hub, Storage
 from hubbench.hub.curves import hub_curves
 from hubbench.matrices.linearisation import constant_efficiency
 from hubbench.options import Options
@@ -22,7 +22,9 @@ def costs_alone(hub: Hub, options: Options) -> dict[str, Outcome]:
     for done, name in enumerate(names):
         if (seconds := deadline.remaining / (len(names) - done)) > 0:
             mixed = _with_constant(hub, name) if options.method == "lp" else hub
-            counts = {curve.name: options.segments or 1 for curve in hub_curves(mixed) if curve.component == name}
+            part = hub.component(name)
+            own = name, part.rating.name if isinstance(part, Storage) else name
+            counts = {curve.name: options.segments or 1 for curve in hub_curves(mixed) if curve.component in own}
             asked = Options.of("certified", gap=options.gap, time_limit=seconds, threads=options.threads)
             costs[name] = solve_mixed(mixed, counts, options.breakpoints, asked)
     return costs
@@ -58,7 +60,8 @@ def _simplified(hub: Hub, method: str) -> list[str]:
         names += [unit.name for unit in hub.converters if unit.switchable]
         names += [store.name for store in hub.storages if store.exclusive]
         names += [component.name for component in hub.sized]
-    return list(dict.fromkeys(names))
+    owners = {store.rating.name: store.name for store in hub.storages}
+    return list(dict.fromkeys(owners.get(name, name) for name in names))
 
 
 def _with_constant(hub: Hub, name: str) -> Hub:

@@ -45,7 +45,8 @@ def links_of(hub: Hub, curves: Sequence[Curve], sizes: dict[str, float]) -> tupl
     components: list[Converter | Storage] = [*hub.converters, *hub.storages]
     for component in components:
         own = [curve for curve in curves if curve.component == component.name and curve.drive != INVESTMENT]
-        scale = sizes[component.name] / component.reference_size if component.size else 1.0
+        rating = component.rating
+        scale = sizes[rating.name] / rating.reference_size if rating.size else 1.0
         if not own or not scale:
             continue
         try:

@@ -21,6 +21,9 @@ from hubbench.tolerances import FEASIBLE, RESIDUE
 _STOPPABLE_FROM = 300
 """Free columns from which IPOPT asks after the interrupt at each iteration. Below, all of them take under a second."""
 
+_APPROACH_ITERATIONS = 70
+"""A descent that needs more is creeping along a concave cost, and gains more from new on/off states."""
+
 _NO_WALL_TIME = 1e20  # IPOPT's own default
 
 _ONE_AT_A_TIME = threading.Lock()  # neither CasADi's expressions nor MUMPS may be shared between threads
@@ -80,23 +83,36 @@ def solve(
     model: Model, start: Array, time_limit: float, *, near: bool = False, squares: Squares | None = None
 ) -> Solution:
     """With `near`, the start is close to a solution and IPOPT is kept close to it."""
-    deadline = time.perf_counter() + time_limit
-    reduced = _without_fixed_flows(model)
-    if reduced is None:
+    x, status = _last_iterate(model, start, time_limit, _STAY_NEAR if near else {}, squares)
+    if x is None:
         return Solution("no_solution", message="The balances cannot hold with these on/off states.")
-    p = reduced.problem
-    x, status = np.clip(start[: len(p.cost)], p.lower, p.upper), "Solve_Succeeded"
-    if np.any(p.lower < p.upper):
-        with _ONE_AT_A_TIME:
-            x, status = _run(reduced, x, deadline, _STAY_NEAR if near else {}, squares)
     if not model.violation(x) <= FEASIBLE:
         return Solution("no_solution", message=f"IPOPT found no feasible point ({status}).")
-    cost = float(p.cost @ x)
+    cost = float(model.problem.cost @ x)
     if status in ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found"):
         return Solution("local_optimum", x, cost)
     if "Time" in status or status == "User_Requested_Stop":
         return Solution("time_limit", x, cost)
     return Solution("local_optimum", x, cost, warnings=(f"IPOPT stopped at a feasible point with {status}.",))
+
+
+def approach(model: Model, start: Array, time_limit: float) -> Array | None:
+    """A local optimum near the start, or a point on the way there that need not be feasible."""
+    return _last_iterate(model, start, time_limit, _STAY_NEAR | {"max_iter": _APPROACH_ITERATIONS}, None)[0]
+
+
+def _last_iterate(
+    model: Model, start: Array, time_limit: float, options: dict[str, Any], squares: Squares | None
+) -> tuple[Array | None, str]:
+    deadline = time.perf_counter() + time_limit
+    if (reduced := _without_fixed_flows(model)) is None:
+        return None, "Infeasible_Problem_Detected"
+    p = reduced.problem
+    x = np.clip(start[: len(p.cost)], p.lower, p.upper)
+    if not np.any(p.lower < p.upper):
+        return x, "Solve_Succeeded"
+    with _ONE_AT_A_TIME:
+        return _run(reduced, x, deadline, options, squares)
 
 
 def _without_fixed_flows(model: Model) -> Model | None:

@@ -60,10 +60,12 @@ def _cautions(hub: Hub, groups: Groups) -> Iterator[str]:
     written = {unit: name for name, units in groups.items() for unit in units}
     for name, unit in {written.get(unit.name, unit.name): unit for unit in hub.converters}.items():
         yield from cautions.about_converter(unit, f"converters.{name}", hub.other_carriers)
-        yield from cautions.about_size(unit.size, f"converters.{name}")
+        yield from cautions.about_size(unit.size, f"converters.{name}.size")
     for section in ("inputs", "storages"):
         for part in getattr(hub, section):
-            yield from cautions.about_size(part.size, f"{section}.{part.name}")
+            yield from cautions.about_size(part.size, f"{section}.{part.name}.size")
+    for store in hub.storages:
+        yield from cautions.about_size(store.power_size, f"storages.{store.name}.power_size")
 
 
 def _period(time: Time, steps: int) -> int:
@@ -150,6 +152,8 @@ def _storage(name: str, spec: schema.Storage, data: SeriesData, groups: Groups, 
     place = f"storages.{name}"
     if spec.size is not None and spec.capacity == 0:
         raise InputError(f"{place}.capacity: a store with a size is scaled from its capacity, which cannot be 0.")
+    if spec.power_size is not None and spec.max_discharge == 0:
+        raise InputError(f"{place}.max_discharge: a power_size is scaled from it, so it cannot be 0.")
     ranged = isinstance(spec.final_level, tuple)
     values: dict[str, Any] = dict(spec) | {
         "charge_efficiency": tuple(spec.charge_efficiency),
@@ -162,6 +166,7 @@ def _storage(name: str, spec: schema.Storage, data: SeriesData, groups: Groups, 
         "availability": share(f"{place}.availability", spec.availability, data),
         "variable_cost": uniform(to_array(f"{place}.variable_cost", spec.variable_cost, data, signed=True)),
         "size": sizing(place, spec.size),
+        "power_size": sizing(place, spec.power_size, "power_size"),
     }
     store = Storage(name, **values)
     check_storage(store, place, period)

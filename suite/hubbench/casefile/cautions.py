@@ -30,7 +30,7 @@ def about_converter(unit: Converter, place: str, other_carriers: tuple[str, ...]
 def about_size(size: Sizing | None, place: str) -> Iterator[str]:
     if size is not None and size.years is None and (size.interest or size.upkeep):
         key = "interest" if size.interest else "upkeep"
-        yield f"{place}.size.{key}: has no effect without years. The investment counts in full."
+        yield f"{place}.{key}: has no effect without years. The investment counts in full."
 
 
 def _best_efficiencies(unit: Converter) -> Iterator[tuple[str, float]]:

@@ -131,6 +131,7 @@ class _Words:
             np.any(store.variable_cost) and f"{_range(store.variable_cost)} {self.price} discharged",
         )
         yield self.size(store.size, f" {self.energy}")
+        yield self.size(store.power_size, f" {self.power} of discharge")
 
     def total(self, total: Total) -> Iterator[str]:
         terms = [f"{_range(amount)} per {self.energy} of {end}" for end, amount in total.per.items()]

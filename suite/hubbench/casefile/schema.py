@@ -191,6 +191,7 @@ class Storage(Section):
     availability: Series = 1.0
     variable_cost: Price = 0.0
     size: Size | None = None
+    power_size: Size | None = None
 
 
 class Total(Section):

@@ -7,10 +7,10 @@ from hubbench.errors import InputError
 from hubbench.hub import Sizing
 
 
-def sizing(component: str, spec: schema.Size | None) -> Sizing | None:
+def sizing(component: str, spec: schema.Size | None, key: str = "size") -> Sizing | None:
     if spec is None:
         return None
-    place, keys = f"{component}.size", given(spec)
+    place, keys = f"{component}.{key}", given(spec)
     choices = tuple(sorted(set(spec.choices or ()) - {0.0}))
     least, most = _range(place, spec, choices)
     price_list = None
@@ -21,7 +21,7 @@ def sizing(component: str, spec: schema.Size | None) -> Sizing | None:
             f"{place}.cost_points", spec.cost_points, (least, most), "the size runs", spec.join == "straight"
         )
     shared = ("optional", "price", "exponent", "fixed_cost", "years", "interest", "upkeep")
-    size = Sizing(most, least, choices, price_list=price_list, **{key: getattr(spec, key) for key in shared})
+    size = Sizing(most, least, choices, price_list=price_list, **{name: getattr(spec, name) for name in shared})
     if spec.years is not None and not size.charged_share(1.0) <= limits.MAGNITUDE:
         raise InputError(f"{place}.years: {spec.years:g} is too short to repay anything in.")
     return size

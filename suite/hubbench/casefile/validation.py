@@ -25,6 +25,9 @@ def validate(hub: Hub) -> None:
         if component.name in places:
             raise InputError(f"{place}: the name is taken by {places[component.name]}.")
         places[component.name] = place
+    for store in hub.storages:
+        if store.power_size is not None and (name := store.rating.name) in places:
+            raise InputError(f"{places[store.name]}.power_size: results call it {name}, as they do {places[name]}.")
     ports = [port for component in components for port in ports_of(component)]
     _check_destinations(hub, places, ports)
     _check_connections(hub, places, ports)

@@ -89,7 +89,8 @@ def _storage(store: Storage) -> dict[str, Any]:
     table = {key: getattr(store, key) for key in keys}
     if store.final_range is not None:
         table["final_level"] = dict(zip(("min", "max"), store.final_range, strict=True))
-    return table | _unless_default(store, "availability", "variable_cost") | {"size": _size(store.size)}
+    sizes = {"size": _size(store.size), "power_size": _size(store.power_size)}
+    return table | _unless_default(store, "availability", "variable_cost") | sizes
 
 
 def _total(total: Total) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from hubbench.check.oddities import oddities
 from hubbench.check.timing import States, early_switches, first_steps
 from hubbench.check.verdict import Verdict
 from hubbench.check.yardsticks import Yardsticks
-from hubbench.hub import Array, Converter, Input, Polynomial, Sizing, Storage, Table
+from hubbench.hub import Array, Converter, Polynomial, Sizable, Sizing, Storage, Table
 from hubbench.hub.dispatch import Dispatch
 from hubbench.hub.system import ports_of
 from hubbench.text import step_ranges
@@ -58,7 +58,7 @@ class _Audit:
         self.verdict.note(abs(size - nearest) / max(size, yardstick), f"{name}: a size of {size:.9g} cannot be built")
         self.built[name] = max(size, 0.0) if np.isfinite(size) else 0.0
 
-    def scale(self, part: Input | Converter | Storage) -> float:
+    def scale(self, part: Sizable) -> float:
         """How many times as large as written the component is."""
         return 1.0 if part.size is None else self.built.get(part.name, 0.0) / part.reference_size
 
@@ -152,7 +152,7 @@ class _Audit:
             self.verdict.note(1.0, f"{name}: switched before its minimum time in {step_ranges(early + 1)}")
 
     def storage(self, store: Storage) -> None:
-        name, k, hours = store.name, self.scale(store), self.hub.step_hours
+        name, k, hours = store.name, self.scale(store.rating), self.hub.step_hours
         yardstick = self.yardsticks.overall(store.carrier)
         charge, discharge = self.dispatch.at_ports(name)
         self.within(f"{name}: charge limit", charge, 0, k * store.max_charge * store.availability, yardstick)

@@ -7,7 +7,7 @@ import numpy as np
 from hubbench.check.laws import Laws
 from hubbench.check.verdict import TOLERANCE
 from hubbench.check.yardsticks import Yardsticks
-from hubbench.hub import Array
+from hubbench.hub import Array, StorePower
 from hubbench.hub.dispatch import Dispatch
 from hubbench.hub.system import ports_of
 from hubbench.text import step_ranges
@@ -61,7 +61,8 @@ def _sizes_at_their_maximum(dispatch: Dispatch) -> Iterator[str]:
         sizing = part.size
         assert sizing is not None
         if sizing.minimum < sizing.maximum <= dispatch.sizes.get(part.name, 0.0) * (1 + _NOTICEABLE):
-            remedy = "add one to size.choices" if sizing.choices else "raise size.max"
+            key = "power_size" if isinstance(part, StorePower) else "size"
+            remedy = f"add one to {key}.choices" if sizing.choices else f"raise {key}.max"
             yield f"{part.name} is sized at its maximum, {sizing.maximum:g}. A larger size may cost less: {remedy}."
 
 

@@ -78,9 +78,7 @@ def print_figures(figures: Mapping[str, str]) -> None:
 def size_text(hub: "Hub", name: str, size: float) -> str:
     from hubbench.report import wording
 
-    parts: list[Any] = [*hub.inputs, *hub.converters, *hub.storages]
-    component = next(part for part in parts if part.name == name)
-    return f"{wording.number(size)} {wording.size_unit(hub, component)}".strip() if size else "not built"
+    return f"{wording.number(size)} {wording.size_unit(hub, hub.component(name))}".strip() if size else "not built"
 
 
 def _print_misses(hub: "Hub", replay: Replay, verbose: bool) -> None:

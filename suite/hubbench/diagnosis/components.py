@@ -20,7 +20,7 @@ def stuck(hub: Hub, laws: Laws) -> Iterator[str]:
         if unit.size is None or not unit.size.optional:
             yield from _unavailable_but_needed(hub, unit, laws)
     for store in hub.storages:
-        if store.size is None:
+        if store.size is None and store.power_size is None:
             yield from _level_out_of_reach(hub, store, laws)
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hubbench.hub import Converter, Hub, Input, Output
+from hubbench.hub import Converter, Hub, Input, Output, Sizing
 
 _SUPPLY_PENALTY = 100.0
 """Making up a carrier anywhere but at a demand costs this much more, so that the demand gets named."""
@@ -16,8 +16,7 @@ def costless(hub: Hub) -> Hub:
     zero = np.zeros(hub.steps)
 
     def free(component: Any, **costs: Any) -> Any:
-        size = component.size and replace(component.size, price=0.0, price_list=None, fixed_cost=0.0)
-        return replace(component, size=size, **costs)
+        return replace(component, size=_free(component.size), **costs)
 
     def free_unit(unit: Converter) -> Converter:
         freed = free(unit, variable_cost=0.0, start_cost=0.0, stop_cost=0.0, running_cost=0.0)
@@ -30,7 +29,7 @@ def costless(hub: Hub) -> Hub:
         inputs=tuple(free(source, price=zero, peak_price=0.0) for source in hub.inputs),
         outputs=tuple(replace(sink, price=zero) for sink in hub.outputs),
         converters=tuple(map(free_unit, hub.converters)),
-        storages=tuple(free(store, variable_cost=0.0) for store in hub.storages),
+        storages=tuple(free(store, variable_cost=0.0, power_size=_free(store.power_size)) for store in hub.storages),
         totals=tuple(
             replace(total, price=0.0, per={name: per * hub.weights for name, per in total.per.items()})
             for total in hub.totals
@@ -38,6 +37,10 @@ def costless(hub: Hub) -> Hub:
         weights=1.0,
         investment=0.0,
     )
+
+
+def _free(size: Sizing | None) -> Sizing | None:
+    return size and replace(size, price=0.0, price_list=None, fixed_cost=0.0)
 
 
 def slack(kind: str, carrier: str) -> str:

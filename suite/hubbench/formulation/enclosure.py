@@ -77,7 +77,7 @@ def _over_sizes(curve: Curve, points: Array, left: Array, right: Array, sizes: t
     """
     assert curve.reference is not None
     surfaces = {n: f for n, f in enumerate(curve.functions, 1) if isinstance(f, SizePolynomial)}
-    degree = max([1, *(f.terms.shape[1] - 1 for f in surfaces.values())])
+    degree = max([1, *(f.terms.shape[1] - 1 for f in surfaces.values())]) if sizes[0] < sizes[1] else 0
     grid = np.linspace(*sizes, degree + 1)
     scaled = points[..., None] * grid / curve.reference
     for n, function in surfaces.items():

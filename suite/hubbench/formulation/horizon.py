@@ -48,8 +48,8 @@ def over_time(
 
     levels, charging = {}, {}
     for store in hub.storages:
-        flows = horizon.store_flows(store, sizes.get(store.name))
-        levels[store.name] = stores.add_levels(builder, hub, periods, store, flows, reach)
+        flows = horizon.store_flows(store, sizes.get(store.rating.name))
+        levels[store.name] = stores.add_levels(builder, hub, periods, store, flows, sizes.get(store.name), reach)
         if (states := stores.add_power_limits(builder, hub, store, flows, reach)) is not None:
             charging[store.name] = states
 
@@ -69,7 +69,7 @@ class _Horizon:
     """The matrices' columns in every step, and the expressions that they make."""
 
     def __init__(self, hub: Hub, curves: Sequence[Curve], reach: Reach, segmented: bool) -> None:
-        self.hub, self.curves, self.reach = hub, curves, reach
+        self.hub, self.curves, self.reach, self._segmented = hub, curves, reach, segmented
         self.periods = Periods(hub.steps, hub.period_length)
         self.matrices = build_matrices(hub, curves, segmented=segmented)
         self.builder = Builder(reach.typical_flow or hub.typical_flow)
@@ -83,9 +83,9 @@ class _Horizon:
 
     def running_sizes(self, component: Converter | Storage) -> tuple[float, float] | None:
         """The range of a sized component's size while it is on. A store is never off, so an absent one counts."""
-        if component.size is None:
+        if component.rating.size is None:
             return None
-        span = self.reach.size(component)
+        span = self.reach.size(component.rating)
         return 0.0 if isinstance(component, Storage) and span.optional else span.least, span.most
 
     def _add_columns(self) -> Array:
@@ -99,18 +99,19 @@ class _Horizon:
                 may_be_absent = unit.size is not None and unit.jumps_when_built and self.reach.size(unit).optional
                 lower[on], upper[on], flow[on] = not (unit.switchable or may_be_absent), 1, False
         for name, size in matrices.running_size.items():
-            span = self.reach.size(hub.component(name))
-            lower[size], upper[size] = 0, span.most * (not span.absent)
+            part = hub.component(name)
+            span, idles = self.reach.size(part), isinstance(part, Converter) and part.switchable
+            lower[size], upper[size] = span.least * (not (span.optional or idles)), span.most * (not span.absent)
         for held in matrices.curves:
             component = hub.component(held.curve.component)
-            assert not isinstance(component, Input)
+            assert isinstance(component, Converter | Storage)
             if held.dependents:
                 least, most = flow_ranges(held.curve, self.running_sizes(component))
                 flows = held.drive + held.dependents
                 lower[flows], upper[flows] = np.minimum(least, 0), np.maximum(most, 0)
             else:
                 widths = np.diff(breakpoints_of(held.curve))
-                lower[held.drive], upper[held.drive] = 0, widths * self.reach.largest_scale(component)
+                lower[held.drive], upper[held.drive] = 0, widths * self.reach.largest_scale(component.rating)
         prices = np.array([i.price for i in hub.inputs]).reshape(-1, hub.steps)
         revenues = np.array([o.price for o in hub.outputs]).reshape(-1, hub.steps)
         cost = matrices.input_incidence.values.T @ prices - matrices.output_incidence.values.T @ revenues
@@ -146,6 +147,12 @@ class _Horizon:
     def add_sizes(self) -> dict[str, SizeColumns]:
         investments = {curve.component: curve for curve in self.curves if curve.drive == INVESTMENT}
         running = {name: self.columns[column] for name, column in self.matrices.running_size.items()}
+        for source in () if self._segmented else self.hub.inputs:  # the search lets each step choose one, at a price
+            if source.size is not None:
+                ends = self.reach.scales(source)
+                running[source.name] = self.builder.columns(
+                    f"{source.name}.running_size", self.periods.all, *ends, flow=True
+                )
         sizes = {
             c.name: add_size(
                 self.builder, self.hub, c, self.reach.size(c), investments.get(c.name), running.get(c.name, _NONE)
@@ -154,12 +161,16 @@ class _Horizon:
         }
         for source in self.hub.inputs:
             if source.size is not None:
-                bought, size, limited = self.at(ports_of(source)[0]), sizes[source.name].amount, source.maximum < np.inf
-                most = np.where(limited, source.maximum, 0)
-                self.builder.require(f"{source.name}.max", bought <= most * size, np.flatnonzero(limited))
-                least = source.minimum
-                self.builder.require(f"{source.name}.min", bought >= least * size, np.flatnonzero(least))
+                self._add_purchase_limits(source, sizes[source.name])
         return sizes
+
+    def _add_purchase_limits(self, source: Input, design: SizeColumns) -> None:
+        bought, size, limited = self.at(ports_of(source)[0]), design.amount, source.maximum < np.inf
+        if design.running.size:
+            tie_running_size(self.builder, source.name, design, size := Affine.of(design.running), None)
+        most, least = np.where(limited, source.maximum, 0), source.minimum
+        self.builder.require(f"{source.name}.max", bought <= most * size, np.flatnonzero(limited))
+        self.builder.require(f"{source.name}.min", bought >= least * size, np.flatnonzero(least))
 
     def operation(self, unit: Converter, design: SizeColumns | None) -> commitment.Operation:
         ports, name = ports_of(unit), unit.name
@@ -188,16 +199,16 @@ class _Horizon:
         charge, discharge = (self.driving_flow(store.name, side, self.at(port)) for side, port in sides)
         scale = ONE
         if design is not None:
-            running = self.column(self.matrices.running_size[store.name])
+            running = self.column(self.matrices.running_size[store.rating.name])
             tie_running_size(self.builder, store.name, design, running, None)
-            scale = running * (1 / store.reference_size)
+            scale = running * (1 / store.rating.reference_size)
         return stores.Flows(charge, discharge, self.columns[self.matrices.energy_change[store.name]], scale)
 
     def open_links(self) -> list[Links]:
         links = []
         for held in self.matrices.curves:
             component = self.hub.component(held.curve.component)
-            assert not isinstance(component, Input)
+            assert isinstance(component, Converter | Storage)
             if held.dependents:
                 on, size = (None if index is None else self.columns[index] for index in (held.on, held.size))
                 x, y = self.columns[held.drive[0]], self.columns[held.dependents]

@@ -70,12 +70,12 @@ class Layout:
         x[self.columns[: len(hub.branches)]] = on_buses(dispatch, hub)
         for name, design in self.sizes.items():
             design.hold(dispatch.sizes[name], x)
+            x[design.running] = dispatch.sizes[name]
         for name, column in matrices.on.items():
             present = name not in self.sizes or self.sizes[name].built is None or x[self.sizes[name].built]
             x[self.columns[column]] = np.round(dispatch.on.get(name, 1)) * present
-        for name, column in matrices.running_size.items():
-            on = x[self.columns[matrices.on[name]]] if name in matrices.on else 1
-            x[self.columns[column]] = dispatch.sizes[name] * on
+            if name in self.sizes:
+                x[self.sizes[name].running] *= x[self.columns[column]]
         for store in hub.storages:
             columns, level = self.levels[store.name], dispatch.levels[store.name]
             x[columns.before], x[columns.after] = level

@@ -11,7 +11,7 @@ from hubbench.formulation.layout import Layout
 from hubbench.formulation.links import Links
 from hubbench.formulation.problem import Builder
 from hubbench.formulation.reach import Reach
-from hubbench.hub import Array, Hub, Input
+from hubbench.hub import Array, Converter, Hub, Storage
 from hubbench.hub.curves import Curve, hub_curves
 from hubbench.matrices.linearisation import breakpoints_of, constant_efficiency, linearise
 
@@ -59,10 +59,10 @@ def _load_segments(layout: Layout) -> list[_Segments]:
     found = []
     for held in layout.matrices.curves:
         curve, component = held.curve, layout.hub.component(held.curve.component)
-        assert not isinstance(component, Input)
+        assert isinstance(component, Converter | Storage)
         on, size = (None if index is None else layout.columns[index] for index in (held.on, held.size))
         columns, widths = layout.columns[held.drive].T, np.diff(breakpoints_of(curve))
-        scaling = curve.reference or 1.0, layout.reach.largest_scale(component)
+        scaling = curve.reference or 1.0, layout.reach.largest_scale(component.rating)
         found.append(_Segments(curve.name, np.arange(len(columns)), columns, widths, on, size, *scaling))
     return found
 

@@ -21,10 +21,14 @@ from hubbench.hub.curves import Curve, hub_curves
 
 
 class Design(NamedTuple):
-    """A model's sizes, and how to state it again for narrower ranges of them. That keeps every column and row."""
+    """A model's sizes, and how to state it again for narrower ranges of them. That keeps every column and row.
+
+    The model keeps each group of `twins` in order of size, the largest first.
+    """
 
     columns: dict[str, SizeColumns]
     restate: Callable[[dict[str, SizeRange]], "Model"]
+    twins: tuple[tuple[str, ...], ...] = ()
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,13 +58,13 @@ class Model:
 
     @property
     def state_rows(self) -> Array:
-        """Which rows carry a level, or read a start or a stop."""
+        """Which rows carry or limit a level, or read a start or a stop."""
         events = np.zeros(len(self.problem.cost))
         for fleet in self.fleets:
             events[fleet.starts] = events[fleet.starts if fleet.stops is None else fleet.stops] = 1
         marked = abs(self.problem.matrix) @ events > 0
         for chain in self.chains:
-            marked[chain.rows] = True
+            marked[chain.rows if chain.sized is None else np.r_[chain.rows, chain.sized.rows]] = True
         return marked
 
     @property
@@ -129,6 +133,7 @@ def curve_model(
     def restate(sizes: dict[str, SizeRange]) -> Model:
         return curve_model(hub, curves, replace(reach, sizes=sizes), order_twins=order_twins)[0]
 
-    design = Design(layout.sizes, restate) if layout.sizes else None
+    twins = tuple(group.names for group in layout.twins if group.names[0] in layout.sizes)
+    design = Design(layout.sizes, restate, twins) if layout.sizes else None
     chains, firsts = tuple(layout.levels.values()), tuple(range(0, hub.steps, hub.period_length))
     return Model(builder.build(), layout.links, chains, design, layout.fleets, tuple(layout.peaks), firsts), layout

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from hubbench.formulation.affine import Affine, Relation, pick
 from hubbench.hub import Array
+from hubbench.tolerances import ROUNDING
 
 SHARED = -1
 """The step of a column or row that belongs to the whole horizon, such as a size, a peak or a total."""
@@ -96,6 +97,15 @@ class Problem:
     def flow_rows(self) -> Array:
         """Which rows hold a flow, and so are in its units."""
         return np.diff(np.r_[0, np.cumsum(self.flow[self.matrix.indices])][self.matrix.indptr]) > 0
+
+    def rows_implied_by(self, lower: Array, upper: Array) -> Array:
+        """Which rows hold for all values within these bounds, but for rounding."""
+        matrix, count = self.matrix, len(self.row_lower)
+        row = np.repeat(np.arange(count), np.diff(matrix.indptr))
+        ends = matrix.data * lower[matrix.indices], matrix.data * upper[matrix.indices]
+        least, most = (np.bincount(row, end(*ends), count) for end in (np.minimum, np.maximum))
+        rounding = ROUNDING * self.typical_flow
+        return (least >= self.row_lower - rounding) & (most <= self.row_upper + rounding)
 
     def relaxed(self) -> "Problem":
         return replace(self, integer=np.zeros_like(self.integer), sos2=())

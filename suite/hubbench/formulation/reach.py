@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from hubbench.hub import Array, Converter, Input, Port, Series, Storage
+from hubbench.hub import Array, Port, Series, Sizable
 from hubbench.hub.curves import INVESTMENT, Curve
 
 LOOSE = 16.0
@@ -43,13 +43,20 @@ class Reach:
     def flow(self, port: Port, limit: Series) -> Array:
         return np.minimum(limit, self.flows.get(port, np.inf))
 
-    def size(self, component: Input | Converter | Storage) -> SizeRange:
+    def size(self, component: Sizable) -> SizeRange:
         size = component.size
         assert size is not None
         return self.sizes.get(component.name, SizeRange(size.minimum, size.maximum, size.optional))
 
-    def largest_scale(self, component: Converter | Storage) -> float:
-        """The largest size over the reference size."""
+    def scales(self, component: Sizable) -> tuple[float, float]:
+        """The smallest and the largest size over the reference size. One that is absent counts as 0."""
+        if component.size is None:
+            return 1.0, 1.0
+        span, reference = self.size(component), component.reference_size
+        return span.least * (not span.optional) / reference, span.most * (not span.absent) / reference
+
+    def largest_scale(self, component: Sizable) -> float:
+        """Of a component that is built."""
         return 1.0 if component.size is None else self.size(component).most / component.reference_size
 
     def clip(self, curve: Curve, ports: list[Port]) -> Curve:

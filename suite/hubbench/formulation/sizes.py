@@ -8,7 +8,7 @@ from hubbench.formulation.affine import ONE, Affine
 from hubbench.formulation.links import Links
 from hubbench.formulation.problem import SHARED, Builder
 from hubbench.formulation.reach import SizeRange
-from hubbench.hub import Array, Converter, Hub, Input, Storage
+from hubbench.hub import Array, Hub, Sizable
 from hubbench.hub.curves import Curve, investment_unit
 from hubbench.tolerances import INTEGRAL
 
@@ -20,7 +20,7 @@ class SizeColumns:
     """One component's design. `built` is None where being absent is not allowed, or is simply the size 0.
 
     `chosen` has a binary for each of `catalogue`. `investment` ties the investment to the size, unless that is a line.
-    `running` has the size that runs in each step, unless the component is an input.
+    `running` has the size that runs in each step, where the steps have one.
     """
 
     span: SizeRange
@@ -58,7 +58,7 @@ class SizeColumns:
 def add_size(
     builder: Builder,
     hub: Hub,
-    component: Input | Converter | Storage,
+    component: Sizable,
     span: SizeRange,
     curve: Curve | None,
     running: Array,

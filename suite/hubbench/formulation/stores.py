@@ -8,6 +8,7 @@ from hubbench.formulation.affine import Affine
 from hubbench.formulation.periods import Periods
 from hubbench.formulation.problem import Builder
 from hubbench.formulation.reach import Reach
+from hubbench.formulation.sizes import SizeColumns
 from hubbench.hub import Array, Hub, Polynomial, Storage
 from hubbench.hub.system import ports_of
 
@@ -15,12 +16,30 @@ from hubbench.hub.system import ports_of
 class Flows(NamedTuple):
     """A store's quantities in every step. `energy_change` holds columns.
 
-    `scale` is its size over the reference size: 1 unless it is sized."""
+    `scale` is its power over that of the reference unit: 1 unless it is sized."""
 
     charge: Affine
     discharge: Affine
     energy_change: Array
     scale: Affine
+
+
+class SizedLimits(NamedTuple):
+    """The rows that keep a sized store's levels within its capacity and above its least level. They read the size.
+
+    `above` and `below` hold the row for the level after each step, or -1. A level from `floor` to `ceiling` meets
+    them at every size. `opening` holds the rows for the levels before each period.
+    """
+
+    above: Array
+    ceiling: Array
+    below: Array
+    floor: Array
+    opening: Array
+
+    @property
+    def rows(self) -> Array:
+        return np.r_[self.above, self.below[self.below >= 0], self.opening]
 
 
 class Chain(NamedTuple):
@@ -36,9 +55,12 @@ class Chain(NamedTuple):
     hours: float
     rows: Array
     cycles: Array
+    sized: SizedLimits | None = None
 
 
-def add_levels(builder: Builder, hub: Hub, periods: Periods, store: Storage, flows: Flows, reach: Reach) -> Chain:
+def add_levels(
+    builder: Builder, hub: Hub, periods: Periods, store: Storage, flows: Flows, design: SizeColumns | None, reach: Reach
+) -> Chain:
     name, first, last = store.name, periods.first, periods.last
     # The reference store's limits on the level before each period, then after each step.
     least = np.broadcast_to(store.min_level, periods.steps)
@@ -53,11 +75,17 @@ def add_levels(builder: Builder, hub: Hub, periods: Periods, store: Storage, flo
 
     steps, is_initial = np.r_[first, periods.all], np.arange(len(lower)) < len(first)
     label = [f"{name}.level", f"{name}.initial_level"], is_initial
-    columns = builder.columns(label, steps, lower * (store.size is None), upper * reach.largest_scale(store), flow=True)
-    if store.size is not None:
-        level, scale = Affine.of(columns), flows.scale[steps]
-        builder.require(f"{name}.capacity", level <= upper * scale, owners=steps)
-        builder.require(f"{name}.min_level", level >= lower * scale, np.flatnonzero(lower), owners=steps)
+    smallest, largest = reach.scales(store)
+    columns, sized = builder.columns(label, steps, lower * smallest, upper * largest, flow=True), None
+    if design is not None:
+        level, scale, kept_up = Affine.of(columns), design.amount * (1 / store.reference_size), np.flatnonzero(lower)
+        above, below = (
+            builder.require(f"{name}.capacity", level <= upper * scale, owners=steps),
+            np.full(len(steps), -1),
+        )
+        below[kept_up] = builder.require(f"{name}.min_level", level >= lower * scale, kept_up, owners=steps)
+        later, opening = ~is_initial, np.r_[above[is_initial], below[is_initial & (below >= 0)]]
+        sized = SizedLimits(above[later], upper[later] * smallest, below[later], lower[later] * largest, opening)
 
     after = columns[~is_initial]
     before = np.roll(after, 1)
@@ -67,14 +95,14 @@ def add_levels(builder: Builder, hub: Hub, periods: Periods, store: Storage, flo
     rows = builder.require(f"{name}.carry", Affine.of(after).equals(carried))
     cycle = Affine.of(before[first]).equals(Affine.of(after[last]))
     cycles = builder.require(f"{name}.cycle", cycle, owners=first) if final_range is None else rows[:0]
-    return Chain(before, after, flows.energy_change, kept, hub.step_hours, rows, cycles)
+    return Chain(before, after, flows.energy_change, kept, hub.step_hours, rows, cycles, sized)
 
 
 def add_power_limits(builder: Builder, hub: Hub, store: Storage, flows: Flows, reach: Reach) -> Array | None:
     """Returns the binaries that say whether an exclusive store is charging."""
     name = store.name
     builder.charge(flows.discharge * (store.variable_cost * hub.price_factor * hub.weights))
-    if store.size is not None or not store.exclusive:
+    if store.rating.size is not None or not store.exclusive:
         builder.require(f"{name}.max_charge", flows.charge <= store.max_charge * store.availability * flows.scale)
         most = store.max_discharge * store.availability * flows.scale
         builder.require(f"{name}.max_discharge", flows.discharge <= most)
@@ -91,9 +119,11 @@ def add_power_limits(builder: Builder, hub: Hub, store: Storage, flows: Flows, r
 def exclusive_limits(hub: Hub, store: Storage, reach: Reach) -> tuple[Array, Array]:
     """A store that only charges, or only discharges, moves no more than its capacity in a step."""
     worst_efficiency = Polynomial(store.charge_efficiency).extremes(0, store.max_charge)[1].min()
-    whole = store.capacity / hub.step_hours
-    charge = np.minimum(store.max_charge * store.availability, whole / worst_efficiency)
-    discharge = np.minimum(store.max_discharge * store.availability, whole)
+    whole = reach.largest_scale(store) * store.capacity / hub.step_hours
+    share = reach.largest_scale(store.rating) * store.availability
+    charge, discharge = (
+        np.minimum(store.max_charge * share, whole / worst_efficiency),
+        np.minimum(store.max_discharge * share, whole),
+    )
     into, out_of = ports_of(store)
-    scale = reach.largest_scale(store)
-    return reach.flow(into, charge * scale), reach.flow(out_of, discharge * scale)
+    return reach.flow(into, charge), reach.flow(out_of, discharge)

@@ -177,6 +177,8 @@ def _through_surface(
             upper[y] = np.minimum(upper[y], np.maximum(high, 0) * largest)
             surely_on = (links.state(lower) > 0.5) & (low > 0)
             lower[y] = np.where(surely_on, np.maximum(lower[y], low * smallest), lower[y])
+    off = links.columns[:, links.state(upper) < 0.5]
+    lower[off], upper[off] = np.maximum(lower[off], 0), np.minimum(upper[off], 0)
     return least, most
 
 

@@ -149,6 +149,11 @@ class Converter:
         return self.maximum
 
     @property
+    def rating(self) -> "Converter":
+        """The part whose size scales the flows, as for a store."""
+        return self
+
+    @property
     def jumps_when_built(self) -> bool:
         """Whether the smallest unit differs from none at all by more than its size."""
         obliged = self.initially_on if self.switchable else self.start_cost or self.running_cost
@@ -207,10 +212,16 @@ class Storage:
     availability: Series = 1.0
     variable_cost: Series = 0.0
     size: Sizing | None = None
+    power_size: Sizing | None = None
 
     @property
     def reference_size(self) -> float:
         return self.capacity
+
+    @property
+    def rating(self) -> "Storage | StorePower":
+        """The part whose size scales the power limits and the curves. The levels scale with the store's own."""
+        return self if self.power_size is None else StorePower(self)
 
     @property
     def jumps_when_built(self) -> bool:
@@ -219,6 +230,32 @@ class Storage:
     def kept(self, hours: float) -> Series:
         """The share of the level that is left after standing this long."""
         return (1 - self.loss_per_hour) ** hours
+
+
+@dataclass(frozen=True, eq=False)
+class StorePower:
+    """A store's largest discharge, where that is a decision apart from its capacity."""
+
+    store: Storage
+
+    @property
+    def name(self) -> str:
+        return f"{self.store.name}.power"
+
+    @property
+    def size(self) -> Sizing | None:
+        return self.store.power_size
+
+    @property
+    def reference_size(self) -> float:
+        return self.store.max_discharge
+
+    @property
+    def jumps_when_built(self) -> bool:
+        return self.size is not None and self.size.jumps
+
+
+Sizable = Input | Converter | Storage | StorePower
 
 
 @dataclass(frozen=True, eq=False)

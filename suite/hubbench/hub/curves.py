@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hubbench.hub.components import Converter, Input, Quadratic, Storage
+from hubbench.hub.components import Converter, Quadratic, Sizable, Storage
 from hubbench.hub.functions import Array, AverageDrawn, Function, MarginalDrawn, Piecewise, Polynomial, Power, Table
 from hubbench.hub.sizing import SizePolynomial, Sizing
 from hubbench.hub.system import Hub, ports_of
@@ -86,7 +86,8 @@ def curves_of(component: Converter | Storage, *, well_scaled: bool = False) -> l
             [] if component.quadratic is None else _separated_curves(component, component.quadratic, well_scaled)
         )
         curves = separated + _driven_curves(component)
-    return curves if component.size is None else [replace(c, reference=component.reference_size) for c in curves]
+    rating = component.rating
+    return curves if rating.size is None else [replace(c, reference=rating.reference_size) for c in curves]
 
 
 def investment_unit(sizing: Sizing) -> float:
@@ -97,7 +98,7 @@ def investment_unit(sizing: Sizing) -> float:
     return dearest / sizing.maximum if dearest else 1.0
 
 
-def _investment_curve(component: Input | Converter | Storage) -> Curve:
+def _investment_curve(component: Sizable) -> Curve:
     """Without the fixed cost."""
     sizing = component.size
     assert sizing is not None

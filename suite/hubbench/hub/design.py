@@ -36,7 +36,7 @@ def with_design(hub: Hub, sizes: Mapping[str, float]) -> Hub:
         converters=tuple(
             c if c.name not in design else _converter_at(c, design[c.name], hub.steps) for c in hub.converters
         ),
-        storages=tuple(s if s.name not in design else _storage_at(s, design[s.name]) for s in hub.storages),
+        storages=tuple(_storage_at(store, design) for store in hub.storages),
         design=hub.design | design,
         investment=hub.investment + investment,
         references=(),
@@ -104,25 +104,39 @@ def _without_flow(unit: Converter, steps: int) -> Converter:
     return replace(empty, start_ramp=unit.maximum if unit.switchable else None, **state)
 
 
-def _storage_at(store: Storage, size: float) -> Storage:
-    if not size:
+def _storage_at(store: Storage, design: Mapping[str, float]) -> Storage:
+    energy, power = design.get(store.name), design.get(store.rating.name)
+    if energy == 0 and power == 0:
         return Storage(store.name, store.carrier, 0.0, 0.0, 0.0, to=store.to)
-    k = size / store.reference_size
+    if power is not None and energy is None and store.size is not None:  # the power must not follow the open capacity
+        held = Sizing(power, power, optional=False)
+        return replace(store, power_size=held) if power else _with_power(store, 0.0)
+    built = store if power is None else _with_power(store, power / store.rating.reference_size)
+    return built if energy is None else _with_levels(built, energy / store.reference_size)
 
+
+def _with_power(store: Storage, k: float) -> Storage:
     def efficiency(terms: tuple[float, ...]) -> tuple[float, ...]:
-        return tuple(term / k**power for power, term in enumerate(terms))
+        return tuple(term / k**power for power, term in enumerate(terms)) if k else terms[:1]
 
     return replace(
         store,
-        capacity=k * store.capacity,
         max_charge=k * store.max_charge,
         max_discharge=k * store.max_discharge,
         charge_efficiency=efficiency(store.charge_efficiency),
         discharge_efficiency=efficiency(store.discharge_efficiency),
+        power_size=None,
+    )
+
+
+def _with_levels(store: Storage, k: float) -> Storage:
+    return replace(
+        store,
+        capacity=k * store.capacity,
         min_level=k * store.min_level,
         initial_level=_times(k, store.initial_level),
         final_level=_times(k, store.final_level),
-        final_range=store.final_range and (k * store.final_range[0], k * store.final_range[1]),
+        final_range=store.final_range and (k * store.final_range[0], k and k * store.final_range[1]),
         size=None,
     )
 

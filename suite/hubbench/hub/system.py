@@ -7,7 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
-from hubbench.hub.components import Converter, Input, Output, Series, Storage, Total
+from hubbench.hub.components import Converter, Input, Output, Series, Sizable, Storage, StorePower, Total
 
 _KILO = {"kW": 1.0, "kWh": 1.0, "MW": 1000.0, "MWh": 1000.0}
 _TYPED = 5e-3
@@ -99,18 +99,18 @@ class Hub:
         return float(np.broadcast_to(self.weights, self.steps).sum()) * self.step_hours
 
     @property
-    def sized(self) -> list[Input | Converter | Storage]:
-        """The components whose size is a decision."""
-        components: list[Input | Converter | Storage] = [*self.inputs, *self.converters, *self.storages]
-        return [component for component in components if component.size is not None]
+    def sized(self) -> list[Sizable]:
+        """The parts whose size is a decision."""
+        return [part for part in self._by_name.values() if part.size is not None]
 
-    def component(self, name: str) -> Input | Converter | Storage:
+    def component(self, name: str) -> Sizable:
         return self._by_name[name]
 
     @cached_property
-    def _by_name(self) -> dict[str, Input | Converter | Storage]:
-        components: list[Input | Converter | Storage] = [*self.inputs, *self.converters, *self.storages]
-        return {component.name: component for component in components}
+    def _by_name(self) -> dict[str, Sizable]:
+        stores = (part for store in self.storages for part in (store, store.rating))
+        parts: list[Sizable] = [*self.inputs, *self.converters, *stores]
+        return {part.name: part for part in parts}
 
     def whole_steps(self, hours: float, elapsed: float = 0.0) -> int:
         """The fewest steps that fill the rest of this time. Rounded times count as what they stand for."""
@@ -190,8 +190,10 @@ def _meant(hours: float) -> float:
     return hours
 
 
-def ports_of(component: Input | Output | Converter | Storage) -> list[Port]:
+def ports_of(component: Sizable | Output) -> list[Port]:
     """A component's ports: the one that takes, those that give, then any auxiliary inputs."""
+    if isinstance(component, StorePower):
+        return ports_of(component.store)
     name = component.name
     if isinstance(component, Converter):
         return [

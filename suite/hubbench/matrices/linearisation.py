@@ -90,6 +90,7 @@ def _constant_storage(store: Storage) -> Storage:
         discharge_efficiency=(horner(store.discharge_efficiency, share * store.max_discharge),),
         exclusive=False,
         size=_linear_sizing(store.size),
+        power_size=_linear_sizing(store.power_size),
     )
 
 

@@ -56,8 +56,9 @@ def build_matrices(hub: Hub, curves: Sequence[Curve], *, segmented: bool = True)
         if unit.switchable or unit.always_on or unit.quadratic is not None or unit.size is not None
     }
     components: list[Converter | Storage] = [*hub.converters, *hub.storages]
-    running_size = {c.name: columns.add(f"{c.name}.running_size") for c in components if c.size is not None}
-    nodes = [Node(hub, c, columns, (energy_change | on).get(c.name), running_size.get(c.name)) for c in components]
+    running_size = {c.rating.name: columns.add(f"{c.name}.running_size") for c in components if c.rating.size}
+    states = energy_change | on
+    nodes = [Node(hub, c, columns, states.get(c.name), running_size.get(c.rating.name)) for c in components]
     for node in nodes:
         node.describe(
             [curve for curve in curves if curve.component == node.name and curve.drive != INVESTMENT], segmented

@@ -8,7 +8,7 @@ import numpy as np
 from hubbench.formulation.layout import Layout
 from hubbench.formulation.reach import Reach
 from hubbench.formulation.stores import exclusive_limits
-from hubbench.hub import Array, Converter, Hub, Input, Port, Storage
+from hubbench.hub import Array, Converter, Hub, Input, Port, Sizable
 from hubbench.hub.curves import Curve
 from hubbench.hub.system import ports_of
 
@@ -29,6 +29,7 @@ class Switched:
     def limits(self, reach: Reach) -> dict[Key, float]:
         """The largest value of each, as a flow."""
         hub, bent = self.hub, {curve.component for curve in self.curves if not curve.straight}
+        bent_powers = {store.rating.name for store in hub.storages if store.name in bent}
         found: dict[Key, float] = {}
         for unit in hub.converters:
             if unit.switchable or unit.name in bent or (unit.size and unit.start_ramp is not None):
@@ -40,7 +41,7 @@ class Switched:
                 found |= {port: float(np.max(most)) for port, most in zip(ports_of(store), limits, strict=True)}
         for part in hub.sized:
             switches = part.switchable if isinstance(part, Converter) else False
-            if switches or part.jumps_when_built or part.name in bent:
+            if switches or part.jumps_when_built or part.name in bent | bent_powers:
                 found[part.name] = reach.size(part).most * _flow_per_size(part)
         return found
 
@@ -76,7 +77,7 @@ class Switched:
         return float(max(value * unit for value, unit in zip(values, per_unit, strict=True)))
 
 
-def _flow_per_size(part: Input | Converter | Storage) -> float:
+def _flow_per_size(part: Sizable) -> float:
     if not isinstance(part, Input):
         return 1.0
     return float(part.maximum[np.isfinite(part.maximum)].max(initial=0)) or 1.0

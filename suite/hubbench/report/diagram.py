@@ -92,7 +92,7 @@ def _wiring(component: Any) -> tuple[list[Any], bool]:
 
 
 def _is_sized(component: Any) -> bool:
-    return getattr(component, "size", None) is not None
+    return any(getattr(component, key, None) is not None for key in ("size", "power_size"))
 
 
 def _restrictions(hub: Hub) -> list[str]:

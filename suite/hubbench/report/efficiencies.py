@@ -37,9 +37,10 @@ class Characteristic(NamedTuple):
 
     def loads_in(self, dispatch: Dispatch) -> Array:
         """The share of full load in each step, of the size that was built."""
-        size = dispatch.sizes.get(self.component.name, self.component.reference_size)
+        part = self.component.rating
+        size = dispatch.sizes.get(part.name, part.reference_size)
         flow = dispatch.at_ports(self.component.name)[self.port]
-        return flow * self.component.reference_size / (size * self.rating) if size > 0 else 0 * flow
+        return flow * part.reference_size / (size * self.rating) if size > 0 else 0 * flow
 
 
 def characteristics(

@@ -93,7 +93,7 @@ def _panel(hub: Hub, name: str, alike: Sequence[Characteristic], runs: Mapping[s
     canvas.legend(figure, entries, loc="outside lower center", ncols=3)
     if runs:
         _hours(column[1], hub, alike, runs)
-    rating = "its size" if one.component.size else f"{wording.figure(one.rating)} {hub.power_unit}"
+    rating = "its size" if one.component.rating.size else f"{wording.figure(one.rating)} {hub.power_unit}"
     column[-1].set_xlabel(f"load (% of {rating}, {short(one.drive, 24)})")
     figure.align_ylabels()
     return figure

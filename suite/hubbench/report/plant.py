@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hubbench.hub import Converter, Hub, Input, Output, Series, SizePolynomial, Sizing, Storage
+from hubbench.hub import Converter, Hub, Input, Output, Series, SizePolynomial, Sizing, Storage, StorePower
 from hubbench.report.diagram import name_of, numbered_alike
 from hubbench.report.tables import Table
 from hubbench.report.wording import limits, number, size_unit, span
@@ -131,11 +131,14 @@ def _store(hub: Hub, store: Storage) -> Iterator[str]:
 
 
 def _sizing(hub: Hub, component: Any) -> Iterator[str]:
+    if isinstance(component, Storage) and component.power_size is not None:
+        yield from _sizing(hub, component.rating)
     size: Sizing | None = getattr(component, "size", None)
     if size is None:
         return
     sizes = " or ".join(map(number, size.choices)) or f"{number(size.minimum)} to {number(size.maximum)}"
-    yield f"scaled to a size of {sizes} {size_unit(hub, component)}".strip() + ", or not built" * size.optional
+    what = "discharge" if isinstance(component, StorePower) else "size"
+    yield f"scaled to a {what} of {sizes} {size_unit(hub, component)}".strip() + ", or not built" * size.optional
     ends = size.investment(np.array([size.minimum, size.maximum]))
     charged = 100 * size.charged_share(hub.weighted_hours)
     yield f"investment {span(ends)} {hub.currency}, of which {charged:.3g} % is charged"

@@ -9,7 +9,7 @@ import numpy as np
 from hubbench.accuracy import ErrorRange
 from hubbench.bench.folder import Record
 from hubbench.bench.results import error_of
-from hubbench.hub import Converter, Hub, Input, Series, Storage
+from hubbench.hub import Hub, Input, Series, Sizable, Storage
 from hubbench.options import FINEST_GAP
 from hubbench.replay.record import NEAR_REPAIR, UNSETTLED_OPERATION, UNSETTLED_REPAIR
 
@@ -47,7 +47,7 @@ def limits(lower: float, upper: float) -> str:
     return ", ".join(f"at {side} {number(v)}" for side, v in (("least", lower), ("most", upper)) if math.isfinite(v))
 
 
-def size_unit(hub: Hub, component: Input | Converter | Storage) -> str:
+def size_unit(hub: Hub, component: Sizable) -> str:
     """An input's size multiplies its series, and has no unit of its own."""
     return "" if isinstance(component, Input) else hub.energy_unit if isinstance(component, Storage) else hub.power_unit
 

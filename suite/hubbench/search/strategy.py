@@ -110,19 +110,21 @@ def _size(model: Model, bounds: Bounds, hub: Hub) -> None:
     target = bounds.target
     if model.scales and hub.steps < LONG_HORIZON:
         grow_tree(tighten(model) or untightened(model), bounds, _SMALL_DESIGN_NODES)
-    elif model.scales:
-        relax_root(tighten(model) or untightened(model), bounds, target.deadline.share(_WHOLE_SHARE))
     if bounds.done:
         return
     from hubbench.search.design.boxes import Boxes
+    from hubbench.search.design.long_boxes import LongBoxes
+    from hubbench.search.design.operating import Operator
+    from hubbench.search.design.short_boxes import ShortBoxes
 
-    def operated(part: Model, asked: Target, start: Array | None = None) -> Bounds:
-        found = Bounds(asked)
-        found.submit(start, part.problem)
-        _operate(part, found, hub)
+    def operated(model: Model, target: Target, start: Array | None, *, briefly: bool = False) -> Bounds:
+        found = Bounds(target)
+        found.submit(start, model.problem)
+        _operate(model, found, hub, briefly=briefly)
         return found
 
-    boxes = Boxes(model, bounds, operated)
+    explorer = LongBoxes if hub.steps >= LONG_HORIZON else ShortBoxes
+    boxes = Boxes(model, bounds, explorer(model, bounds, Operator(model, bounds, operated)))
     if (sizes := boxes.run()) is not None and not bounds.done:
         rest = model.within(sizes)
         inside = bounds.incumbent is not None and rest.violation(bounds.incumbent) <= FEASIBLE
@@ -133,20 +135,27 @@ def _size(model: Model, bounds: Bounds, hub: Hub) -> None:
         bounds.failure, bounds.stalled = found.failure, found.stalled or found.closed
 
 
-def _operate(model: Model, bounds: Bounds, hub: Hub) -> None:
+def _operate(model: Model, bounds: Bounds, hub: Hub, *, briefly: bool = False) -> None:
     # Where tightening finds no solution, the LP gets the last word on the model as it stands.
     tight, long = tighten(model) if bounds.target.reduce else None, hub.steps >= LONG_HORIZON
     if tight is not None and (model.links or model.problem.discrete) and (long or hub.period_length < hub.steps):
-        decompose(tight, bounds, hub.period_length, window_length(hub), by_stages=long)
+        decompose(tight, bounds, hub.period_length, window_length(hub), by_stages=long, briefly=briefly)
     else:
         resume(tight or untightened(model), bounds)
 
 
-def decompose(tight: Tightened, bounds: Bounds, period: int, length: int, *, by_stages: bool = True) -> None:
-    """By steps, then by windows of about `length` steps, and in the end whole, for as long as the gap is open."""
+def decompose(
+    tight: Tightened, bounds: Bounds, period: int, length: int, *, by_stages: bool = True, briefly: bool = False
+) -> None:
+    """By steps, then by windows of about `length` steps, and in the end whole, for as long as the gap is open.
+
+    `briefly` ends after the steps, if they have given a schedule.
+    """
     model, target, timeline = tight.model, bounds.target, Timeline(tight)
     problem, mender = model.problem, Mender(timeline, Foresight.around(length))
     hints = _by_stages(timeline, mender, bounds) if by_stages else Hints.none(problem)
+    if briefly and bounds.incumbent is not None:
+        return
     if period == problem.steps and target.branches_itself and _is_plain(model, target) and not bounds.done:
         hand_to_solver(model, bounds, target.deadline.share(1 if problem.steps <= MEDIUM_HORIZON else _WHOLE_SHARE))
     if not bounds.done and (period < problem.steps or problem.steps >= _FEWEST_WINDOWS * length):

@@ -46,15 +46,15 @@ def _within_rounding(hub: Hub, sizes: dict[str, float], options: Options) -> dic
     if not most:
         return None
 
-    def narrowed(part: Any) -> Any:
-        if part.name not in most:
+    def narrowed(part: Any, key: str = "size") -> Any:
+        name = part.name if key == "size" else part.rating.name
+        if name not in most or (size := getattr(part, key)) is None:
             return part
-        return replace(part, size=replace(part.size, minimum=sizes[part.name], maximum=most[part.name], optional=False))
+        return replace(part, **{key: replace(size, minimum=sizes[name], maximum=most[name], optional=False)})
 
     rest = with_design(hub, {name: size for name, size in sizes.items() if name not in most})
-    parts: dict[str, Any] = {
-        key: tuple(map(narrowed, getattr(rest, key))) for key in ("inputs", "converters", "storages")
-    }
+    parts: dict[str, Any] = {key: tuple(map(narrowed, getattr(rest, key))) for key in ("inputs", "converters")}
+    parts["storages"] = tuple(narrowed(narrowed(store), "power_size") for store in rest.storages)
     if not (found := solve_with(replace(rest, **parts), options).sizes):
         return None
     return sizes | {name: min(max(found[name] * (1 + SIZE_NOISE), sizes[name]), most[name]) for name in most}

@@ -1,28 +1,17 @@
 """From a box's master LP to a design that can be built and run. Only a heuristic."""
 
-from collections.abc import Callable
-from dataclasses import replace
+import math
+from collections.abc import Callable, Sequence
+from itertools import product
 
 import numpy as np
 
 from hubbench.formulation.model import Model
-from hubbench.formulation.tightening import tighten, untightened
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
+from hubbench.search.design.descent import Descent
 from hubbench.search.design.master import Master
-from hubbench.search.heuristics.polish import descend, polish, segments_at
-from hubbench.search.hull_lp import HullLP
-from hubbench.search.stages.stages import Accuracy, Stages
-from hubbench.search.target import Target
-
-Operate = Callable[[Model, Target], Bounds]
-"""Solves a model whose sizes are fixed."""
-
-_ALTERNATIONS = 4
-"""Between the best states for given sizes, and the best sizes for given states."""
-
-_STATES = Accuracy(1e-5)
-"""For choosing the states of a given design."""
+from hubbench.search.design.operating import Design, Operator, design_in, rounded_up
 
 _PAUSE, _RUN_PAUSE = 1.15, 1.5
 """After a try at box n, the next is due at this many times n: the second where a try has to run a whole horizon."""
@@ -33,18 +22,24 @@ _RUN_GAP, _RUN_SHARE = 1e-4, 1 / 20
 _NEAR = 1e-6
 """Values that differ by less than this share are the same."""
 
-_BEYOND = 1e-4
-"""Of a size: more than IPOPT stays short of a bound."""
+_FEW_SIZES = 4
+"""With no more, the boxes find the best design sooner than its neighbours do."""
 
-_PROMISING = 2e-3
-"""A design within this share of the incumbent's cost is worth alternating on."""
+_WORTHWHILE = 0.01
+"""A neighbour gains if it saves this share of the tolerance."""
+
+_AT_LEAST = 1.01
+"""A size below this many times the least is at that bound."""
+
+_SPARE = 1 / 8
+"""A component that is added to a design starts at this share of its largest size."""
 
 
 class Designer:
-    def __init__(self, model: Model, bounds: Bounds, operate: Operate) -> None:
-        self._model, self._bounds, self._operate = model, bounds, operate
-        self._tried: set[bytes] = set()
-        self._calls, self._next = 0, 0.0
+    def __init__(self, model: Model, bounds: Bounds, operator: Operator) -> None:
+        self._model, self._bounds, self._operator = model, bounds, operator
+        self._descent = Descent(model, bounds)
+        self._calls, self._next, self._settled_cost = 0, 0.0, math.inf
 
     def try_near(self, master: Master) -> None:
         self._calls += 1
@@ -52,38 +47,72 @@ class Designer:
             return
         if master.stages.linked_in_time:
             self._next = _RUN_PAUSE * self._calls
-            self._run(self._buildable(master.x))
+            design, target = design_in(self._model, self._buildable(master.x)), self._bounds.target
+            self._operator.run(design, max(target.gap, _RUN_GAP), target.deadline.share(_RUN_SHARE))
             return
-        x = self._with_likeliest_states(master)
+        self._next, x = _PAUSE * self._calls, self._with_likeliest_states(master)
         if self._calls % 2:  # neither start is always the better
-            x = self._best_states(x)
-        for _ in range(_ALTERNATIONS):
-            if (sized := self._best_sizes(x)) is None:
-                return
-            if self._model.problem.cost @ sized > self._bounds.cost + _PROMISING * abs(self._bounds.cost):
-                return
-            x = self._onward(self._best_states(sized), sized - x)
+            self._descent.from_design(design_in(self._model, x))
+        else:
+            self._descent.from_states(x)
+        self._through_neighbours()
 
-    def _onward(self, x: Array, moved: Array) -> Array:
-        """A size that a kink of its price list has stopped goes just beyond it, onto the next segment."""
+    def from_relaxation(self, root: Array) -> None:
+        design = _staggered(self._model, design_in(self._model, root))
+        self._descent.from_design(design)
+        if self._bounds.incumbent is None:
+            self._descent.from_design({name: size or self._spare(name) for name, size in design.items()})
+        self._through_neighbours()
+
+    def _through_neighbours(self) -> None:
+        """Drop or add one unit of a kind for as long as that gains, unless the incumbent has been through this."""
         assert self._model.design is not None
-        x = x.copy()
-        for columns in self._model.design.columns.values():
-            x[columns.size] *= 1 + _BEYOND * np.sign(moved[columns.size])
-        return x
+        while len(self._model.design.columns) > _FEW_SIZES and self._has_fallen_from(self._settled_cost):
+            self._settled_cost = self._bounds.cost
+            self._gains(self._without_the_least, list(self._model.design.columns))
+            for change, names in product((self._one_less, self._one_more), _kinds(self._model)):
+                while self._gains(change, names):
+                    pass
+
+    def _gains(self, change: Callable[[Design, Sequence[str]], Design | None], names: Sequence[str]) -> bool:
+        bounds, cost = self._bounds, self._bounds.cost
+        assert bounds.incumbent is not None
+        if not bounds.done and (design := change(design_in(self._model, bounds.incumbent), names)) is not None:
+            self._descent.from_design(design)
+        return self._has_fallen_from(cost)
+
+    def _has_fallen_from(self, cost: float) -> bool:
+        return self._bounds.cost < cost - _WORTHWHILE * self._bounds.tolerance(self._model.problem)
+
+    def _without_the_least(self, design: Design, names: Sequence[str]) -> Design | None:
+        """A unit that has shrunk to its least size would mostly shrink further."""
+        assert self._model.design is not None
+        spans = {name: self._model.design.columns[name].span for name in names}
+        least = [name for name, span in spans.items() if span.optional and 0 < design[name] < _AT_LEAST * span.least]
+        return design | dict.fromkeys(least, 0.0) if least else None
+
+    def _one_less(self, design: Design, names: Sequence[str]) -> Design | None:
+        assert self._model.design is not None
+        built = [name for name in names if design[name] and self._model.design.columns[name].span.optional]
+        return design | {built[-1]: 0.0} if built else None
+
+    def _one_more(self, design: Design, names: Sequence[str]) -> Design | None:
+        return next((design | {name: self._spare(name)} for name in names if not design[name]), None)
+
+    def _spare(self, name: str) -> float:
+        assert self._model.design is not None
+        columns = self._model.design.columns[name]
+        return rounded_up(columns, _SPARE * columns.span.most)
 
     def _buildable(self, x: Array, in_use: Array | None = None) -> Array:
         """x with each component built or not, at a size that can be had. `in_use` marks the columns that flow."""
         assert self._model.design is not None
         x = x.copy()
         for columns in self._model.design.columns.values():
-            size, catalogue = columns.size_if_built(x), columns.catalogue
-            if catalogue.size:
-                size = float(catalogue[min(int(np.searchsorted(catalogue, size * (1 - _NEAR))), len(catalogue) - 1)])
             needed = columns.built is None or not columns.span.optional or x[columns.built][0] > 1 / 2
             if in_use is not None and columns.running.size and columns.built is not None and columns.span.optional:
                 needed = in_use[columns.running].any()
-            columns.hold(size if needed else 0.0, x)
+            columns.hold(rounded_up(columns, columns.size_if_built(x)) if needed else 0.0, x)
         return x
 
     def _with_likeliest_states(self, master: Master) -> Array:
@@ -99,45 +128,22 @@ class Designer:
         x = stages.assemble(solved, master.x)
         return self._buildable(x, x > _NEAR * self._model.problem.typical_flow)
 
-    def _best_sizes(self, x: Array) -> Array | None:
-        model, deadline = self._model, self._bounds.target.deadline
-        # A descent keeps the states and the segments of the price lists, so only a change in those is a new try.
-        start = np.concatenate([x[model.problem.integer] > 0.5, *(least for _, least, _ in segments_at(model, x))])
-        if start.tobytes() in self._tried:
-            return None
-        held = model.with_states_of(x)
-        found = polish(HullLP(untightened(held)), x, deadline) if model.segmented else descend(held, x, deadline)
-        if found is not None:  # otherwise a start from a narrower box may yet succeed
-            self._tried.add(start.tobytes())
-        self._next = _PAUSE * self._calls
-        self._bounds.submit(found, model.problem)
-        return found
 
-    def _best_states(self, x: Array) -> Array:
-        if (tight := tighten(self._fixed(x))) is None:
-            return x
-        stages = Stages(tight)
-        solved = stages.solve(
-            np.arange(stages.count), np.zeros(stages.interface.shape), _STATES, self._bounds.target.deadline
-        )
-        return stages.assemble(solved, x)
+def _kinds(model: Model) -> list[Sequence[str]]:
+    """The sized components, with twins together."""
+    assert model.design is not None
+    alike = {name for names in model.design.twins for name in names}
+    return [*model.design.twins, *((name,) for name in model.design.columns if name not in alike)]
 
-    def _run(self, x: Array) -> None:
-        target = self._bounds.target
-        asked = replace(
-            target, announce=False, gap=max(target.gap, _RUN_GAP), soft_deadline=target.deadline.share(_RUN_SHARE)
-        )
-        self._bounds.submit(self._operate(self._fixed(x), asked).incumbent, self._model.problem)
 
-    def _fixed(self, x: Array) -> Model:
-        assert self._model.design is not None
-        spans = {}
-        for name, columns in self._model.design.columns.items():
-            size = float(x[columns.size][0])
-            absent = columns.built is not None and x[columns.built][0] < 0.5
-            spans[name] = (
-                replace(columns.span, absent=True)
-                if absent
-                else replace(columns.span, least=size, most=size, optional=False)
-            )
-        return self._model.within(spans)
+def _staggered(model: Model, relaxed: Design) -> Design:
+    """With each twin half as large as the one before. A relaxation does not see that small units serve low loads."""
+    assert model.design is not None
+    design = {}
+    for names in _kinds(model):
+        left = sum(relaxed[name] for name in names)
+        for rank, name in enumerate(names):
+            columns, share = model.design.columns[name], 1 / (2 - 2.0 ** (rank + 1 - len(names)))
+            design[name] = rounded_up(columns, share * left * (left > _NEAR * columns.span.most))
+            left -= design[name]
+    return design

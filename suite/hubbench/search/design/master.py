@@ -118,10 +118,10 @@ class Master:
         self._duals = np.zeros(self._height + stages.count)
 
     def seed(self, deadline: Deadline) -> None:
-        """Propose each step's cheapest solution, and those that are extreme in each slot."""
+        """Propose each step's cheapest solution, and, where steps are linked, those that are extreme in each slot."""
         stages = self.stages
         self.price(np.zeros(self._height), deadline)
-        for slot in range(stages.interface.shape[1]):
+        for slot in range(stages.interface.shape[1] * stages.linked_in_time):
             for sign in (1, -1):
                 prices = np.zeros(stages.interface.shape)
                 prices[:, slot] = sign * _PENALTY * stages.model.problem.typical_cost / stages.units[:, slot]

@@ -41,10 +41,15 @@ def nearby(lp: HullLP, x: Array, deadline: Deadline) -> Array | None:
 
 def descend(model: Model, x: Array, deadline: Deadline) -> Array | None:
     """A local optimum near x, by IPOPT."""
+    return None if deadline.passed else ipopt.solve(on_segments_of(model, x), x, deadline.remaining, near=True).x
+
+
+def on_segments_of(model: Model, x: Array) -> Model:
+    """With the states of x, and each load on the segment that x has it on. IPOPT cannot cross a kink."""
     model = model.with_states_of(x)
-    for columns, least, most in segments_at(model, x):  # IPOPT cannot cross a kink
+    for columns, least, most in segments_at(model, x):
         model.problem.lower[columns], model.problem.upper[columns] = least, most
-    return None if deadline.passed else ipopt.solve(model, x, deadline.remaining, near=True).x
+    return model
 
 
 def segments_at(model: Model, x: Array) -> Iterator[tuple[Array, Array, Array]]:

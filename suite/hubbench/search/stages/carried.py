@@ -1,6 +1,7 @@
 """What a dynamic programme holds exactly: one store, the units' on/off states and one peak charge."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,23 @@ _MOST_COMMITMENTS, _MOST_STATES = 64, 400
 """However short the horizon is."""
 
 
+class LevelPrices(NamedTuple):
+    """What the priced limits of a sized store charge for the level after each step.
+
+    A multiplier charges for the capacity that a level needs. Up to the `ceiling`, that is the least that the store
+    may have. So the charge is a constant, plus `above` for each unit beyond the ceiling. The least level is alike.
+    """
+
+    above: Array
+    ceiling: Array
+    below: Array
+    floor: Array
+
+    @property
+    def constant(self) -> float:
+        return float(self.above @ self.ceiling - self.below @ self.floor)
+
+
 @dataclass(frozen=True, eq=False)
 class Carried:
     chain: Chain | None
@@ -34,8 +52,9 @@ class Carried:
 
     @property
     def rows(self) -> Array:
-        """The coupling rows that need no price."""
+        """The coupling rows that get no price."""
         chain = [] if self.chain is None else [self.chain.rows, self.chain.cycles]
+        chain += [self.chain.sized.opening] if self.chain and self.chain.sized else []
         return np.concatenate([self.commitments.rows, *chain, *([] if self.peaks is None else [self.peaks.rows])])
 
     def columns(self, steps: Array) -> Array:
@@ -53,6 +72,12 @@ class Carried:
             else np.stack([chain.before[steps], chain.after[steps], chain.change[steps]])
         )
 
+    def level_prices(self, multipliers: Array, steps: int) -> LevelPrices:
+        if self.chain is None or (limits := self.chain.sized) is None:
+            return LevelPrices(*np.zeros((4, steps)))
+        below = np.where(limits.below < 0, 0, multipliers[limits.below])
+        return LevelPrices(-multipliers[limits.above], limits.ceiling, below, limits.floor)
+
     def kept(self, steps: Array) -> Array:
         return np.ones(len(steps)) if self.chain is None else np.array(self.chain.kept[steps], dtype=float)
 
@@ -62,13 +87,13 @@ class Carried:
 
 
 def chains_to_carry(stages: Stages) -> list[Chain]:
-    """The stores whose levels nothing but their own rows reads."""
+    """The stores whose levels no step reads, and no cost."""
     problem = stages.model.problem
 
     def can_carry(chain: Chain) -> bool:
         levels = np.r_[chain.before, chain.after]
         shown = np.any(stages.interface == chain.change[:, None], axis=1).all()
-        bounded = np.abs(problem.upper[levels]).max() < _VAST * problem.typical_flow
+        bounded = 0 < np.abs(problem.upper[levels]).max() < _VAST * problem.typical_flow
         alone = stages.master[levels].all() and not problem.cost[levels].any()
         return bool(shown and alone and bounded and np.min(chain.kept) > _FORGETFUL)
 

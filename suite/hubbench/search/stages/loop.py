@@ -13,7 +13,7 @@ from hubbench.search.schedules.mending import Mender
 from hubbench.search.schedules.planning import Planner
 from hubbench.search.stages.carried import Carried, chains_to_carry, commitments_to_carry, peaks_to_carry
 from hubbench.search.stages.prices import LagrangianDual
-from hubbench.search.stages.programme import HEADWAY, Programme
+from hubbench.search.stages.programme import HEADWAY, Plan, Programme
 from hubbench.search.stages.stages import Accuracy, Stages
 from hubbench.search.windows.cuts import MEDIUM_HORIZON
 from hubbench.search.windows.lagrangian import Hints, Multipliers
@@ -128,13 +128,15 @@ class ByStages:
         self._ascend(dual, 0.0)
         if not plan or bounds.done:
             return
-        chains = self._most_mixed_first(dual)
+        chains = dual.most_mixed_first(self._chains)
         self._planner.from_prices(dual, chains[0], accuracy)
         carried, independent = self._carried(chains[0]), len(stages.model.period_starts) > 1
         if not independent:  # their windows are exact, and quicker
             self._carry_in_turn(dual, [*chains[1:], chains[0]] if len(chains) > 1 else [], accuracy)
         if not bounds.done and (carried.peaks is not None or len(chains) == 1 or stages.count > MEDIUM_HORIZON):
-            self._by_priced_programme(carried, accuracy)
+            priced = self._by_priced_programme(carried, accuracy)
+            if priced is not None and len(chains) > 1 and not bounds.done:
+                self._planner.from_priced_plan(dual, priced, chains[1:], accuracy)
 
     def _dual(self, accuracy: Accuracy) -> LagrangianDual:
         dual = LagrangianDual(self._stages, accuracy, self._deadline)
@@ -148,7 +150,7 @@ class ByStages:
         if dual.master is not None:
             self._ascend(dual, _FIRST_PRICES)
             if not self._bounds.done:
-                self._planner.from_prices(dual, self._most_mixed_first(dual)[0], _FIRST)
+                self._planner.from_prices(dual, dual.most_mixed_first(self._chains)[0], _FIRST)
         return dual if coarse == accuracy or self._bounds.done else self._dual(accuracy)
 
     def _carry_in_turn(self, dual: LagrangianDual, chains: list[Chain | None], accuracy: Accuracy) -> None:
@@ -177,20 +179,16 @@ class ByStages:
             )
             self._hints = Hints(multipliers, dual.solution(), np.minimum(dual.spread().sum(axis=1), 1))
 
-    def _most_mixed_first(self, dual: LagrangianDual) -> list[Chain | None]:
-        """Pricing loses most on the store in whose change the master mixes most."""
-        spread, interface = dual.spread(), self._stages.interface
-        return [*sorted(self._chains, key=lambda chain: -spread[interface == chain.change[:, None]].sum())] or [None]
-
-    def _by_priced_programme(self, carried: Carried, accuracy: Accuracy) -> None:
-        """Until its plans show that it cannot close half of what is open."""
-        bounds = self._bounds
+    def _by_priced_programme(self, carried: Carried, accuracy: Accuracy) -> Plan | None:
+        """Until its plans show that it cannot close half of what is open. Returns the best of them."""
+        bounds, plan = self._bounds, None
         programme = Programme(self._stages, carried, self._hints.multipliers.rows, accuracy, self._deadline)
         for bound, plan, _ in programme.sweeps(self._stages.total_gap(accuracy)):
             bounds.raise_to(bound)
             _log.debug("priced sweep: %.9g <= %.9g (%.9g)", bound, bounds.cost, plan.cost if plan else np.inf)
             if bounds.done or plan is None or plan.cost < (bounds.dual_bound + bounds.cutoff) / 2:
-                return
+                break
+        return plan
 
     def _tolerance(self) -> float:
         return self._bounds.tolerance(self._problem)

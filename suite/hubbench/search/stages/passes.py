@@ -3,8 +3,9 @@
 The cost-to-go V_t(q, s) is the least cost from step t on, in the state q with the level s before it:
 
     V_t(q, s) = the least, over commitments c and changes, of
-                switching(q, c) + g_t(c, change) + V_t+1(successor(q, c), kept s + change)
+                switching(q, c) + g_t(c, change) + h_t(s') + V_t+1(successor(q, c), s'), where s' = kept s + change
 
+h is what the priced limits of a sized store charge for its level.
 With lower bounds on the steps' costs g, and every simplification paid for in the bound, V is a lower bound too.
 """
 
@@ -21,6 +22,10 @@ _COARSER = 4
 """A function that does not fit is simplified again with this many times the error."""
 
 
+KINKS = 2
+"""Of the charge for a level. Each may split one segment."""
+
+
 class Functions(NamedTuple):
     """Many functions in one array. Function (t, k) has the segments from `first[t, k]` up to `end[t, k]`."""
 
@@ -35,6 +40,7 @@ class Horizon(NamedTuple):
     kept: Array
     lower: Array  # of the level before the step
     upper: Array
+    level_cost: Array  # (step, 4): a price above a ceiling and a price below a floor, for the level after the step
     start_cost: Array  # (step, unit)
     stop_cost: Array
 
@@ -64,6 +70,27 @@ def _raise(f: Array, constant: float, out: Array) -> None:
     for k in range(len(f)):
         out[k, X0], out[k, Y0] = f[k, X0], f[k, Y0] + constant
         out[k, X1], out[k, Y1] = f[k, X1], f[k, Y1] + constant
+
+
+@compiled
+def _level_cost(terms: Array, level: float) -> float:
+    return terms[0] * max(level - terms[1], 0.0) + terms[2] * max(terms[3] - level, 0.0)
+
+
+@inlined
+def _with_level_cost(f: Array, terms: Array, out: Array) -> Array:
+    if terms[0] == 0 and terms[2] == 0:
+        return f
+    n = 0
+    for k in range(len(f)):
+        x = f[k, X0]
+        for kink in (min(terms[1], terms[3]), max(terms[1], terms[3]), np.inf):
+            until = min(kink, f[k, X1])
+            if until > x:
+                out[n, X0], out[n, Y0] = x, value_at(f, k, x) + _level_cost(terms, x)
+                out[n, X1], out[n, Y1] = until, value_at(f, k, until) + _level_cost(terms, until)
+                n, x = n + 1, until
+    return out[:n]
 
 
 @compiled
@@ -115,7 +142,7 @@ def backward(
             after, cost = _function(values, step + 1, state), _function(costs, step, automaton.commitment[state])
             scratch.sizes[state] = 0
             if len(after) and len(cost):
-                side, n = convolve(after, cost, scratch.room)
+                side, n = convolve(_with_level_cost(after, horizon.level_cost[step], lists[2]), cost, scratch.room)
                 if n == 0:
                     return -np.inf
                 scratch.sizes[state], allowed = _fit(lists[side, :n], least, most, error / 2, scratch.chosen[state])
@@ -171,7 +198,13 @@ def _best_level(cost: Array, after: Array, level: float) -> tuple[float, float, 
 
 @entry
 def forward(
-    costs: Functions, horizon: Horizon, automaton: Automaton, values: Functions, states: Array, levels: Array
+    costs: Functions,
+    horizon: Horizon,
+    automaton: Automaton,
+    values: Functions,
+    scratch: Array,
+    states: Array,
+    levels: Array,
 ) -> None:
     """Follow the cost-to-go from the first state and level, and fill in those after each step."""
     for step in range(len(horizon.kept)):
@@ -182,6 +215,7 @@ def forward(
             following = automaton.successor[state, commitment]
             if following >= 0:
                 cost, after = _function(costs, step, commitment), _function(values, step + 1, following)
+                after = _with_level_cost(after, horizon.level_cost[step], scratch)
                 apart, value, reached = _best_level(cost, after, level * horizon.kept[step])
                 value += _switching_cost(horizon, automaton, step, state, commitment)
                 if apart < miss or (apart == miss and value < best):

@@ -1,11 +1,14 @@
 """Good multipliers for the coupling rows, by Dantzig-Wolfe column generation over the steps."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from hubbench.clock import Deadline
+from hubbench.formulation.problem import SHARED, Problem
+from hubbench.formulation.stores import Chain
 from hubbench.hub import Array
 from hubbench.search.stages.interior import InteriorPoint, MasterLP, Proposals
 from hubbench.search.stages.lagrangian import Priced, lagrangian_bound
@@ -82,6 +85,11 @@ class LagrangianDual:
         np.add.at(spread, step, np.abs(values - self.master.mixes[step]) * self.master.weights[:, None])
         return spread
 
+    def most_mixed_first(self, chains: list[Chain]) -> list[Chain | None]:
+        """Pricing loses most on the store in whose change the master mixes most."""
+        spread, interface = self.spread(), self._stages.interface
+        return [*sorted(chains, key=lambda chain: -spread[interface == chain.change[:, None]].sum())] or [None]
+
     def _constant(self) -> float:
         problem, fixed = self._stages.model.problem, self._stages.master.copy()
         fixed[self._own] = False
@@ -92,6 +100,7 @@ class LagrangianDual:
         stages, shown = self._stages, np.flatnonzero(self._stages.interface.ravel() >= 0)
         part = stages.tight.part(np.r_[stages.interface.ravel()[shown], self._own], self._rows)
         problem, scaling = part.model.problem.scaled(1, 1)
+        problem, row_units = _with_shared_rows_weighted(problem, scaling.rows, stages.count)
         entries, own = problem.matrix[:, : len(shown)].tocoo(), slice(len(shown), None)
         interface = sparse.csr_array(
             (entries.data, (entries.row, shown[entries.col])), (len(self._rows), stages.interface.size)
@@ -109,7 +118,7 @@ class LagrangianDual:
             interface=interface,
             sides=np.where(from_below, problem.row_lower, problem.row_upper),
         )
-        return lp, scaling.rows
+        return lp, row_units
 
     def _seeds(self) -> Iterator[Proposals]:
         stages, problem = self._stages, self._stages.model.problem
@@ -128,3 +137,11 @@ class LagrangianDual:
             values[endless], cost[endless] = stages.scaled_values(endless, nearer), nearer.cost
         own_cost = (cost - (prices * values * stages.units).sum(axis=1)) / stages.money
         return Proposals(steps, values, own_cost).select(np.isfinite(cost))
+
+
+def _with_shared_rows_weighted(problem: Problem, units: Array, steps: int) -> tuple[Problem, Array]:
+    """A row on sizes alone counts for all steps. Its multiplier is then like the others, as the master needs."""
+    weights = np.where(abs(problem.matrix) @ (problem.column_step != SHARED) > 0, 1.0, steps)
+    lower, upper = problem.row_lower * weights, problem.row_upper * weights
+    matrix = sparse.csr_array(problem.matrix * weights[:, None])
+    return replace(problem, matrix=matrix, row_lower=lower, row_upper=upper), units / weights

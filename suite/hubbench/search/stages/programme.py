@@ -75,8 +75,9 @@ class Programme:
             np.ones((stages.count, len(carried.commitments.automaton.on)), dtype=bool) if allowed is None else allowed
         )
         prices = np.r_[stages.priced_costs(multipliers), 0.0]
-        self._setting, self._accuracy = Setting(stages, carried, prices, limits, allowed, deadline), accuracy
-        self._rest = bound_beside_steps(stages, multipliers, carried.columns(steps))
+        on_levels = carried.level_prices(multipliers, stages.count)
+        self._setting, self._accuracy = Setting(stages, carried, prices, on_levels, limits, allowed, deadline), accuracy
+        self._rest = bound_beside_steps(stages, multipliers, carried.columns(steps)) + on_levels.constant
         self._billing: list[BillingPeriod] = []
         self._whole, self._bound = self._parts(steps), -np.inf
 

@@ -10,7 +10,7 @@ import numpy as np
 from hubbench.clock import Deadline, OutOfTime
 from hubbench.hub import Array
 from hubbench.search.stages import passes
-from hubbench.search.stages.carried import Carried
+from hubbench.search.stages.carried import Carried, LevelPrices
 from hubbench.search.stages.cost_to_go import CostToGo
 from hubbench.search.stages.passes import Functions, Horizon, Scratch
 from hubbench.search.stages.piecewise import WIDENING, Room
@@ -44,6 +44,7 @@ class Setting:
     stages: Stages
     carried: Carried
     prices: Array
+    level_prices: LevelPrices
     limits: Array
     allowed: Array
     deadline: Deadline
@@ -52,6 +53,11 @@ class Setting:
         """Scaled. With no store, the level is 0."""
         problem = self.stages.model.problem
         return np.where(columns < 0, 0, [problem.lower[columns], problem.upper[columns]]) / self.stages.flow_unit
+
+    def level_costs(self, steps: Array) -> Array:
+        """(step, field of `LevelPrices`), scaled."""
+        per_level = self.stages.flow_unit / self.stages.money
+        return np.array(self.level_prices).T[steps] * np.tile([per_level, 1 / self.stages.flow_unit], 2)
 
 
 class Route(NamedTuple):
@@ -89,7 +95,7 @@ class Span:
         self._levels, self._hours = carried.levels(steps), carried.hours
         starts, stops = (np.ascontiguousarray(setting.prices[at]) / setting.stages.money for at in self._units[1:])
         lower, upper = setting.level_range(self._levels[0])
-        self._horizon = Horizon(carried.kept(steps), lower, upper, starts, stops)
+        self._horizon = Horizon(carried.kept(steps), lower, upper, setting.level_costs(steps), starts, stops)
         self._use(StepCosts(setting.stages, self._tasks(), accuracy, setting.deadline))
 
     @property
@@ -141,12 +147,15 @@ class Span:
         assert self._passed is not None
         (costs, values), horizon, automaton = self._passed, self._horizon, self._automaton
         states, levels = np.full(len(self.steps) + 1, state), np.full(len(self.steps) + 1, float(level))
-        passes.forward(costs, horizon, automaton, values, states, levels)
+        scratch = np.empty((np.max(values.end - values.first) + passes.KINKS, 4))
+        passes.forward(costs, horizon, automaton, values, scratch, states, levels)
         commitments = automaton.commitment[states]
         functions = np.arange(len(self.steps)) * len(automaton.on) + commitments[1:]
         changes, on = (levels[1:] - horizon.kept * levels[:-1]) / self._hours, automaton.on[commitments]
         starts, stops = np.diff(on, axis=0).clip(0), (-np.diff(on, axis=0)).clip(0)
         cost = self._refined(functions, changes).sum() + (horizon.start_cost * starts + horizon.stop_cost * stops).sum()
+        above, ceiling, below, floor = horizon.level_cost.T
+        cost += above @ (levels[1:] - ceiling).clip(0) + below @ (floor - levels[1:]).clip(0)
         stored = np.stack([levels[:-1], levels[1:], changes]) * self._setting.stages.flow_unit
         plan = [(self._units, np.stack([on[1:], starts, stops])), (self._levels, stored)]
         return Route(

@@ -65,9 +65,12 @@ class Solved(NamedTuple):
 
 @dataclass(frozen=True)
 class Accuracy:
-    """`gap` is each step's, as a share of a typical step's cost. Solutions lie about that near their curves."""
+    """`gap` is each step's, as a share of a typical step's cost. Solutions lie within `off_curve` times that of
+    their curves.
+    """
 
     gap: float
+    off_curve: float = 1.0
 
     @property
     def cells(self) -> int:
@@ -91,8 +94,6 @@ class Stages:
         foreign = (step[matrix.indices] != problem.row_step[row]) & (free | (step != SHARED))[matrix.indices]
         self.coupling = (np.bincount(row, foreign, matrix.shape[0]) > 0) | (problem.row_step == SHARED)
         self.coupling |= tight.model.state_rows
-        self.binding = self.coupling & np.isfinite([problem.row_lower, problem.row_upper]).any(axis=0)
-        """The coupling rows that have a limit."""
         local = np.zeros(len(step), dtype=bool)
         local[matrix.indices[~self.coupling[row]]] = True
         for links in tight.model.links:
@@ -101,6 +102,9 @@ class Stages:
             local[fleet.on] = True
         local &= step != SHARED
         self.master = ~local
+        ranges = np.where(local, [tight.lower, tight.upper], [problem.lower, problem.upper])
+        self.binding = self.coupling & ~problem.rows_implied_by(*ranges)
+        """The coupling rows whose limits can be reached."""
         self.totals = np.flatnonzero((problem.row_step == SHARED) & (abs(matrix) @ local > 0))
         """The rows that sum over the steps."""
         by_others = foreign & (step[matrix.indices] != SHARED)
@@ -191,8 +195,12 @@ class Stages:
         within = self.steps.interface[which]
         return np.take_along_axis(solved.x, within.clip(0), axis=1) * (within >= 0)
 
-    def assemble(self, solved: Solved, x: Array) -> Array:
-        """x with the columns of each step replaced by its solution, if it has one."""
+    def assemble(self, solved: Solved, x: Array, which: Array | None = None) -> Array:
+        """x with the columns of each step, or of steps `which`, replaced by its solution if it has one."""
+        if which is not None:
+            some, solved = solved, Solved(*(np.zeros((self.count, *field.shape[1:])) for field in solved))
+            solved.cost[:] = np.inf
+            solved.put(which, some)
         small, (columns, _, links) = self._small, np.diff(self._starts, axis=0).T
         flows = np.empty(small.link_cost.shape)
         flows[self._link_order] = solved.flows[np.arange(solved.flows.shape[1]) < links[:, None]]
@@ -239,7 +247,7 @@ class Stages:
 
     def settings(self, accuracy: Accuracy) -> Array:
         gap = accuracy.gap * self.model.problem.typical_cost / self.money
-        return np.array([gap, ON_CURVE if self.model.segmented else gap, _MOST_NODES, 1.0])
+        return np.array([gap, ON_CURVE if self.model.segmented else gap * accuracy.off_curve, _MOST_NODES, 1.0])
 
     def grid(self, accuracy: Accuracy) -> Grid:
         return self._grids.whole(accuracy.cells)

@@ -1,0 +1,93 @@
+"""Designs that can be built, and what they cost when they are run. Only a heuristic."""
+
+import logging
+import math
+import time
+from dataclasses import replace
+from typing import Protocol
+
+import numpy as np
+
+from hubbench.clock import Deadline
+from hubbench.formulation.model import Model
+from hubbench.formulation.sizes import SizeColumns
+from hubbench.hub import Array
+from hubbench.search.bounds import Bounds
+from hubbench.search.target import Target
+
+_log = logging.getLogger(__name__)
+
+
+class Operate(Protocol):
+    def __call__(self, model: Model, target: Target, start: Array | None, *, briefly: bool = False) -> Bounds:
+        """Search a model's operation, perhaps from a feasible start. `briefly` leaves out what is slow to gain."""
+
+
+Design = dict[str, float]
+"""Each size, or 0 for what is not built."""
+
+_ALIKE = 0.02
+"""Designs whose sizes are within this share cost the same, since an optimum is flat."""
+
+_ON_THE_LIST = 1e-6
+"""A size no more than this share above one of a catalogue is that size."""
+
+
+def rounded_up(columns: SizeColumns, size: float) -> float:
+    """The smallest size that can be built and is no smaller, or else the largest."""
+    span, catalogue = columns.span, columns.catalogue
+    if span.absent or (span.optional and size <= 0):
+        return 0.0
+    if catalogue.size:
+        return float(catalogue[min(int(np.searchsorted(catalogue, size * (1 - _ON_THE_LIST))), len(catalogue) - 1)])
+    return float(np.clip(size, span.least, span.most))
+
+
+def design_in(model: Model, x: Array) -> Design:
+    assert model.design is not None
+    return {name: float(x[columns.size][0]) for name, columns in model.design.columns.items()}
+
+
+def in_order(model: Model, design: Design) -> Design:
+    """The same plant, with the sizes of twins as the model orders them."""
+    assert model.design is not None
+    design = dict(design)
+    for names in model.design.twins:
+        design |= zip(names, sorted((design[name] for name in names), reverse=True), strict=True)
+    return design
+
+
+def held_at(model: Model, design: Design) -> Model:
+    assert model.design is not None
+    spans = {}
+    for name, columns in model.design.columns.items():
+        span, size = columns.span, design[name]
+        absent = span.optional and size <= 0
+        spans[name] = replace(span, absent=True) if absent else replace(span, least=size, most=size, optional=False)
+    return model.within(spans)
+
+
+class Operator:
+    def __init__(self, model: Model, bounds: Bounds, operate: Operate) -> None:
+        self._model, self._bounds, self._operate = model, bounds, operate
+        self._tried: list[Design] = []
+        self.floor = -math.inf
+        """No schedule of the incumbent's design costs less."""
+        self.seconds = 0.0
+        """Spent on all runs."""
+
+    def is_new(self, design: Design) -> bool:
+        return not any(np.allclose([*design.values()], [*other.values()], _ALIKE, 0) for other in self._tried)
+
+    def run(self, design: Design, gap: float, soft_deadline: Deadline, *, briefly: bool = False) -> bool:
+        """To this gap or, with a schedule, the soft deadline. Says whether a schedule was found."""
+        bounds, target, began = self._bounds, self._bounds.target, time.perf_counter()
+        again = bounds.incumbent is not None and design == design_in(self._model, bounds.incumbent)
+        asked = replace(target, announce=False, gap=gap, soft_deadline=min(soft_deadline, target.soft_deadline))
+        found = self._operate(held_at(self._model, design), asked, bounds.incumbent if again else None, briefly=briefly)
+        self._tried.append(design)
+        if bounds.submit(found.incumbent, self._model.problem) or again:
+            self.floor = max(found.dual_bound, self.floor if again else -math.inf)
+        self.seconds += time.perf_counter() - began
+        _log.debug("ran %s: %.9g <= %.9g", design, found.dual_bound, found.cost)
+        return found.incumbent is not None
