@@ -1,4 +1,4 @@
-"""Bounds on seeded plants of 120 to 400 steps: python tests/long_agreement.py FIRST LAST [SECONDS [STEPS]]
+"""Bounds on seeded plants of 120 to 400 steps: python tests/long_agreement.py FIRST LAST [SECONDS [STEPS]] [--sized]
 
 Each plant is solved on its true curves and in segments, by the search and as the literal model. Within each of the two
 groups, no run's bound may lie above any run's checked cost. The search must have a schedule, unless a total's
@@ -24,9 +24,9 @@ def groups(seed):
         yield [model | {"gap": 1e-2}, model | {"gap": 1e-5}, model | {"gap": 1e-5, "reduce": False}]
 
 
-def disagreements(seed, seconds=3.0, steps=None):
+def disagreements(seed, seconds=3.0, steps=None, sized=False):
     """What is wrong with one plant's runs, and the gap that the search reached on its true curves."""
-    hub, found, gaps = hubbench.build_case(long_plant(seed, steps)), [], []
+    hub, found, gaps = hubbench.build_case(long_plant(seed, steps, sizing=sized)), [], []
     for ways in groups(seed):
         runs = [(way, hubbench.solve(hub, time_limit=seconds, threads=1, **way)) for way in ways]
         gaps.append(runs[1][1].gap)
@@ -44,9 +44,9 @@ def disagreements(seed, seconds=3.0, steps=None):
     return found, gaps[0]
 
 
-def main(first, last, seconds=3.0, steps=None):
+def main(first, last, seconds=3.0, steps=None, *, sized=False):
     seeds, count, gaps = range(int(first), int(last) + 1), 0, []
-    check = partial(disagreements, seconds=float(seconds), steps=steps and int(steps))
+    check = partial(disagreements, seconds=float(seconds), steps=steps and int(steps), sized=sized)
     with ProcessPoolExecutor() as pool:
         for seed, (lines, gap) in zip(seeds, pool.map(check, seeds), strict=True):
             count, gaps = count + len(lines), [*gaps, gap]
@@ -60,4 +60,4 @@ def main(first, last, seconds=3.0, steps=None):
 
 
 if __name__ == "__main__":
-    sys.exit(main(*sys.argv[1:]))
+    sys.exit(main(*(word for word in sys.argv[1:] if word != "--sized"), sized="--sized" in sys.argv))

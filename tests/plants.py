@@ -215,11 +215,11 @@ class _Plant:
         return table | self.some(0.3, availability=away) | self.size(150, 0.6)
 
 
-def long_plant(seed, steps=None):
+def long_plant(seed, steps=None, *, sizing=False):
     """From 120 to 400 steps, with every key in turn. Most keep few of the keys that tie steps, as real plants do."""
     random = np.random.default_rng([seed, 2])
     steps = steps or 2 * int(random.integers(60, 201))
-    plant = _Plant(seed, False, steps)
+    plant = _Plant(seed, sizing, steps)
     case = plant.case()
     grid, units = case["inputs"]["grid"], case["converters"]
     if plant.chance(0.6):
@@ -238,6 +238,9 @@ def long_plant(seed, steps=None):
     if plant.chance(0.15):
         case["outputs"]["dump"]["max"] = 1e9
         case["inputs"]["district"]["price"] = 1e7
+    for store in case["storages"].values() if sizing else ():
+        if power := plant.size(store["max_discharge"], 0.4):
+            store["power_size"] = power["size"]
     return case
 
 

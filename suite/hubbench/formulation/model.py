@@ -11,7 +11,7 @@ from hubbench.formulation.commitment import Fleet
 from hubbench.formulation.horizon import over_time
 from hubbench.formulation.layout import Layout
 from hubbench.formulation.links import Links
-from hubbench.formulation.problem import Problem, Size
+from hubbench.formulation.problem import SHARED, Problem, Size
 from hubbench.formulation.reach import Reach, SizeRange
 from hubbench.formulation.sizes import SizeColumns
 from hubbench.formulation.stores import Chain
@@ -66,6 +66,13 @@ class Model:
         for chain in self.chains:
             marked[chain.rows if chain.sized is None else np.r_[chain.rows, chain.sized.rows]] = True
         return marked
+
+    @cached_property
+    def linked_in_time(self) -> bool:
+        """Whether anything but shared columns couples the steps."""
+        problem, entries = self.problem, self.problem.matrix.tocoo()
+        step = problem.column_step[entries.col]
+        return bool(self.chains or np.any((step != SHARED) & (step != problem.row_step[entries.row])))
 
     @property
     def periods(self) -> list[Array]:

@@ -7,12 +7,15 @@ import numpy as np
 
 from hubbench.backends.linear import solve_linear
 from hubbench.clock import Deadline
+from hubbench.formulation.cells import first_cells
 from hubbench.formulation.model import Model
+from hubbench.formulation.relaxation import relax
 from hubbench.formulation.tightening import Tightened
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
 from hubbench.search.heuristics.diving import feasible
 from hubbench.search.hull_lp import HullLP, Relaxed
+from hubbench.tolerances import FEASIBLE
 
 
 def hand_to_solver(model: Model, bounds: Bounds, deadline: Deadline) -> None:
@@ -37,3 +40,17 @@ def relax_root(tight: Tightened, bounds: Bounds, deadline: Deadline) -> None:
         bounds.size = lp.size
         bounds.submit(feasible(lp, root), tight.model.problem)
         bounds.raise_to(min(root.dual_bound, bounds.cost))
+    elif root == "infeasible" and bounds.incumbent is None:
+        bounds.raise_to(math.inf)
+
+
+def relax_long_root(tight: Tightened, bounds: Bounds) -> None:
+    """The same in one LP with all the cells, which an interior point method can take."""
+    model = tight.model
+    found = solve_linear(
+        bounds.target.backend, relax(model, first_cells(tight)).problem, bounds.target.settings(bounds.target.deadline)
+    )
+    if found.x is not None:
+        x = found.x[: len(model.problem.cost)]
+        bounds.submit(x if model.violation(x) <= FEASIBLE else None, model.problem)
+        bounds.raise_to(min(found.bound, bounds.cost))

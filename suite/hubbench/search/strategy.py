@@ -3,6 +3,7 @@
 import math
 from contextlib import suppress
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 from hubbench.clock import OutOfTime
 from hubbench.formulation.buses import with_buses
@@ -11,7 +12,7 @@ from hubbench.formulation.tightening import Tightened, tighten, untightened
 from hubbench.hub import Array, Hub
 from hubbench.search.bounds import Bounds
 from hubbench.search.monolithic import grow_tree, resume
-from hubbench.search.plain import hand_to_solver, relax_root
+from hubbench.search.plain import hand_to_solver, relax_long_root, relax_root
 from hubbench.search.schedules.mending import Mender
 from hubbench.search.schedules.rolling import Foresight
 from hubbench.search.target import Target
@@ -20,6 +21,9 @@ from hubbench.search.windows.lagrangian import Hints
 from hubbench.search.windows.loop import Windows
 from hubbench.search.windows.timeline import Timeline
 from hubbench.tolerances import FEASIBLE
+
+if TYPE_CHECKING:
+    from hubbench.search.design.boxes import Boxes
 
 LONG_HORIZON = 120
 """From this many steps, taking a horizon step by step gains more than loading the compiled code costs."""
@@ -99,7 +103,7 @@ def _as_it_stands(model: Model, bounds: Bounds) -> None:
         grow_tree(tighten(model) or untightened(model), bounds, _PLAIN_NODES)
     elif problem.discrete and problem.steps > MEDIUM_HORIZON:
         return
-    elif problem.discrete and model.design is None:
+    elif problem.discrete:
         deadline = deadline.share(_WHOLE_SHARE).within(_PLAIN_SECONDS_PER_STEP * problem.steps)
     if not bounds.done:
         hand_to_solver(model, bounds, deadline)
@@ -110,8 +114,32 @@ def _size(model: Model, bounds: Bounds, hub: Hub) -> None:
     target = bounds.target
     if model.scales and hub.steps < LONG_HORIZON:
         grow_tree(tighten(model) or untightened(model), bounds, _SMALL_DESIGN_NODES)
+    elif _may_be_an_lp(model) and hub.steps <= MEDIUM_HORIZON:
+        relax_root(tighten(model) or untightened(model), bounds, target.deadline.share(_WHOLE_SHARE))
     if bounds.done:
         return
+    boxes = _boxes(model, bounds, hub)
+    if (sizes := boxes.run()) is not None and not bounds.done:
+        rest = model.within(sizes)
+        inside = bounds.incumbent is not None and rest.violation(bounds.incumbent) <= FEASIBLE
+        found = Bounds(replace(target, announce=False))
+        found.submit(bounds.incumbent if inside else None, rest.problem)
+        if _may_be_an_lp(rest) and hub.steps > MEDIUM_HORIZON:
+            relax_long_root(tighten(rest) or untightened(rest), found)
+        if not found.done:
+            _operate(rest, found, hub)
+        bounds.submit(found.incumbent, model.problem)
+        empty = found.failure is not None and found.failure.status == "infeasible" and found.incumbent is None
+        bounds.raise_to(min(math.inf if empty else found.dual_bound, boxes.closed_bound, bounds.cost))
+        bounds.failure, bounds.stalled = found.failure, found.stalled or found.closed
+
+
+def _may_be_an_lp(model: Model) -> bool:
+    return model.segmented and not model.problem.discrete
+
+
+def _boxes(model: Model, bounds: Bounds, hub: Hub) -> "Boxes":
+    """An exact master LP is quick on a short horizon, and on a medium one whose steps only the sizes link."""
     from hubbench.search.design.boxes import Boxes
     from hubbench.search.design.long_boxes import LongBoxes
     from hubbench.search.design.operating import Operator
@@ -123,16 +151,8 @@ def _size(model: Model, bounds: Bounds, hub: Hub) -> None:
         _operate(model, found, hub, briefly=briefly)
         return found
 
-    explorer = LongBoxes if hub.steps >= LONG_HORIZON else ShortBoxes
-    boxes = Boxes(model, bounds, explorer(model, bounds, Operator(model, bounds, operated)))
-    if (sizes := boxes.run()) is not None and not bounds.done:
-        rest = model.within(sizes)
-        inside = bounds.incumbent is not None and rest.violation(bounds.incumbent) <= FEASIBLE
-        found = operated(rest, replace(target, announce=False), bounds.incumbent if inside else None)
-        bounds.submit(found.incumbent, model.problem)
-        empty = found.failure is not None and found.failure.status == "infeasible" and found.incumbent is None
-        bounds.raise_to(min(math.inf if empty else found.dual_bound, boxes.closed_bound, bounds.cost))
-        bounds.failure, bounds.stalled = found.failure, found.stalled or found.closed
+    long = hub.steps > MEDIUM_HORIZON or (hub.steps >= LONG_HORIZON and model.linked_in_time)
+    return Boxes(model, bounds, (LongBoxes if long else ShortBoxes)(model, bounds, Operator(model, bounds, operated)))
 
 
 def _operate(model: Model, bounds: Bounds, hub: Hub, *, briefly: bool = False) -> None:
@@ -170,7 +190,7 @@ def _by_stages(timeline: Timeline, mender: Mender, bounds: Bounds) -> Hints:
     """What is quicker than loading the compiled code comes first. Rolling is the last resort for a schedule."""
     model, target, hints = timeline.model, bounds.target, Hints.none(timeline.problem)
     medium = timeline.steps <= MEDIUM_HORIZON
-    if medium and target.branches_itself and model.segmented and not model.problem.discrete:
+    if medium and target.branches_itself and _may_be_an_lp(model):
         relax_root(timeline.tight, bounds, target.deadline.share(_WHOLE_SHARE))
     any_schedule_will_do = medium and target.soft_deadline.passed
     if not (bounds.done or any_schedule_will_do):

@@ -7,7 +7,7 @@ import pytest
 from scipy import optimize
 
 from hubbench.search.stages.commitments import NO_COMMITMENTS
-from hubbench.search.stages.passes import Functions, Horizon, Scratch, backward, forward
+from hubbench.search.stages.passes import KINKS, Functions, Horizon, Scratch, backward, forward
 from hubbench.search.stages.piecewise import Room
 
 STEPS, SEGMENTS = 5, 4
@@ -22,27 +22,33 @@ def random_problem(seed):
     adjoins, joined = random.random((STEPS, SEGMENTS - 1)) < np.array([0.7, 0.4])[:, None, None]
     x[:, 1:, 0], y[:, 1:, 0] = np.where(adjoins, x[:, :-1, 1], x[:, 1:, 0]), np.where(joined, y[:, :-1, 1], y[:, 1:, 0])
     kept = random.choice([1, 0.97, 0.5], STEPS)
-    store = Horizon(kept, random.uniform(0, 0.2, STEPS), random.uniform(0.6, 1.5, STEPS), *np.zeros((2, STEPS, 0)))
+    limits = random.uniform(0, 0.2, STEPS), random.uniform(0.6, 1.5, STEPS)
+    level_cost = random.random((STEPS, 4)) * [4, 1, 4, 1] * (random.random((STEPS, 4)) < 0.7) * (seed % 2)
+    store = Horizon(kept, *limits, level_cost, *np.zeros((2, STEPS, 0)))
     return np.stack([x, y], axis=-1).reshape(-1, 4), store
 
 
 def by_milp(costs, store, level):
-    """Columns: the levels, a binary for each segment, and how far along it the step is."""
+    """Columns: the levels, a binary for each segment, how far along it the step is, and the levels' two excesses."""
     x0, y0, x1, y1 = costs.T
     count, owns = len(costs), np.repeat(np.eye(STEPS), SEGMENTS, axis=1)
-    carry = np.eye(STEPS, STEPS + 1, 1) - store.kept[:, None] * np.eye(STEPS, STEPS + 1)
+    after, (above, ceiling, below, floor) = np.eye(STEPS, STEPS + 1, 1), store.level_cost.T
+    carry = after - store.kept[:, None] * np.eye(STEPS, STEPS + 1)
+    one, none = np.eye(STEPS), np.zeros((STEPS, STEPS))
     rows = [
-        (np.c_[carry, owns * x0, owns * (x1 - x0)], 0, 0),
-        (np.c_[0 * carry, owns, 0 * owns], 1, 1),
-        (np.c_[np.zeros((count, STEPS + 1)), np.eye(count), -np.eye(count)], 0, np.inf),
+        (np.c_[carry, owns * x0, owns * (x1 - x0), none, none], 0, 0),
+        (np.c_[0 * carry, owns, 0 * owns, none, none], 1, 1),
+        (np.c_[np.zeros((count, STEPS + 1)), np.eye(count), -np.eye(count), np.zeros((count, 2 * STEPS))], 0, np.inf),
+        (np.c_[after, 0 * owns, 0 * owns, -one, none], -np.inf, ceiling),
+        (np.c_[after, 0 * owns, 0 * owns, none, one], floor, np.inf),
     ]
     found = optimize.milp(
-        np.r_[np.zeros(STEPS + 1), y0, y1 - y0],
+        np.r_[np.zeros(STEPS + 1), y0, y1 - y0, above, below],
         constraints=rows,
-        integrality=np.r_[np.zeros(STEPS + 1), np.ones(count), np.zeros(count)],
+        integrality=np.r_[np.zeros(STEPS + 1), np.ones(count), np.zeros(count + 2 * STEPS)],
         bounds=(
-            np.r_[level, store.lower[1:], np.zeros(1 + 2 * count)],
-            np.r_[level, store.upper[1:], np.ones(1 + 2 * count)],
+            np.r_[level, store.lower[1:], np.zeros(1 + 2 * count + 2 * STEPS)],
+            np.r_[level, store.upper[1:], np.ones(1 + 2 * count), np.full(2 * STEPS, np.inf)],
         ),
         options={"mip_rel_gap": 0},
     )
@@ -63,7 +69,8 @@ def swept(costs, store, error, segments, pairings=20_000):
     room = Room(np.empty((3, pairings, 4)), np.zeros(pairings + 2, dtype=np.int64))
     scratch = Scratch(room, np.empty((1, segments, 4)), np.zeros(1, dtype=np.int64))
     offset = backward(costs, store, NO_UNITS, 0, STEPS, error, values, scratch)
-    return offset, values.segments[values.first[0, 0] : values.end[0, 0]], (costs, store, NO_UNITS, values)
+    arguments = costs, store, NO_UNITS, values, np.empty((len(values.segments) + KINKS, 4))
+    return offset, values.segments[values.first[0, 0] : values.end[0, 0]], arguments
 
 
 @pytest.mark.parametrize("seed", range(12))
@@ -79,7 +86,11 @@ def test_values_are_exact_and_simplifying_only_lowers_them(seed):
     for level, cost in zip(levels[known < np.inf], known[known < np.inf], strict=True):
         forward(*arguments, np.zeros(STEPS + 1, dtype=np.int64), path := np.full(STEPS + 1, level))
         taken = store.kept * path[:-1] - path[1:]
-        assert sum(map(value_at, costs.reshape(STEPS, SEGMENTS, 4), taken)) == pytest.approx(cost, abs=1e-4)
+        above, ceiling, below, floor = store.level_cost.T
+        for_levels = above @ (path[1:] - ceiling).clip(0) + below @ (floor - path[1:]).clip(0)
+        assert for_levels + sum(map(value_at, costs.reshape(STEPS, SEGMENTS, 4), taken)) == pytest.approx(
+            cost, abs=1e-4
+        )
 
 
 def test_too_little_room_gives_no_bound():

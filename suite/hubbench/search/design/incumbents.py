@@ -45,7 +45,7 @@ class Designer:
         self._calls += 1
         if master.misses or (self._calls < self._next and self._bounds.incumbent is not None):
             return
-        if master.stages.linked_in_time:
+        if master.stages.model.linked_in_time:
             self._next = _RUN_PAUSE * self._calls
             design, target = design_in(self._model, self._buildable(master.x)), self._bounds.target
             self._operator.run(design, max(target.gap, _RUN_GAP), target.deadline.share(_RUN_SHARE))

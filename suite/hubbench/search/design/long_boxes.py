@@ -21,16 +21,20 @@ from hubbench.search.bounds import Bounds
 from hubbench.search.design.boxes import Box, Explored
 from hubbench.search.design.investments import paying_on_the_lines, with_straight_investments
 from hubbench.search.design.operating import Design, Operator, design_in, rounded_up
-from hubbench.search.design.splitting import enclosure_loss, implied, split
+from hubbench.search.design.splitting import Sizes, can_split, enclosure_loss, implied, split
 from hubbench.search.stages.carried import Carried, chains_to_carry, commitments_to_carry, peaks_to_carry
+from hubbench.search.stages.feasibility import is_infeasible
 from hubbench.search.stages.prices import LagrangianDual
 from hubbench.search.stages.programme import Programme
 from hubbench.search.stages.stages import Accuracy, Stages
 
 _log = logging.getLogger(__name__)
 
-_GAPS = 1e-5, 1e-3
-"""The steps are solved to a gap in this range."""
+_COARSEST_GAP = 1e-3
+"""For each step."""
+
+_FINEST_GAP = 1e-5
+"""For each step. The interior point gives no finer multipliers."""
 
 _PRICES_SHARE = 1 / 10
 """The multipliers are sought to this share of the tolerance, or of what keeps the box open."""
@@ -59,6 +63,15 @@ _WORTH_RUNNING = 0.1
 _WORTH_CARRYING = 0.25
 """The programme is run on a box whose ranges explain less than this share of what keeps it open."""
 
+_RESOLVED = 0.05
+"""Where they explain less than this share even of what the programme leaves, splitting will not close the box."""
+
+_FLOOR = 3
+"""Nor will it if no more than so many times the steps' finest gaps are open."""
+
+_MOST_LOSS = 10.0
+"""In typical costs, for a step that has no solution at the master's size."""
+
 _WIDTH_LOSS = 1e-2
 """A programme gains less in a wider box. That counts as this share of the investment that a range spans."""
 
@@ -67,43 +80,50 @@ class LongBoxes:
     def __init__(self, model: Model, bounds: Bounds, operator: Operator) -> None:
         self._model, self._bounds, self._operator = model, bounds, operator
         self._deadline, self._began = bounds.target.deadline, time.perf_counter()
+        self._finest = _FINEST_GAP * model.problem.typical_cost * model.problem.steps
 
     def explore(self, box: Box, report: Callable[[float], None]) -> Explored:
         bounds, model = self._bounds, self._model.within(box.sizes)
         if (tight := tighten(with_straight_investments(model))) is None:
             return Explored(math.inf)
-        assert model.design is not None
         stages, bounds.size = Stages(tight, bounds.target.workers), model.size
-        accuracy = Accuracy(float(np.clip(self._precision(box.dual_bound) / stages.total_gap(Accuracy(1.0)), *_GAPS)))
+        doubtful = stages.totals.size or self._operator.has_failed
+        if bounds.incumbent is None and doubtful and is_infeasible(tight, stages.threads, self._deadline):
+            return Explored(math.inf)
+        accuracy = Accuracy(min(self._precision(box.dual_bound) / stages.total_gap(Accuracy(1.0)), _COARSEST_GAP))
         dual = LagrangianDual(stages, accuracy, self._deadline)
         self._ascend(dual, model, report)
-        dual_bound = max(box.dual_bound, dual.best.bound)
+        dual_bound, sizes = max(box.dual_bound, dual.best.bound), implied(box.sizes, tight)
         if dual_bound >= bounds.cutoff or bounds.done:
-            return Explored(dual_bound, [box.sizes])
+            return Explored(dual_bound, [sizes])
+        if dual.master is None or not can_split(model, sizes):
+            return self._as_one_design(model, sizes, dual_bound)
         x = _without_traces(model, dual)
-        losses = {
-            name: enclosure_loss(model, columns, x) + _mixing_loss(stages, dual, accuracy, columns, x, self._deadline)
-            for name, columns in model.design.columns.items()
-        }
-        _log.debug(
-            "box %s: %.9g at %s, losing %s",
-            {k: (round(s.least), round(s.most), s.optional, s.absent) for k, s in box.sizes.items()},
-            dual.best.bound,
-            design_in(model, x),
-            losses,
-        )
+        losses = _losses(model, dual, x)
+        _log.debug("box: %.9g at %s, losing %s", dual.best.bound, design_in(model, x), losses)
         self._improve_incumbent(_designs(model, x), dual_bound + sum(losses.values()))
         if not bounds.done and sum(losses.values()) < _WORTH_CARRYING * (bounds.cutoff - dual_bound):
-            dual_bound = max(dual_bound, self._by_programme(stages, dual, accuracy, report))
+            dual_bound = max(dual_bound, self._by_programme(dual, report))
             losses = {name: loss + _WIDTH_LOSS * _spanned(model, name, x) for name, loss in losses.items()}
-        sizes = implied(box.sizes, tight)
-        halves = split(model, sizes, losses, x)
-        return Explored(dual_bound, halves or [sizes], parked=not halves)
+            left = bounds.cutoff - dual_bound
+            if bounds.incumbent is not None and (
+                sum(losses.values()) < _RESOLVED * left or left < _FLOOR * self._finest
+            ):
+                return Explored(dual_bound, [sizes], parked=True)
+        return Explored(dual_bound, split(model, sizes, losses, x))
+
+    def _as_one_design(self, model: Model, sizes: Sizes, dual_bound: float) -> Explored:
+        """A box that is still open after this has its turn again, with more time."""
+        found = self._operator.bound(model, Deadline.after(self._run_seconds()))
+        if found.failure is not None and found.failure.status == "infeasible" and found.incumbent is None:
+            return Explored(math.inf)
+        return Explored(max(dual_bound, found.dual_bound), () if found.closed or found.stalled else [sizes])
 
     def _precision(self, dual_bound: float) -> float:
         bounds = self._bounds
         open_gap = bounds.cutoff - dual_bound
-        return _PRICES_SHARE * max(bounds.tolerance(self._model.problem), open_gap if math.isfinite(open_gap) else 0)
+        wanted = max(bounds.tolerance(self._model.problem), open_gap if math.isfinite(open_gap) else 0)
+        return max(_PRICES_SHARE * wanted, self._finest)
 
     def _ascend(self, dual: LagrangianDual, model: Model, report: Callable[[float], None]) -> None:
         bounds, tried = self._bounds, False
@@ -134,23 +154,21 @@ class LongBoxes:
             self._try(designs, self._open_share() / 8)
         elif bounds.cost - operator.floor > max(operator.floor - bounds.dual_bound, (bounds.cost - bounds.cutoff) / 2):
             gap = max(bounds.target.gap / 2, self._open_share() / 8)
-            operator.run(design_in(self._model, bounds.incumbent), gap, Deadline.after(_RUNS_SHARE * self._elapsed()))
+            operator.run(design_in(self._model, bounds.incumbent), gap, Deadline.after(self._run_seconds()))
 
     def _try(self, designs: list[Design], gap: float) -> None:
         """The first of these that has a schedule."""
-        seconds = max(_SECONDS_PER_STEP * self._model.problem.steps, _RUNS_SHARE * self._elapsed())
+        seconds = self._run_seconds()
         for design in designs:
             if self._operator.run(design, max(gap, self._bounds.target.gap / 2), Deadline.after(seconds), briefly=True):
                 return
 
-    def _by_programme(
-        self, stages: Stages, dual: LagrangianDual, accuracy: Accuracy, report: Callable[[float], None]
-    ) -> float:
+    def _by_programme(self, dual: LagrangianDual, report: Callable[[float], None]) -> float:
         """Until its plans show that it cannot gain much more."""
-        bounds, bound = self._bounds, -math.inf
+        bounds, stages, bound = self._bounds, dual.stages, -math.inf
         chain = dual.most_mixed_first(chains_to_carry(stages))[0]
         carried = Carried(chain, commitments_to_carry(stages), peaks_to_carry(stages))
-        programme = Programme(stages, carried, dual.best.multipliers, accuracy, self._deadline)
+        programme = Programme(stages, carried, dual.best.multipliers, dual.accuracy, self._deadline)
         for bound, plan, _ in programme.sweeps(self._precision(dual.best.bound)):
             report(bound)
             _log.debug("priced sweep: %.9g <= %.9g (%.9g)", bound, bounds.cost, plan.cost if plan else np.inf)
@@ -165,6 +183,9 @@ class LongBoxes:
 
     def _open_share(self) -> float:
         return self._bounds.target.gap_between(self._bounds.cost, self._bounds.dual_bound)
+
+    def _run_seconds(self) -> float:
+        return max(_SECONDS_PER_STEP * self._model.problem.steps, _RUNS_SHARE * self._elapsed())
 
     def _elapsed(self) -> float:
         return time.perf_counter() - self._began
@@ -198,20 +219,20 @@ def _designs(model: Model, x: Array) -> list[Design]:
     ]
 
 
-def _mixing_loss(
-    stages: Stages, dual: LagrangianDual, accuracy: Accuracy, columns: SizeColumns, x: Array, deadline: Deadline
-) -> float:
+def _losses(model: Model, dual: LagrangianDual, x: Array) -> dict[str, float]:
+    """About how much higher the bound would be with each size held as in x."""
+    assert model.design is not None
+    return {name: enclosure_loss(model, c, x) + _mixing_loss(dual, c, x) for name, c in model.design.columns.items()}
+
+
+def _mixing_loss(dual: LagrangianDual, columns: SizeColumns, x: Array) -> float:
     """What the steps gain, at the best multipliers, by running at other sizes than the one in x."""
-    slots, best = np.isin(stages.interface, columns.running), dual.best
-    if not slots.any():
+    stages = dual.stages
+    if not (slots := np.isin(stages.interface, columns.running)).any():
         return 0.0
-    steps, limits = np.arange(stages.count), stages.no_limits()
-    held = [
-        stages.solve(steps, best.prices, accuracy, deadline, np.where(slots, size, limits)).bound
-        for size in {0.0, rounded_up(columns, float(x[columns.size][0]))}
-    ]
-    losses = np.min(held, axis=0) - best.solved.bound
-    return float(losses.clip(0, stages.model.problem.typical_cost).sum())
+    sizes = {0.0, rounded_up(columns, float(x[columns.size][0]))}
+    held = np.min([dual.step_bounds_within(np.where(slots, size, stages.no_limits())) for size in sizes], axis=0)
+    return float((held - dual.best.solved.bound).clip(0, _MOST_LOSS * stages.model.problem.typical_cost).sum())
 
 
 def _spanned(model: Model, name: str, x: Array) -> float:

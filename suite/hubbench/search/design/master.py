@@ -104,7 +104,7 @@ class Master:
         self._penalty = _PENALTY * max(dearest / self._scaling.objective, whole.typical_cost) / whole.typical_flow
         self._misses = builder.columns("miss", np.zeros((2, len(elastic)), dtype=int), 0, np.inf, cost=self._penalty)
         builder.add(elastic, self._misses, np.array([[1], [-1]]) / size)
-        self._lp = WarmLP(builder.build(), degenerate=stages.linked_in_time)
+        self._lp = WarmLP(builder.build(), degenerate=stages.model.linked_in_time)
         self.proposals = Proposals(np.empty(0, dtype=int), np.empty((0, stages.interface.shape[1])), np.empty(0))
         self.best: Priced | None = None
         self.cost = math.inf
@@ -121,7 +121,7 @@ class Master:
         """Propose each step's cheapest solution, and, where steps are linked, those that are extreme in each slot."""
         stages = self.stages
         self.price(np.zeros(self._height), deadline)
-        for slot in range(stages.interface.shape[1] * stages.linked_in_time):
+        for slot in range(stages.interface.shape[1] * stages.model.linked_in_time):
             for sign in (1, -1):
                 prices = np.zeros(stages.interface.shape)
                 prices[:, slot] = sign * _PENALTY * stages.model.problem.typical_cost / stages.units[:, slot]

@@ -76,6 +76,11 @@ class Operator:
         self.seconds = 0.0
         """Spent on all runs."""
 
+    @property
+    def has_failed(self) -> bool:
+        """Whether designs have been run, and none had a schedule."""
+        return bool(self._tried) and self._bounds.incumbent is None
+
     def is_new(self, design: Design) -> bool:
         return not any(np.allclose([*design.values()], [*other.values()], _ALIKE, 0) for other in self._tried)
 
@@ -91,3 +96,12 @@ class Operator:
         self.seconds += time.perf_counter() - began
         _log.debug("ran %s: %.9g <= %.9g", design, found.dual_bound, found.cost)
         return found.incumbent is not None
+
+    def bound(self, model: Model, soft_deadline: Deadline) -> Bounds:
+        """Search a part of the model that holds only one design."""
+        target = self._bounds.target
+        asked = replace(target, announce=False, soft_deadline=min(soft_deadline, target.soft_deadline))
+        found = self._operate(model, asked, None)
+        if self._bounds.submit(found.incumbent, self._model.problem):
+            self.floor = found.dual_bound
+        return found

@@ -57,7 +57,7 @@ class ShortBoxes:
         if (tight := tighten(model)) is None:
             return Explored(math.inf)
         stages = Stages(tight, bounds.target.workers)
-        if box.hint is None and not stages.linked_in_time:
+        if box.hint is None and not stages.model.linked_in_time:
             self._from_root_relaxation(tight, report)
         if bounds.done:
             return Explored(bounds.dual_bound, [box.sizes])
@@ -75,7 +75,7 @@ class ShortBoxes:
             for name, columns in model.design.columns.items()
         }
         halves, slight = split(model, sizes, losses, master.x), _RESOLVED * (bounds.cost - dual_bound)
-        if halves and (master.misses or not master.stages.linked_in_time or sum(losses.values()) >= slight):
+        if halves and (master.misses or not master.stages.model.linked_in_time or sum(losses.values()) >= slight):
             return Explored(dual_bound, halves, master)
         if model.scales:
             return Explored(dual_bound, [sizes], parked=True)

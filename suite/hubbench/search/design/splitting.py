@@ -36,6 +36,10 @@ def split(model: Model, sizes: Sizes, losses: Mapping[str, float], x: Array) -> 
     return []
 
 
+def can_split(model: Model, sizes: Sizes) -> bool:
+    return bool(split(model, sizes, dict.fromkeys(sizes, 0.0), model.problem.lower))
+
+
 def enclosure_loss(model: Model, columns: SizeColumns, x: Array) -> float:
     """What x saves on the true investment at its size, and about what it gains by a size polynomial's enclosure."""
     problem, span, true = model.problem, columns.span, x.copy()

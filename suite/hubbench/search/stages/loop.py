@@ -12,6 +12,7 @@ from hubbench.search.bounds import Bounds
 from hubbench.search.schedules.mending import Mender
 from hubbench.search.schedules.planning import Planner
 from hubbench.search.stages.carried import Carried, chains_to_carry, commitments_to_carry, peaks_to_carry
+from hubbench.search.stages.feasibility import is_infeasible
 from hubbench.search.stages.prices import LagrangianDual
 from hubbench.search.stages.programme import HEADWAY, Plan, Programme
 from hubbench.search.stages.stages import Accuracy, Stages
@@ -75,9 +76,16 @@ class ByStages:
                 self._planner.from_greedy_steps(_FIRST)
             if exact and not self._bounds.done:
                 self._by_programme(carried)
+            if self._bounds.incumbent is None and self._stages.totals.size and not self._bounds.done:
+                self._test_totals()
             if not self._bounds.done:
                 self._by_prices(plan=self._carry and (not exact or self._planner.in_a_hurry))
         return self._hints
+
+    def _test_totals(self) -> None:
+        """A total that is out of reach would keep the planner searching until its time is up."""
+        if is_infeasible(self._stages.tight, self._stages.threads, self._deadline):
+            self._bounds.raise_to(np.inf)
 
     def _carried(self, chain: Chain | None) -> Carried:
         return Carried(chain, commitments_to_carry(self._stages), peaks_to_carry(self._stages))

@@ -34,7 +34,7 @@ _FAR_POINT = 1e3
 class LagrangianDual:
     def __init__(self, stages: Stages, accuracy: Accuracy, deadline: Deadline, limits: Array | None = None) -> None:
         """With `limits` (side, step, slot) on the interface, bounds hold for that part of the model only."""
-        self._stages, self._accuracy, self._deadline = stages, accuracy, deadline
+        self.stages, self.accuracy, self._deadline = stages, accuracy, deadline
         self._limits = stages.no_limits() if limits is None else limits
         self.best = lagrangian_bound(stages, np.zeros(len(stages.coupling)), accuracy, deadline, limits)
         self.gap, self._rounds = np.inf, 0
@@ -51,7 +51,7 @@ class LagrangianDual:
 
     def ascend(self) -> Iterator[Priced]:
         """The best bound after each round. This may be left and taken up again."""
-        stages, master = self._stages, self.master
+        stages, master = self.stages, self.master
         while master is not None and self._rounds < _MOST_ROUNDS:
             for _ in range(_ITERATIONS):
                 if not master.iterate():
@@ -60,7 +60,7 @@ class LagrangianDual:
                     break
             multipliers = np.zeros(len(stages.coupling))
             multipliers[self._rows] = master.multipliers * stages.money / self._row_units
-            priced = lagrangian_bound(stages, multipliers, self._accuracy, self._deadline, self._limits)
+            priced = lagrangian_bound(stages, multipliers, self.accuracy, self._deadline, self._limits)
             self.best = max(self.best, priced, key=lambda each: each.bound)
             cost = master.cost * stages.money + self._constant()
             self.gap, self._rounds = max(abs(cost - self.best.bound), master.gap * stages.money), self._rounds + 1
@@ -69,7 +69,7 @@ class LagrangianDual:
 
     def solution(self) -> Array:
         """The master's, in the master and interface columns. It nearly meets the coupling rows."""
-        stages, problem, master = self._stages, self._stages.model.problem, self.master
+        stages, problem, master = self.stages, self.stages.model.problem, self.master
         assert master is not None
         for _ in range(_ITERATIONS):
             master.iterate()
@@ -81,23 +81,28 @@ class LagrangianDual:
     def spread(self) -> Array:
         """(step, slot): how far apart the proposals that the master mixes are, in typical flows or whole states."""
         assert self.master is not None
-        (step, values, _), spread = self.master.proposals, np.zeros(self._stages.interface.shape)
+        (step, values, _), spread = self.master.proposals, np.zeros(self.stages.interface.shape)
         np.add.at(spread, step, np.abs(values - self.master.mixes[step]) * self.master.weights[:, None])
         return spread
 
+    def step_bounds_within(self, limits: Array) -> Array:
+        """At the best multipliers, with these limits (side, step, slot) on the interface."""
+        steps = np.arange(self.stages.count)
+        return self.stages.solve(steps, self.best.prices, self.accuracy, self._deadline, limits).bound
+
     def most_mixed_first(self, chains: list[Chain]) -> list[Chain | None]:
         """Pricing loses most on the store in whose change the master mixes most."""
-        spread, interface = self.spread(), self._stages.interface
+        spread, interface = self.spread(), self.stages.interface
         return [*sorted(chains, key=lambda chain: -spread[interface == chain.change[:, None]].sum())] or [None]
 
     def _constant(self) -> float:
-        problem, fixed = self._stages.model.problem, self._stages.master.copy()
+        problem, fixed = self.stages.model.problem, self.stages.master.copy()
         fixed[self._own] = False
-        return self._stages.constant + float((problem.cost[fixed] * problem.lower[fixed]).sum())
+        return self.stages.constant + float((problem.cost[fixed] * problem.lower[fixed]).sum())
 
     def _master_lp(self) -> tuple[MasterLP, Array]:
         """With a slack column for each inequality, and what a unit of each scaled row is in the model."""
-        stages, shown = self._stages, np.flatnonzero(self._stages.interface.ravel() >= 0)
+        stages, shown = self.stages, np.flatnonzero(self.stages.interface.ravel() >= 0)
         part = stages.tight.part(np.r_[stages.interface.ravel()[shown], self._own], self._rows)
         problem, scaling = part.model.problem.scaled(1, 1)
         problem, row_units = _with_shared_rows_weighted(problem, scaling.rows, stages.count)
@@ -121,19 +126,19 @@ class LagrangianDual:
         return lp, row_units
 
     def _seeds(self) -> Iterator[Proposals]:
-        stages, problem = self._stages, self._stages.model.problem
+        stages, problem = self.stages, self.stages.model.problem
         stored = np.isin(stages.interface, [chain.change for chain in stages.model.chains])
         for worth in _SEED_PRICES if stored.any() else ():
             prices = -worth * stored * problem.typical_cost / problem.typical_flow
-            solved = stages.solve(np.arange(stages.count), prices, self._accuracy, self._deadline, self._limits)
+            solved = stages.solve(np.arange(stages.count), prices, self.accuracy, self._deadline, self._limits)
             yield self._proposals(prices, solved)
 
     def _proposals(self, prices: Array, solved: Solved) -> Proposals:
-        stages, steps = self._stages, np.arange(self._stages.count)
+        stages, steps = self.stages, np.arange(self.stages.count)
         values, cost = stages.scaled_values(steps, solved), solved.cost.copy()
         if (endless := np.flatnonzero(np.isneginf(solved.bound))).size:
             far = np.clip(self._limits[:, endless], *(sign * _FAR_POINT * stages.units[endless] for sign in (-1, 1)))
-            nearer = stages.solve(endless, prices[endless], self._accuracy, self._deadline, far)
+            nearer = stages.solve(endless, prices[endless], self.accuracy, self._deadline, far)
             values[endless], cost[endless] = stages.scaled_values(endless, nearer), nearer.cost
         own_cost = (cost - (prices * values * stages.units).sum(axis=1)) / stages.money
         return Proposals(steps, values, own_cost).select(np.isfinite(cost))

@@ -107,9 +107,6 @@ class Stages:
         """The coupling rows whose limits can be reached."""
         self.totals = np.flatnonzero((problem.row_step == SHARED) & (abs(matrix) @ local > 0))
         """The rows that sum over the steps."""
-        by_others = foreign & (step[matrix.indices] != SHARED)
-        self.linked_in_time = bool(by_others.any() or tight.model.chains)
-        """Whether anything but shared columns couples the steps."""
         seen = np.zeros(len(step), dtype=bool)
         seen[matrix.indices[self.coupling[row]]] = True
         seen &= local
