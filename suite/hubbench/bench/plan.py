@@ -23,7 +23,8 @@ class Task:
     """One row of a sweep. It carries its case as text, so that a worker needs no shared disk.
 
     With `repeats` None, a solve is timed three times if it is quick, and otherwise once. With `causes`, an
-    LP is followed by a solve for each component alone at constant efficiency, under those options.
+    LP is followed by a solve for each component alone at constant efficiency, under those options. With
+    `designs`, a sized optimum is followed by the design from typical days, under those, and by other sizes.
     """
 
     case: str
@@ -34,6 +35,7 @@ class Task:
     keep_schedule: bool = False
     memory_limit_mb: float | None = None
     causes: Options | None = None
+    designs: Options | None = None
 
     @property
     def slot(self) -> str:
@@ -62,7 +64,8 @@ class Task:
 
         `causes` is no part of it, since it changes neither the solve nor its replay.
         """
-        content = {name: value for name, value in asdict(self).items() if name != "causes"}
+        content = {name: value for name, value in asdict(self).items() if name not in ("causes", "designs")}
+        content |= {"designs": True} if self.designs else {}
         used = dict.fromkeys(("hubbench", *default_backends(), self.options.backend))
         return digest(json.dumps([content, {name: versions.get(name) for name in used}], sort_keys=True))
 

@@ -53,24 +53,31 @@ class Request:
         """Each with whether it is a row of the results. The reference is solved even when it is none."""
         scale = self._scale(hub)
         asked = self._asked(scale)
-        replayed = scale.replayed if self.replay is None else ("lp", "milp") * self.replay
         repeats = self.repeats or scale.repeats
         plain = Task(hub.name, case_text(hub), asked[0], repeats, memory_limit_mb=self.memory_limit)
         tasks = [
-            replace(plain, options=o, replay=o.method in replayed, keep_schedule=o.method in ("lp", "certified"))
+            replace(plain, options=o, replay=self._replays(o, scale), keep_schedule=o.method in ("lp", "certified"))
             for o in asked
         ]
+        if hub.sized and self.whole_study and self.replay is not False:
+            designs = replace(asked[0].certified(), time_limit=scale.time_limit)
+            tasks = [replace(task, designs=designs) if task.options.method == "certified" else task for task in tasks]
         tasks += [replace(plain, options=o) for o in self._literal(scale) if o not in asked]
         if any(options.method == "certified" for options in asked):
             return [(task, True) for task in tasks]
         reference = replace(plain, options=asked[0].certified(), repeats=1, keep_schedule=True)
         return [(reference, False), *((task, True) for task in tasks)]
 
-    def causes(self, hub: Hub, lp: Options) -> Options:
-        """How the components are solved one by one at constant efficiency."""
+    def causes(self, hub: Hub, lp: Options) -> Options | None:
+        """How the components are solved one by one at constant efficiency, if the study can afford that."""
         gap = max(lp.gap, min(_CAUSE_GAP_FACTOR * lp.gap, _LOOSEST_CAUSE_GAP))
         seconds = min(lp.time_limit, scale_of(hub).cause_seconds)
-        return Options.of("lp", gap=gap, time_limit=seconds, threads=lp.threads)
+        return Options.of("lp", gap=gap, time_limit=seconds, threads=lp.threads) if seconds else None
+
+    def _replays(self, options: Options, scale: Scale) -> bool:
+        if options.method not in ("lp", "milp") or self.replay is not None:
+            return options.method in ("lp", "milp") and bool(self.replay)
+        return (options.segments or 0) <= scale.replayed_segments
 
     def _scale(self, hub: Hub) -> Scale:
         """Whoever names solves or a gap gets them under the usual limit, and not under a study's budget."""

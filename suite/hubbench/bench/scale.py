@@ -1,5 +1,6 @@
 """What a study can afford, from the size of its case. docs/sweeps.md has the same as a table."""
 
+import math
 from dataclasses import dataclass, replace
 
 from hubbench.hub import Hub
@@ -32,7 +33,8 @@ class Scale:
     reference_seconds: float = DEFAULT_TIME_LIMIT
     literal_seconds: float = _LITERAL_SECONDS
     cause_seconds: float = _CAUSE_SECONDS
-    replayed: tuple[str, ...] = ("lp", "milp")
+    replayed_segments: float = math.inf
+    """A MILP with more is not replayed. The LP always is."""
     repeats: int | None = None
     every_core: bool = False
     size: int = 0
@@ -48,7 +50,16 @@ class Scale:
 _MEDIUM = Scale(1e-4, (1, 2, 4, 8, 12, 16, 24), time_limit=60.0, reference_seconds=120.0)
 # Here a local optimum, or the replay of every count, would cost more time than the answer itself.
 _LONG = replace(
-    _MEDIUM, segments=(2, 4, 8, 12), methods=("lp", "milp", "certified"), replayed=("lp",), repeats=1, every_core=True
+    _MEDIUM,
+    segments=(2, 4, 8, 12),
+    methods=("lp", "milp", "certified"),
+    replayed_segments=0,
+    repeats=1,
+    every_core=True,
+)
+# Each design is also run for the year, and so are sizes around the best. All that is to end within twenty minutes.
+_SIZED_LONG = replace(
+    _LONG, gap=1e-3, segments=(2, 4), replayed_segments=2, time_limit=90.0, reference_seconds=240.0, cause_seconds=0.0
 )
 
 
@@ -60,14 +71,13 @@ def scale_of(hub: Hub) -> Scale:
     elif max(size, hub.steps) <= _MEDIUM_UP_TO:
         scale = _MEDIUM
     else:
-        years = max(size / _YEAR, hub.steps / _YEAR, 1)
+        years, long = max(size / _YEAR, hub.steps / _YEAR, 1), _SIZED_LONG if hub.sized else _LONG
         solve, reference, causes = (
-            float(round(years * seconds))
-            for seconds in (_LONG.time_limit, _LONG.reference_seconds, _LONG.cause_seconds)
+            float(round(years * seconds)) for seconds in (long.time_limit, long.reference_seconds, long.cause_seconds)
         )
-        scale = replace(_LONG, time_limit=solve, reference_seconds=reference, cause_seconds=causes)
+        scale = replace(long, time_limit=solve, reference_seconds=reference, cause_seconds=causes)
         if any(source.peak_price for source in hub.inputs):
-            scale = replace(scale, gap=_PEAKS_GAP)
+            scale = replace(scale, gap=max(scale.gap, _PEAKS_GAP))
     if not size and not hub.sized:  # every count gives the same model
         return replace(scale, segments=(1,))
     return replace(scale, size=max(size, hub.steps))

@@ -1,9 +1,10 @@
-"""What follows a timed solve, so that a report needs no solver: its replay, and the cause of its error."""
+"""What follows a timed solve, so that a report needs no solver: its replay, its error's cause, other designs."""
 
 from collections.abc import Callable
 from dataclasses import replace
 
 from hubbench.advice.causes import costs_alone
+from hubbench.bench.design_study import cost_by_size, from_typical_days
 from hubbench.bench.folder import Record
 from hubbench.bench.plan import Task
 from hubbench.hub import Hub
@@ -17,14 +18,28 @@ def with_sequels(task: Task, hub: Hub, result: Result, record: Record, on_stage:
     """`on_stage` is called with the record so far before each part, which has a time limit of its own."""
 
     def replay() -> Record:
-        replayed = with_replay(hub, replace(result, warnings=tuple(record["warnings"])), task.options).to_dict()
-        return {name: replayed.get(name) for name in _REPLAYED}
+        replayed = with_replay(hub, replace(result, warnings=tuple(record["warnings"])), task.options)
+        figures = replayed.to_dict()
+        bound = {"repaired_bound": replayed.replay.repaired_bound} if hub.sized and replayed.replay else {}
+        return {name: figures.get(name) for name in _REPLAYED} | bound
 
     def causes() -> Record:
         assert task.causes is not None
         return {"causes": {name: [found.cost, found.bound] for name, found in costs_alone(hub, task.causes).items()}}
 
-    for name, wanted, part in (("replay", task.replay, replay), ("search for the cause", task.causes, causes)):
+    def typical_days() -> Record:
+        assert task.designs is not None
+        return {"typical_days": from_typical_days(hub, task.designs, lambda: on_stage(record))}
+
+    def other_sizes() -> Record:
+        return {"cost_by_size": cost_by_size(hub, result.sizes or {}, task.options)}
+
+    for name, wanted, part in (
+        ("replay", task.replay, replay),
+        ("search for the cause", task.causes, causes),
+        ("design from typical days", task.designs, typical_days),
+        ("variation of the sizes", task.designs, other_sizes),
+    ):
         if wanted and result.solved:
             on_stage(record)
             try:

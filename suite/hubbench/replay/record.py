@@ -37,7 +37,7 @@ class Replay:
     repair was found, and `shortfall` then says what is missing, if it is proven that none exists.
 
     Where sizes are decisions, `built_sizes` are those that were held, and the repair is the best operation
-    of that plant.
+    of that plant. No operation of it costs less than `repaired_bound`.
     """
 
     imbalance: float
@@ -48,6 +48,7 @@ class Replay:
     broken_rules: tuple[BrokenRule, ...] = field(default=(), repr=False)
     built_sizes: dict[str, float] | None = None
     shortfall: str | None = None
+    repaired_bound: float | None = None
 
 
 class Replayed:

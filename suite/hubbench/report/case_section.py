@@ -11,6 +11,7 @@ from hubbench.options import DEFAULT_SEGMENTS
 from hubbench.report import costs, designs, findings, plant, run_figures, summaries
 from hubbench.report.diagram import diagram
 from hubbench.report.efficiency_figures import efficiency_picture
+from hubbench.report.flatness import flatness_picture
 from hubbench.report.page import Picture, Section
 
 _DRAWN_SEGMENTS = 4
@@ -26,14 +27,15 @@ def case_section(results: Results, case: str, folder: str) -> Section:
     example = min(milps, key=lambda row: abs(row["segments"] - _DRAWN_SEGMENTS), default=None)
     count, placement = (example["segments"], example["breakpoints"]) if example else (_DRAWN_SEGMENTS, "uniform")
     blocks = [
+        designs.design_table(results, case),
+        designs.design_picture(hub, solves),
+        flatness_picture(hub, results.references.get(case)),
         diagram(hub),
         efficiency_picture(hub, runs, count, placement, list(findings.causes(findings.lp_row(rows)))),
         run_figures.segments_picture(rows, results.references.get(case)),
         *_dispatch_pictures(hub, runs),
         costs.cost_picture(hub, solves, runs),
-        designs.design_picture(hub, solves),
         run_figures.consequences_picture(hub, rows),
-        designs.design_table(results, case),
         costs.breakdown_table(hub, solves),
         costs.totals_table(hub, solves),
         costs.peaks_table(hub, runs),

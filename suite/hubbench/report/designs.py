@@ -20,6 +20,8 @@ from hubbench.report.wording import NOTHING, amount, figure, size_unit
 _PER_PANEL, _MOST_PANELS = 4, 6
 _SAME = 0.01
 """Sizes this close, as a share of the larger, are one design to an engineer."""
+_SAME_COST = 1e-5
+"""A design that is cheaper by less than this share is no better."""
 
 
 def differences(hub: Hub, chosen: Mapping[str, float], best: Mapping[str, float]) -> list[str]:
@@ -39,12 +41,46 @@ def differences(hub: Hub, chosen: Mapping[str, float], best: Mapping[str, float]
     return [phrase for _, phrase in sorted(apart, reverse=True)]
 
 
+def typical_row(reference: Record | None) -> Record | None:
+    """The design from typical days, with the fields of a replayed solve."""
+    if reference is None or not (found := reference.get("typical_days")) or not found["sizes"]:
+        return None
+    cost = found["repaired_cost"]
+    known = {"reference_cost": reference["cost"], "reference_bound": reference["lower_bound"], "imbalance": 0.0}
+    regret = None if cost is None else cost - reference["cost"]
+    return found | known | {"method": None, "warnings": [], "limits": reference["limits"], "regret": regret}
+
+
+def typical_name(row: Record) -> str:
+    return f"{row['days']} typical days"
+
+
+def what_to_build(results: Results, case: str) -> str:
+    """The cheapest design that has been run on the true curves. At an open gap, another model may have chosen it."""
+    hub, reference = results.hubs[case], results.references[case]
+    replayed = [row for row in (*results.of_case(case), typical_row(reference)) if row and row.get("built_sizes")]
+    known = [(row["repaired_cost"], row["built_sizes"]) for row in replayed if row["repaired_cost"] is not None]
+    better = [pair for pair in known if reference["cost"] - pair[0] > _SAME_COST * abs(reference["cost"])]
+    cost, sizes = min(better, key=lambda pair: pair[0], default=(reference["cost"], reference["sizes"]))
+    built = [f"{c.name} at {figure(sizes[c.name])} {size_unit(hub, c)}".strip() for c in hub.sized if sizes[c.name]]
+    unbuilt = [c.name for c in hub.sized if not sizes[c.name]]
+    plant = f"Build {wording.listed(built)}" if built else "Build nothing"
+    plant += f". Leave out {wording.listed(unbuilt)}" if built and unbuilt else ""
+    least = amount(min(reference["lower_bound"], cost))
+    proof = "no design costs less" + f" than {least}" * (least != amount(cost))
+    return (
+        f"{plant}. That costs {amount(cost)} {hub.currency} over {wording.duration(hub.weighted_hours)}, and {proof}."
+    )
+
+
 def design_table(results: Results, case: str) -> Table | None:
     hub, reference = results.hubs[case], results.references.get(case)
     models: dict[str, Record] = {"optimum": reference} if reference else {}
     for row in sorted(results.of_case(case), key=lambda row: row["imbalance"] is None):
         if row["sizes"] and row["method"] != "certified":
             models.setdefault(wording.model(row | {"reduce": None, "encoding": None}), row)
+    if typical := typical_row(reference):
+        models[typical_name(typical)] = typical
     if not hub.sized or not models:
         return None
     rows = []
@@ -79,6 +115,8 @@ def _size_cell(row: Record, name: str) -> str:
 
 def design_picture(hub: Hub, solves: Mapping[str, Record]) -> Picture | None:
     designs = {name: record["sizes"] for name, record in solves.items() if record.get("sizes")}
+    if typical := typical_row(solves.get("optimum")):
+        designs = {typical_name(typical): typical["sizes"]} | designs
     if not hub.sized or not designs:
         return None
     shown = hub.sized[: _PER_PANEL * _MOST_PANELS]

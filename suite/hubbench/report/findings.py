@@ -69,10 +69,11 @@ def about_case(results: Results, case: str) -> list[str]:
         if lp is not None and lp["cost"] is not None:
             said.append(f"The constant-efficiency LP says {amount(lp['cost'])} {hub.currency}.")
         return said
-    said = [_how_wrong(hub, lp, reference)]
+    said = [designs.what_to_build(results, case)] if hub.sized and reference.get("sizes") else []
+    said.append(_how_wrong(hub, lp, reference))
     if lp is not None and lp["cost"] is not None:
         said += _design(hub, lp, reference) if hub.sized else _following(hub, lp)
-    said += [*_enough(rows), *_cause(lp)]
+    said += [*_typical_days(hub, lp, reference), *_enough(rows), *_cause(lp)]
     if plant.weighted(hub):
         said.append(
             "These figures are for the weighted steps of this case. A bound on typical days is no bound on the year"
@@ -167,6 +168,33 @@ def _design(hub: Hub, lp: Record, reference: Record) -> Iterator[str]:
     elif lp["imbalance"] is not None:
         proven = lp.get("shortfall")
         yield f"That plant would not work. {proven}" if proven else "No way to run that plant was found in time."
+
+
+def _typical_days(hub: Hub, lp: Record | None, reference: Record) -> Iterator[str]:
+    if (typical := designs.typical_row(reference)) is None:
+        return
+    days, apart = designs.typical_name(typical), designs.differences(hub, typical["sizes"], reference["sizes"])
+    said = (
+        f"On {days}, the true curves choose {wording.listed(apart, 3) if apart else 'the best sizes, to within 1 %'}."
+    )
+    if typical["regret"] is None:
+        fails = typical["shortfall"] and f"That plant would not work. {typical['shortfall']}"
+        yield f"{said} {fails or 'No way to run that plant was found in time.'}"
+        return
+    cost = "no more" if wording.regret(typical) == wording.NO_REGRET else f"{_loss(hub, typical)} more"
+    yield f"{said} That plant costs {cost} than the best design."
+    if lp is not None and lp["regret"] is not None:
+        shortcuts = {
+            "few days cost more than straight curves": (typical, lp),
+            "straight curves cost more than few days": (lp, typical),
+        }
+        proven = (verdict for verdict, pair in shortcuts.items() if _is_dearer(*pair))
+        yield f"Of the two shortcuts, {next(proven, 'neither is proven to cost more than the other')}."
+
+
+def _is_dearer(one: Record, other: Record) -> bool:
+    bound = one.get("repaired_bound")
+    return bound is not None and bound - other["repaired_cost"] > _EXACT * abs(bound)
 
 
 def _enough(rows: list[Record]) -> Iterator[str]:

@@ -19,6 +19,10 @@ ROUTES = {True: "reduced search", False: "literal model"}
 """How a MILP was solved, by its field `reduce`."""
 
 
+_TELLING = 0.1
+"""A proven least regret is given if it is this share of the most."""
+
+
 def money(value: float | None) -> str:
     if value is None:
         return NOTHING
@@ -118,9 +122,11 @@ def _regret(row: Record, scale: float) -> str:
     least, most = max(row["regret"], 0), max(row["repaired_cost"] - row["reference_bound"], 0)
     if most <= 2e-6 * abs(row["reference_cost"]):  # the default gap, and as much for a least-squares repair
         return NO_REGRET
-    if row.get("built_sizes"):  # the best operation of a design is itself known only to a gap
+    if proven := row.get("repaired_bound") is not None:  # the best operation of a design is itself known only to a gap
+        least = row["repaired_bound"] - row["reference_cost"]
+    elif row.get("built_sizes"):
         least -= row["limits"]["gap"] * abs(row["repaired_cost"])
-    if least < most / 2 or UNSETTLED_OPERATION in row["warnings"]:
+    if least < most * (_TELLING if proven else 1 / 2) or (UNSETTLED_OPERATION in row["warnings"] and not proven):
         return f"at most {figure(scale * most)}"
     about = "about " * bool({UNSETTLED_REPAIR, NEAR_REPAIR} & set(row["warnings"]))
     ends = (least,) if most - least <= 0.02 * least else (least, most)

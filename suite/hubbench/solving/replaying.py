@@ -74,6 +74,7 @@ def _design_replay(hub: Hub, plan: Plan, options: Options) -> tuple[Replay, list
     sizes, plant, best, raised = solve_held(hub, sizes, options.certified())
     replay, _, warnings = follow_plan(without_new_penalties(plant, plan), plan)
     replay = replace(replay, built_sizes=sizes, repaired_cost=best.cost, repaired_schedule=best.schedule)
+    replay = replace(replay, repaired_bound=best.lower_bound)
     if best.status == "infeasible":
         replay = replace(replay, shortfall=best.message)
         warnings.append(f"This design does not work. {best.message}")

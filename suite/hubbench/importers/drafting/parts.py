@@ -192,7 +192,8 @@ class Store:
     The first flow of `charge` and of `discharge` is to the hub, and the second to the content. `low` and `high`
     bound the level at the end of each step, and `start` before the first. They are per unit of `size`, if there is
     one, and so are the limits of each unit that is `tied`, in the order charge, discharge, and the flow that a
-    store with a size loses to its `drain`. `level_cost` and the factors of `level_totals` are per step, not per hour.
+    store with a size loses to its `drain`. With a `power_size`, tied limits are per unit of that instead.
+    `level_cost` and the factors of `level_totals` are per step, not per hour.
     """
 
     name: str
@@ -213,3 +214,4 @@ class Store:
     level_totals: tuple[Term, ...] = ()
     solved_start: float | None = None
     solved_size: float = 1.0
+    power_size: Size | None = None

@@ -31,6 +31,8 @@ def add_store(draft: Draft, store: Store) -> None:
     table = _on_its_carrier(draft, store, swing) or _between_converters(draft, store, swing)
     size = store.size and draft.size_table(store.size, keys["capacity"])
     table = {"carrier": table["carrier"], "capacity": keys["capacity"]} | table | keys | {"size": size}
+    if store.power_size is not None:
+        table["power_size"] = draft.size_table(store.power_size, table["max_discharge"])
     draft.put("storages", store.name, store.origin, table)
     if room is not None:
         name = draft.name(room)
@@ -42,6 +44,13 @@ def add_store(draft: Draft, store: Store) -> None:
         draft.dispatch[f"{store.name}.level_before"] = store.solved_start
     if store.solved_start is not None and size:
         draft.dispatch[f"{store.name}.size"] = store.solved_size * keys["capacity"]
+
+
+def takes_power_size(draft: Draft, store: Store) -> bool:
+    """Whether a case's store can state this one's `power_size`. All its flows must then pass through its own keys."""
+    limited = max(-store.low.min(), store.high.max()) <= limits.MAGNITUDE
+    powers = _tied_powers(draft, store, 0.0)
+    return limited and _scales(draft, store) and powers is not None and 0 < powers["max_discharge"] <= limits.MAGNITUDE
 
 
 def _scales(draft: Draft, store: Store) -> bool:
@@ -78,7 +87,8 @@ def _on_its_carrier(draft: Draft, store: Store, swing: float) -> dict[str, Any] 
     if charge.solved and discharge.solved:
         draft.dispatch[f"{store.name}.charge"] = charge.solved.flow
         draft.dispatch[f"{store.name}.discharge"] = discharge.solved.flow
-    most = times(highs[1], store.size.maximum if store.size else 1.0)
+    rating = store.power_size or store.size
+    most = times(highs[1], rating.maximum if rating else 1.0)
     if burns and not _others_take(draft, carrier, most, np.min(discharge.price) >= 0):
         _add_loop(draft, store, carrier, most)
     efficiencies = {"charge_efficiency": stored, "discharge_efficiency": 1 / drawn}

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from hubbench.importers.drafting import Refusal, add_store, add_unit
+from hubbench.importers.drafting import Refusal, add_store, add_unit, takes_power_size
 from hubbench.importers.drafting.levels import loss_per_hour
 from hubbench.importers.drafting.parts import CAPACITY, Size, Span, Store, Term, Unit, times
 from hubbench.importers.oemof.attributes import first, series
@@ -31,7 +31,7 @@ def add_storage(context: Context, node: Any, name: str, origin: str, ports: list
     charge = _side(context, ports[0], f"{name} charge", Term(content, stored * context.lasting))
     discharge = _side(context, ports[1], f"{name} discharge", Term(content, -context.lasting / released))
     size = None if node.investment is None else size_of(draft, node.investment)
-    size, sides, tied = _related(context, node, size, [charge, discharge])
+    size, sides, tied = _related(node, size, [charge, discharge])
     scale = float(node.nominal_storage_capacity if size is None else size.maximum > 0)
     if size is None:
         draft.constant_cost += float(times(scale, first(node, "fixed_costs")))
@@ -54,7 +54,9 @@ def add_storage(context: Context, node: Any, name: str, origin: str, ports: list
         others.append(Unit(draft.name(f"{name} losses"), f"{origin}: fixed losses", (Term(content, -1.0),), lost, lost))
     store = Store(name, origin, content, sides[0], sides[1], low[1:], high[1:], loss, start, node.balanced is True)
     level_cost = context.series(node, "storage_costs")
-    add_store(draft, replace(store, others=tuple(others), size=size, tied=tied, drain=drain, level_cost=level_cost))
+    store = replace(store, others=tuple(others), size=size, tied=tied, drain=drain, level_cost=level_cost)
+    to_in, to_out, in_per_out = (first(node, key) for key in _RELATIONS)
+    add_store(draft, _with_one_power(context, store, in_per_out) if in_per_out and not (to_in or to_out) else store)
 
 
 def _side(context: Context, port: Port, name: str, into_content: Term) -> Unit:
@@ -63,9 +65,7 @@ def _side(context: Context, port: Port, name: str, into_content: Term) -> Unit:
     return unit_of(context, port, name, port.origin).with_flows(into_content)
 
 
-def _related(
-    context: Context, node: Any, size: Size | None, sides: list[Unit]
-) -> tuple[Size | None, list[Unit], tuple[bool, bool]]:
+def _related(node: Any, size: Size | None, sides: list[Unit]) -> tuple[Size | None, list[Unit], tuple[bool, bool]]:
     """Capacities in a fixed ratio are one decision. Returns the store's, the two units, and which of them follow it."""
     given = [key for key in _RELATIONS if getattr(node, key) is not None]
     if any(first(node, key) <= 0 for key in given):
@@ -73,8 +73,6 @@ def _related(
     to_in, to_out, in_per_out = (first(node, key) for key in _RELATIONS)
     if in_per_out and (to_in or to_out):
         to_in, to_out = to_in or to_out * in_per_out, to_out or to_in / in_per_out
-    elif in_per_out:
-        return size, _sharing_a_size(context, sides, in_per_out), (False, False)
     for n, ratio in enumerate((to_in, to_out)):
         if ratio and size is not None:
             size = _joined(size, sides[n], ratio, " ".join(given))
@@ -96,12 +94,28 @@ def _joined(size: Size, unit: Unit, ratio: float, attributes: str) -> Size:
     return Size(least, most, price, fixed_cost, optional) if least <= most else _NOTHING
 
 
-def _sharing_a_size(context: Context, sides: list[Unit], ratio: float) -> list[Unit]:
+def _with_one_power(context: Context, store: Store, ratio: float) -> Store:
+    """The capacities of charge and discharge are one decision, apart from that of the store."""
+    charge, discharge = store.charge, store.discharge
+    power = _joined(discharge.size or _NOTHING, charge, ratio, _RELATIONS[2])
+    if power.maximum > 0 and all(map(_has_only_a_limit, (charge, discharge))):
+        into, out_of = replace(charge, size=None, high=charge.high * ratio), replace(discharge, size=None)
+        sized = replace(store, charge=into, discharge=out_of, tied=(True, True), power_size=power)
+        if takes_power_size(context.draft, sized):
+            return sized
+    charge, discharge = _sharing_a_size(context, charge, discharge, power, ratio)
+    return replace(store, charge=charge, discharge=discharge)
+
+
+def _has_only_a_limit(unit: Unit) -> bool:
+    return unit.linear and not (unit.totals or unit.bounded_apart or np.any(unit.low))
+
+
+def _sharing_a_size(context: Context, charge: Unit, discharge: Unit, size: Size, ratio: float) -> list[Unit]:
     """The discharge has the size, and gives the charge leave to run on a carrier of their own."""
-    draft, (charge, discharge) = context.draft, sides
-    size = _joined(discharge.size or _NOTHING, charge, ratio, _RELATIONS[2])
+    draft = context.draft
     if size.maximum == 0:
-        return [replace(unit, size=None, low=0.0, high=0.0, totals=()) for unit in sides]
+        return [replace(unit, size=None, low=0.0, high=0.0, totals=()) for unit in (charge, discharge)]
     carrier = draft.carrier(f"{charge.name} capacity")
     add_unit(draft, Unit(draft.name(f"{carrier} unused"), f"{charge.origin}: spare capacity", (Term(carrier, -1.0),)))
     return [

@@ -7,7 +7,6 @@ enough, a dynamic programme then carries a store, the on/off states and a peak e
 
 import logging
 import math
-import time
 from collections.abc import Callable
 
 import numpy as np
@@ -20,8 +19,9 @@ from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
 from hubbench.search.design.boxes import Box, Explored
 from hubbench.search.design.investments import paying_on_the_lines, with_straight_investments
-from hubbench.search.design.operating import Design, Operator, design_in, rounded_up
+from hubbench.search.design.operating import Operator, design_in, rounded_up
 from hubbench.search.design.splitting import Sizes, can_split, enclosure_loss, implied, split
+from hubbench.search.design.trials import SECONDS_PER_STEP, Trials
 from hubbench.search.stages.carried import Carried, chains_to_carry, commitments_to_carry, peaks_to_carry
 from hubbench.search.stages.feasibility import is_infeasible
 from hubbench.search.stages.prices import LagrangianDual
@@ -42,29 +42,14 @@ _PRICES_SHARE = 1 / 10
 _FIRST_DESIGN = 1e-2
 """The first design is taken once the multipliers are within this share of the best ones. The optimum is flat."""
 
-_FIRST_RUN_GAP = 2e-3
-"""It is run to no finer a gap, since it will hardly be the last."""
-
-_SECONDS_PER_STEP = 1e-3
-"""The first design waits no longer than this, and is run for as long."""
-
-_MARGINS = (1e-4, 1e-2, 0.1, 0.5)
-"""A design that has no schedule is made larger by these shares in turn. The master meets a peak only nearly."""
-
 _TRACE = 0.02
 """An interior point builds a little of everything. A size below this share of its range may be such a trace."""
-
-_RUNS_SHARE = 0.4
-"""Of the time so far, for running designs."""
-
-_WORTH_RUNNING = 0.1
-"""A design is run if it promises to close this share of the gap."""
 
 _WORTH_CARRYING = 0.25
 """The programme is run on a box whose ranges explain less than this share of what keeps it open."""
 
-_RESOLVED = 0.05
-"""Where they explain less than this share even of what the programme leaves, splitting will not close the box."""
+_NARROW = 5e-5
+"""Splitting will not close a box whose ranges explain less than this share of the cost."""
 
 _FLOOR = 3
 """Nor will it if no more than so many times the steps' finest gaps are open."""
@@ -79,7 +64,7 @@ _WIDTH_LOSS = 1e-2
 class LongBoxes:
     def __init__(self, model: Model, bounds: Bounds, operator: Operator) -> None:
         self._model, self._bounds, self._operator = model, bounds, operator
-        self._deadline, self._began = bounds.target.deadline, time.perf_counter()
+        self._deadline, self._trials = bounds.target.deadline, Trials(model, bounds, operator)
         self._finest = _FINEST_GAP * model.problem.typical_cost * model.problem.steps
 
     def explore(self, box: Box, report: Callable[[float], None]) -> Explored:
@@ -101,20 +86,21 @@ class LongBoxes:
         x = _without_traces(model, dual)
         losses = _losses(model, dual, x)
         _log.debug("box: %.9g at %s, losing %s", dual.best.bound, design_in(model, x), losses)
-        self._improve_incumbent(_designs(model, x), dual_bound + sum(losses.values()))
+        self._trials.consider(model, x, dual_bound + sum(losses.values()))
         if not bounds.done and sum(losses.values()) < _WORTH_CARRYING * (bounds.cutoff - dual_bound):
             dual_bound = max(dual_bound, self._by_programme(dual, report))
             losses = {name: loss + _WIDTH_LOSS * _spanned(model, name, x) for name, loss in losses.items()}
-            left = bounds.cutoff - dual_bound
-            if bounds.incumbent is not None and (
-                sum(losses.values()) < _RESOLVED * left or left < _FLOOR * self._finest
-            ):
+            if bounds.incumbent is not None and self._is_resolved(dual_bound, sum(losses.values())):
                 return Explored(dual_bound, [sizes], parked=True)
         return Explored(dual_bound, split(model, sizes, losses, x))
 
+    def _is_resolved(self, dual_bound: float, loss: float) -> bool:
+        left = self._bounds.cutoff - dual_bound
+        return left < _FLOOR * self._finest or loss < min(_NARROW * abs(dual_bound), _WORTH_CARRYING * left)
+
     def _as_one_design(self, model: Model, sizes: Sizes, dual_bound: float) -> Explored:
         """A box that is still open after this has its turn again, with more time."""
-        found = self._operator.bound(model, Deadline.after(self._run_seconds()))
+        found = self._operator.bound(model, self._trials.soft_deadline)
         if found.failure is not None and found.failure.status == "infeasible" and found.incumbent is None:
             return Explored(math.inf)
         return Explored(max(dual_bound, found.dual_bound), () if found.closed or found.stalled else [sizes])
@@ -127,40 +113,15 @@ class LongBoxes:
 
     def _ascend(self, dual: LagrangianDual, model: Model, report: Callable[[float], None]) -> None:
         bounds, tried = self._bounds, False
-        soon = Deadline.after(_SECONDS_PER_STEP * self._model.problem.steps)
+        soon = Deadline.after(SECONDS_PER_STEP * self._model.problem.steps)
         report(dual.best.bound)
         for best in dual.ascend() if dual.best.bound < bounds.cutoff else ():
             report(best.bound)
             _log.debug("prices: %.9g, %.3g open", best.bound, dual.gap)
             if bounds.incumbent is None and not tried and (dual.gap <= _FIRST_DESIGN * abs(best.bound) or soon.passed):
-                self._try(_designs(model, _without_traces(model, dual)), _FIRST_RUN_GAP)
+                self._trials.consider(model, _without_traces(model, dual), best.bound + dual.gap)
                 tried = True
             if bounds.done or best.bound >= bounds.cutoff or dual.gap <= self._precision(best.bound):
-                return
-
-    def _improve_incumbent(self, designs: list[Design], promise: float) -> None:
-        """By a new design, or by running the best one for longer. No box can prove more than that one's own bound.
-
-        `promise` is about what the new design would cost if its operation could be relaxed.
-        """
-        bounds, operator = self._bounds, self._operator
-        if bounds.incumbent is None:
-            self._try(designs, _FIRST_RUN_GAP)
-        elif bounds.done or operator.seconds > _RUNS_SHARE * self._elapsed():
-            return
-        elif promise < operator.floor - _WORTH_RUNNING * (bounds.cost - bounds.dual_bound) and operator.is_new(
-            designs[0]
-        ):
-            self._try(designs, self._open_share() / 8)
-        elif bounds.cost - operator.floor > max(operator.floor - bounds.dual_bound, (bounds.cost - bounds.cutoff) / 2):
-            gap = max(bounds.target.gap / 2, self._open_share() / 8)
-            operator.run(design_in(self._model, bounds.incumbent), gap, Deadline.after(self._run_seconds()))
-
-    def _try(self, designs: list[Design], gap: float) -> None:
-        """The first of these that has a schedule."""
-        seconds = self._run_seconds()
-        for design in designs:
-            if self._operator.run(design, max(gap, self._bounds.target.gap / 2), Deadline.after(seconds), briefly=True):
                 return
 
     def _by_programme(self, dual: LagrangianDual, report: Callable[[float], None]) -> float:
@@ -172,23 +133,10 @@ class LongBoxes:
         for bound, plan, _ in programme.sweeps(self._precision(dual.best.bound)):
             report(bound)
             _log.debug("priced sweep: %.9g <= %.9g (%.9g)", bound, bounds.cost, plan.cost if plan else np.inf)
-            if (
-                bounds.done
-                or bound >= bounds.cutoff
-                or plan is None
-                or plan.cost < (dual.best.bound + bounds.cutoff) / 2
-            ):
+            hopeless = plan is None or plan.cost < (dual.best.bound + bounds.cutoff) / 2
+            if bounds.done or bound >= bounds.cutoff or hopeless:
                 break
         return bound
-
-    def _open_share(self) -> float:
-        return self._bounds.target.gap_between(self._bounds.cost, self._bounds.dual_bound)
-
-    def _run_seconds(self) -> float:
-        return max(_SECONDS_PER_STEP * self._model.problem.steps, _RUNS_SHARE * self._elapsed())
-
-    def _elapsed(self) -> float:
-        return time.perf_counter() - self._began
 
 
 def _without_traces(model: Model, dual: LagrangianDual) -> Array:
@@ -202,21 +150,6 @@ def _without_traces(model: Model, dual: LagrangianDual) -> Array:
         if small and model.problem.cost @ (x - without) < dual.gap:
             x = without
     return x
-
-
-def _designs(model: Model, x: Array) -> list[Design]:
-    """The sizes of x as they can be built, and then ever larger ones."""
-    assert model.design is not None
-    columns = model.design.columns
-    return [
-        {
-            name: rounded_up(
-                columns[name], size * (1 if columns[name].catalogue.size and margin == _MARGINS[0] else 1 + margin)
-            )
-            for name, size in design_in(model, x).items()
-        }
-        for margin in _MARGINS
-    ]
 
 
 def _losses(model: Model, dual: LagrangianDual, x: Array) -> dict[str, float]:

@@ -84,8 +84,8 @@ class Operator:
     def is_new(self, design: Design) -> bool:
         return not any(np.allclose([*design.values()], [*other.values()], _ALIKE, 0) for other in self._tried)
 
-    def run(self, design: Design, gap: float, soft_deadline: Deadline, *, briefly: bool = False) -> bool:
-        """To this gap or, with a schedule, the soft deadline. Says whether a schedule was found."""
+    def run(self, design: Design, gap: float, soft_deadline: Deadline, *, briefly: bool = False) -> Bounds:
+        """To this gap or, with a schedule, the soft deadline."""
         bounds, target, began = self._bounds, self._bounds.target, time.perf_counter()
         again = bounds.incumbent is not None and design == design_in(self._model, bounds.incumbent)
         asked = replace(target, announce=False, gap=gap, soft_deadline=min(soft_deadline, target.soft_deadline))
@@ -95,7 +95,7 @@ class Operator:
             self.floor = max(found.dual_bound, self.floor if again else -math.inf)
         self.seconds += time.perf_counter() - began
         _log.debug("ran %s: %.9g <= %.9g", design, found.dual_bound, found.cost)
-        return found.incumbent is not None
+        return found
 
     def bound(self, model: Model, soft_deadline: Deadline) -> Bounds:
         """Search a part of the model that holds only one design."""
