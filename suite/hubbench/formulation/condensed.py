@@ -120,20 +120,30 @@ def condense(
 
 
 def _link_table(tight: Tightened) -> tuple[Array, Array, Array]:
-    """Each link's columns and state, and which coordinates have bounds that its curve does not imply."""
+    """Each link's columns and state, and which coordinates need a column of their own.
+
+    Those have bounds that the curve does not imply, or are a size that two links share.
+    """
     groups, problem = tight.model.links, tight.model.problem
     shape = sum(map(len, groups)), max((len(links.columns) for links in groups), default=1)
     columns, on, own_bounds = np.full(shape, -1), np.full(shape[0], -1), np.zeros(shape, dtype=bool)
-    start = 0
+    sizes = np.concatenate([np.empty(0, dtype=int), *(links.size for links in groups if links.size is not None)])
+    start, users = 0, np.bincount(sizes, minlength=len(problem.cost))
     for links in groups:
         block, flows = slice(start, start + len(links)), links.columns.T
         least, most = flow_ranges(links.curve, links.sizes)
         if links.on is not None:
             on[block], least, most = links.on, np.minimum(least, 0), np.maximum(most, 0)
         columns[block, : flows.shape[1]] = flows
-        own_bounds[block, : flows.shape[1]] = True  # as a size always has: two links may share it
-        flows = flows[:, : len(least)]
+        if links.size is not None and links.sizes is not None:
+            least, most = np.r_[least, links.sizes[0] * (links.on is None)], np.r_[most, links.sizes[1]]
         own_bounds[block, : len(least)] = (problem.lower[flows] > least) | (problem.upper[flows] < most)
+        if links.size is not None and links.sizes is not None:
+            place = block, len(least) - 1
+            if links.on is None and links.sizes[0] == links.sizes[1]:  # every vertex has the one size
+                held = (problem.lower[links.size] == least[-1]) & (problem.upper[links.size] == most[-1])
+                columns[place] = np.where(held, -1, links.size)
+            own_bounds[place] |= (users[links.size] > 1) & (columns[place] >= 0)
         start = block.stop
     return columns, on, own_bounds
 

@@ -24,6 +24,14 @@ def outline(model: Model) -> Problem:
     return replace(relaxed, typical_cost=model.problem.typical_cost)
 
 
+def conic_outline(model: Model, far: float) -> Problem:
+    """A rougher LP relaxation, as small as that of constant efficiencies: each curve is a cone, and no limit is far."""
+    builder = Builder.extending(_lenient(model.problem, far))
+    for links in model.links:
+        _add_cone(builder, links, model.problem)
+    return builder.build().relaxed().without_limits_beyond(far)
+
+
 def without_big_m(model: Model) -> Model:
     """A relaxation with the same columns, in which no state switches a far limit, and a curve that long is a cone."""
     problem = model.problem
@@ -37,17 +45,17 @@ def without_big_m(model: Model) -> Model:
     return Model(builder.build(), tuple(short))
 
 
-def big_m_terms(problem: Problem) -> sparse.csr_array:
+def big_m_terms(problem: Problem, far: float | None = None) -> sparse.csr_array:
     """The entries of the matrix that multiply a state by a far limit."""
     terms = problem.matrix.copy()
-    terms.data *= ~problem.flow[terms.indices] & (np.abs(terms.data) > FAR * problem.typical_flow)
+    terms.data *= ~problem.flow[terms.indices] & (np.abs(terms.data) > (far or FAR * problem.typical_flow))
     terms.eliminate_zeros()
     return terms
 
 
 def _lenient(problem: Problem, far: float) -> Problem:
     """Each big-M term takes the value that suits its row best. Where its state is fixed, that loses nothing."""
-    terms = big_m_terms(problem)
+    terms = big_m_terms(problem, far)
     if not terms.nnz:
         return problem
     rising, falling = terms.maximum(0), terms.minimum(0)

@@ -258,6 +258,13 @@ class StorePower:
 Sizable = Input | Converter | Storage | StorePower
 
 
+def flow_per_size(part: Sizable) -> float:
+    """An input's size multiplies its series. Every other size is a flow, or an hour of one."""
+    if not isinstance(part, Input):
+        return 1.0
+    return float(part.maximum[np.isfinite(part.maximum)].max(initial=0)) or 1.0
+
+
 @dataclass(frozen=True, eq=False)
 class Total:
     """A weighted sum over the horizon. `per` gives the amount per unit of energy, by input's or output's name."""

@@ -151,7 +151,7 @@ def _without_defaults(table: Mapping[str, Any], model: type[Section]) -> dict[st
     for key, value in sorted(table.items(), key=lambda item: (*_FIRST, item[0]).index(item[0])):
         if key in _NESTED:
             value = {carrier: _without_defaults(port, _NESTED[key]) for carrier, port in value.items()}
-        elif key == "size":
+        elif key in ("size", "power_size"):
             value = _without_defaults(value, schema.Size)
         elif key == "final_level" and isinstance(value, Mapping):
             value = {end: level for end, level in value.items() if level != {"min": 0, "max": np.inf}[end]} or "free"

@@ -82,9 +82,9 @@ class Limits:
         return outcome if self.restriction is None else self.restriction.qualify(outcome)
 
 
-def limits_of(hub: Hub, curves: Sequence[Curve], target: Target) -> Limits:
-    """For the hub on these curves."""
-    switched = Switched(hub, curves)
+def limits_of(hub: Hub, curves: Sequence[Curve], target: Target, *, sized: bool = True) -> Limits:
+    """For the hub on these curves. Without `sized`, the parts that have a size are left to the search."""
+    switched = Switched(hub, curves, sized)
     if not switched.above(min(LOOSE * hub.typical_flow, _TINY_LOAD * _smallest_load(hub)), Reach()):
         return Limits()
     reach = from_balances(hub, curves)

@@ -21,7 +21,7 @@ from hubbench.methods.big_m import Limits, limits_of, proven_limits
 from hubbench.methods.penalties import Outcome, solve_at_paid_scale
 from hubbench.methods.solvers import Answer, Solver, direct, searcher
 from hubbench.options import FINEST_GAP, Options
-from hubbench.search.strategy import as_searched
+from hubbench.search.strategy import as_searched, narrows_sizes
 from hubbench.search.target import Target
 
 
@@ -89,7 +89,7 @@ def _target(options: Options, deadline: Deadline) -> Target:
 
 def _searched(hub: Hub, curves: Sequence[Curve] | None, target: Target) -> Built:
     curves = hub_curves(hub, well_scaled=True) if curves is None else curves
-    found = limits_of(hub, curves, target)
+    found = limits_of(hub, curves, target, sized=not narrows_sizes(hub, target))
     stated = as_searched(hub) if target.reduce else hub
     model, layout = curve_model(stated, curves, found.reach, order_twins=target.reduce)
     return Built(model, layout, target, found, searcher(hub))

@@ -8,7 +8,8 @@ import numpy as np
 from hubbench.formulation.layout import Layout
 from hubbench.formulation.reach import Reach
 from hubbench.formulation.stores import exclusive_limits
-from hubbench.hub import Array, Converter, Hub, Input, Port, Sizable
+from hubbench.hub import Array, Converter, Hub, Port
+from hubbench.hub.components import flow_per_size
 from hubbench.hub.curves import Curve
 from hubbench.hub.system import ports_of
 
@@ -21,28 +22,29 @@ _ABOVE_MINIMUM = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Switched:
-    """Of the hub on these curves."""
+    """Of the hub on these curves. Without `sized`, the parts that have a size are left out."""
 
     hub: Hub
     curves: Sequence[Curve]
+    sized: bool = True
 
     def limits(self, reach: Reach) -> dict[Key, float]:
         """The largest value of each, as a flow."""
         hub, bent = self.hub, {curve.component for curve in self.curves if not curve.straight}
         bent_powers = {store.rating.name for store in hub.storages if store.name in bent}
         found: dict[Key, float] = {}
-        for unit in hub.converters:
+        for unit in (unit for unit in hub.converters if self.sized or unit.size is None):
             if unit.switchable or unit.name in bent or (unit.size and unit.start_ramp is not None):
                 drive = ports_of(unit)[unit.drive]
                 found[drive] = float(reach.flow(drive, unit.maximum * reach.largest_scale(unit)).max())
         for store in hub.storages:
-            if store.exclusive:
+            if store.exclusive and (self.sized or store.rating.size is None):
                 limits = exclusive_limits(hub, store, reach)
                 found |= {port: float(np.max(most)) for port, most in zip(ports_of(store), limits, strict=True)}
-        for part in hub.sized:
+        for part in hub.sized if self.sized else ():
             switches = part.switchable if isinstance(part, Converter) else False
             if switches or part.jumps_when_built or part.name in bent | bent_powers:
-                found[part.name] = reach.size(part).most * _flow_per_size(part)
+                found[part.name] = reach.size(part).most * flow_per_size(part)
         return found
 
     def above(self, flow: float, reach: Reach) -> list[Key]:
@@ -59,7 +61,7 @@ class Switched:
         """A restriction, in which each of these is at most the flow."""
         for key in keys:
             if isinstance(key, str):
-                most = flow / _flow_per_size(self.hub.component(key))
+                most = flow / flow_per_size(self.hub.component(key))
             else:
                 part = self.hub.component(key.component)
                 most = max(flow, _ABOVE_MINIMUM * part.minimum if isinstance(part, Converter) and not part.size else 0)
@@ -72,12 +74,6 @@ class Switched:
 
     def largest(self, layout: Layout, keys: Sequence[Key], x: Array) -> float:
         """The largest of these in a solution, as a flow."""
-        per_unit = (_flow_per_size(self.hub.component(key)) if isinstance(key, str) else 1.0 for key in keys)
+        per_unit = (flow_per_size(self.hub.component(key)) if isinstance(key, str) else 1.0 for key in keys)
         values = (x[self.columns(layout, key)].sum(axis=0).max() for key in keys)
         return float(max(value * unit for value, unit in zip(values, per_unit, strict=True)))
-
-
-def _flow_per_size(part: Sizable) -> float:
-    if not isinstance(part, Input):
-        return 1.0
-    return float(part.maximum[np.isfinite(part.maximum)].max(initial=0)) or 1.0

@@ -60,6 +60,10 @@ class Bounds:
         return self.incumbent is not None and self.dual_bound >= self.cutoff
 
     @property
+    def infeasible(self) -> bool:
+        return self.incumbent is None and self.failure is not None and self.failure.status == "infeasible"
+
+    @property
     def done(self) -> bool:
         content = self.incumbent is not None and self.target.soft_deadline.passed
         return self.closed or self.stalled or content or self.target.deadline.passed

@@ -33,6 +33,10 @@ def hand_to_solver(model: Model, bounds: Bounds, deadline: Deadline) -> None:
         bounds.raise_to(found.bound if found.bound < math.inf else -math.inf)
 
 
+def may_be_an_lp(model: Model) -> bool:
+    return model.segmented and not model.problem.discrete
+
+
 def relax_root(tight: Tightened, bounds: Bounds, deadline: Deadline) -> None:
     """The bound of the LP relaxation. Where every curve bends the easy way, its solution is the optimum."""
     lp = HullLP(tight)

@@ -2,8 +2,7 @@
 
 import math
 from contextlib import suppress
-from dataclasses import replace
-from typing import TYPE_CHECKING
+from functools import partial
 
 from hubbench.clock import OutOfTime
 from hubbench.formulation.buses import with_buses
@@ -12,7 +11,7 @@ from hubbench.formulation.tightening import Tightened, tighten, untightened
 from hubbench.hub import Array, Hub
 from hubbench.search.bounds import Bounds
 from hubbench.search.monolithic import grow_tree, resume
-from hubbench.search.plain import hand_to_solver, relax_long_root, relax_root
+from hubbench.search.plain import hand_to_solver, may_be_an_lp, relax_root
 from hubbench.search.schedules.mending import Mender
 from hubbench.search.schedules.rolling import Foresight
 from hubbench.search.target import Target
@@ -20,10 +19,6 @@ from hubbench.search.windows.cuts import MEDIUM_HORIZON, Cuts, window_length
 from hubbench.search.windows.lagrangian import Hints
 from hubbench.search.windows.loop import Windows
 from hubbench.search.windows.timeline import Timeline
-from hubbench.tolerances import FEASIBLE
-
-if TYPE_CHECKING:
-    from hubbench.search.design.boxes import Boxes
 
 LONG_HORIZON = 120
 """From this many steps, taking a horizon step by step gains more than loading the compiled code costs."""
@@ -109,50 +104,28 @@ def _as_it_stands(model: Model, bounds: Bounds) -> None:
         hand_to_solver(model, bounds, deadline)
 
 
+def narrows_sizes(hub: Hub, target: Target) -> bool:
+    """Whether the search copes with ranges of sizes that stand for unlimited."""
+    return hub.steps > MEDIUM_HORIZON and target.reduce and target.branches_itself
+
+
 def _size(model: Model, bounds: Bounds, hub: Hub) -> None:
-    """Whole if that is quick, then by boxes of sizes, and in the end whole within the box that is left."""
-    target = bounds.target
+    """Whole if that is quick. An exact master LP also suits a medium horizon whose steps only the sizes link."""
     if model.scales and hub.steps < LONG_HORIZON:
         grow_tree(tighten(model) or untightened(model), bounds, _SMALL_DESIGN_NODES)
-    elif _may_be_an_lp(model) and hub.steps <= MEDIUM_HORIZON:
-        relax_root(tighten(model) or untightened(model), bounds, target.deadline.share(_WHOLE_SHARE))
+    elif may_be_an_lp(model) and hub.steps <= MEDIUM_HORIZON:
+        relax_root(tighten(model) or untightened(model), bounds, bounds.target.deadline.share(_WHOLE_SHARE))
     if bounds.done:
         return
-    boxes = _boxes(model, bounds, hub)
-    if (sizes := boxes.run()) is not None and not bounds.done:
-        rest = model.within(sizes)
-        inside = bounds.incumbent is not None and rest.violation(bounds.incumbent) <= FEASIBLE
-        found = Bounds(replace(target, announce=False))
-        found.submit(bounds.incumbent if inside else None, rest.problem)
-        if _may_be_an_lp(rest) and hub.steps > MEDIUM_HORIZON:
-            relax_long_root(tighten(rest) or untightened(rest), found)
-        if not found.done:
-            _operate(rest, found, hub)
-        bounds.submit(found.incumbent, model.problem)
-        empty = found.failure is not None and found.failure.status == "infeasible" and found.incumbent is None
-        bounds.raise_to(min(math.inf if empty else found.dual_bound, boxes.closed_bound, bounds.cost))
-        bounds.failure, bounds.stalled = found.failure, found.stalled or found.closed
-
-
-def _may_be_an_lp(model: Model) -> bool:
-    return model.segmented and not model.problem.discrete
-
-
-def _boxes(model: Model, bounds: Bounds, hub: Hub) -> "Boxes":
-    """An exact master LP is quick on a short horizon, and on a medium one whose steps only the sizes link."""
-    from hubbench.search.design.boxes import Boxes
-    from hubbench.search.design.long_boxes import LongBoxes
-    from hubbench.search.design.operating import Operator
-    from hubbench.search.design.short_boxes import ShortBoxes
-
-    def operated(model: Model, target: Target, start: Array | None, *, briefly: bool = False) -> Bounds:
-        found = Bounds(target)
-        found.submit(start, model.problem)
-        _operate(model, found, hub, briefly=briefly)
-        return found
+    from hubbench.search.design.ranges import wide_ranges
+    from hubbench.search.design.sizing import Sizer
 
     long = hub.steps > MEDIUM_HORIZON or (hub.steps >= LONG_HORIZON and model.linked_in_time)
-    return Boxes(model, bounds, (LongBoxes if long else ShortBoxes)(model, bounds, Operator(model, bounds, operated)))
+    sizer = Sizer(bounds, partial(_operate, hub=hub), long=long)
+    if narrows_sizes(hub, bounds.target) and wide_ranges(model, hub):
+        sizer.run_on_wide_ranges(model, hub)
+    else:
+        sizer.run(model)
 
 
 def _operate(model: Model, bounds: Bounds, hub: Hub, *, briefly: bool = False) -> None:
@@ -190,7 +163,7 @@ def _by_stages(timeline: Timeline, mender: Mender, bounds: Bounds) -> Hints:
     """What is quicker than loading the compiled code comes first. Rolling is the last resort for a schedule."""
     model, target, hints = timeline.model, bounds.target, Hints.none(timeline.problem)
     medium = timeline.steps <= MEDIUM_HORIZON
-    if medium and target.branches_itself and _may_be_an_lp(model):
+    if medium and target.branches_itself and may_be_an_lp(model):
         relax_root(timeline.tight, bounds, target.deadline.share(_WHOLE_SHARE))
     any_schedule_will_do = medium and target.soft_deadline.passed
     if not (bounds.done or any_schedule_will_do):

@@ -45,11 +45,12 @@ class Explorer(Protocol):
 
 
 class Boxes:
-    def __init__(self, model: Model, bounds: Bounds, explorer: Explorer) -> None:
+    def __init__(self, model: Model, bounds: Bounds, explorer: Explorer, outside: float) -> None:
+        """No design beyond the model's ranges costs less than `outside`."""
         assert model.design is not None
         self._bounds, self._explorer = bounds, explorer
         self._open = [Box(bounds.dual_bound, {name: columns.span for name, columns in model.design.columns.items()})]
-        self._closed_bound, self._parked = math.inf, list[Box]()
+        self._closed_bound, self._parked = outside, list[Box]()
         self.explored = 0
 
     def run(self) -> Sizes | None:

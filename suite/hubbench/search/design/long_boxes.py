@@ -11,7 +11,6 @@ from collections.abc import Callable
 
 import numpy as np
 
-from hubbench.clock import Deadline
 from hubbench.formulation.model import Model
 from hubbench.formulation.sizes import SizeColumns
 from hubbench.formulation.tightening import tighten
@@ -21,7 +20,7 @@ from hubbench.search.design.boxes import Box, Explored
 from hubbench.search.design.investments import paying_on_the_lines, with_straight_investments
 from hubbench.search.design.operating import Operator, design_in, rounded_up
 from hubbench.search.design.splitting import Sizes, can_split, enclosure_loss, implied, split
-from hubbench.search.design.trials import SECONDS_PER_STEP, Trials
+from hubbench.search.design.trials import Trials
 from hubbench.search.stages.carried import Carried, chains_to_carry, commitments_to_carry, peaks_to_carry
 from hubbench.search.stages.feasibility import is_infeasible
 from hubbench.search.stages.prices import LagrangianDual
@@ -41,6 +40,9 @@ _PRICES_SHARE = 1 / 10
 
 _FIRST_DESIGN = 1e-2
 """The first design is taken once the multipliers are within this share of the best ones. The optimum is flat."""
+
+_FIRST_SECONDS_PER_STEP = 1e-3
+"""It waits no longer than this, nor than a third of the time."""
 
 _TRACE = 0.02
 """An interior point builds a little of everything. A size below this share of its range may be such a trace."""
@@ -87,7 +89,8 @@ class LongBoxes:
         losses = _losses(model, dual, x)
         _log.debug("box: %.9g at %s, losing %s", dual.best.bound, design_in(model, x), losses)
         self._trials.consider(model, x, dual_bound + sum(losses.values()))
-        if not bounds.done and sum(losses.values()) < _WORTH_CARRYING * (bounds.cutoff - dual_bound):
+        within_reach = min(bounds.cutoff, 2 * self._operator.floor - dual_bound)  # the incumbent may be poorly run
+        if not bounds.done and sum(losses.values()) < _WORTH_CARRYING * (within_reach - dual_bound):
             dual_bound = max(dual_bound, self._by_programme(dual, report))
             losses = {name: loss + _WIDTH_LOSS * _spanned(model, name, x) for name, loss in losses.items()}
             if bounds.incumbent is not None and self._is_resolved(dual_bound, sum(losses.values())):
@@ -101,7 +104,7 @@ class LongBoxes:
     def _as_one_design(self, model: Model, sizes: Sizes, dual_bound: float) -> Explored:
         """A box that is still open after this has its turn again, with more time."""
         found = self._operator.bound(model, self._trials.soft_deadline)
-        if found.failure is not None and found.failure.status == "infeasible" and found.incumbent is None:
+        if found.infeasible:
             return Explored(math.inf)
         return Explored(max(dual_bound, found.dual_bound), () if found.closed or found.stalled else [sizes])
 
@@ -113,7 +116,7 @@ class LongBoxes:
 
     def _ascend(self, dual: LagrangianDual, model: Model, report: Callable[[float], None]) -> None:
         bounds, tried = self._bounds, False
-        soon = Deadline.after(SECONDS_PER_STEP * self._model.problem.steps)
+        soon = self._deadline.share(1 / 3).within(_FIRST_SECONDS_PER_STEP * self._model.problem.steps)
         report(dual.best.bound)
         for best in dual.ascend() if dual.best.bound < bounds.cutoff else ():
             report(best.bound)

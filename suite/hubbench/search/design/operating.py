@@ -13,14 +13,13 @@ from hubbench.formulation.model import Model
 from hubbench.formulation.sizes import SizeColumns
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
-from hubbench.search.target import Target
 
 _log = logging.getLogger(__name__)
 
 
 class Operate(Protocol):
-    def __call__(self, model: Model, target: Target, start: Array | None, *, briefly: bool = False) -> Bounds:
-        """Search a model's operation, perhaps from a feasible start. `briefly` leaves out what is slow to gain."""
+    def __call__(self, model: Model, bounds: Bounds, *, briefly: bool = False) -> None:
+        """Search a model's operation. `briefly` leaves out what is slow to gain."""
 
 
 Design = dict[str, float]
@@ -89,7 +88,8 @@ class Operator:
         bounds, target, began = self._bounds, self._bounds.target, time.perf_counter()
         again = bounds.incumbent is not None and design == design_in(self._model, bounds.incumbent)
         asked = replace(target, announce=False, gap=gap, soft_deadline=min(soft_deadline, target.soft_deadline))
-        found = self._operate(held_at(self._model, design), asked, bounds.incumbent if again else None, briefly=briefly)
+        found = Bounds(asked, bounds.incumbent, bounds.cost) if again else Bounds(asked)
+        self._operate(held_at(self._model, design), found, briefly=briefly)
         self._tried.append(design)
         if bounds.submit(found.incumbent, self._model.problem) or again:
             self.floor = max(found.dual_bound, self.floor if again else -math.inf)
@@ -101,7 +101,7 @@ class Operator:
         """Search a part of the model that holds only one design."""
         target = self._bounds.target
         asked = replace(target, announce=False, soft_deadline=min(soft_deadline, target.soft_deadline))
-        found = self._operate(model, asked, None)
+        self._operate(model, found := Bounds(asked))
         if self._bounds.submit(found.incumbent, self._model.problem):
             self.floor = found.dual_bound
         return found

@@ -8,11 +8,14 @@ from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
 from hubbench.search.design.operating import Design, Operator, design_in, in_order, rounded_up
 
-SECONDS_PER_STEP = 1e-3
+_SECONDS_PER_STEP = 3e-3
 """A design is run for at least this long, unless it reaches its gap."""
 
 _RUNS_SHARE = 0.4
 """Of the time so far, for running designs."""
+
+_URGENT = 4
+"""They get more while the best design's own gap is this many times the rest."""
 
 _FIRST_GAP = 2e-3
 """The first design is run to no finer a gap, since it will hardly be the last."""
@@ -37,7 +40,7 @@ class Trials:
     @property
     def soft_deadline(self) -> Deadline:
         """For a run that starts now."""
-        return Deadline.after(max(SECONDS_PER_STEP * self._model.problem.steps, self._time_for_runs))
+        return Deadline.after(max(_SECONDS_PER_STEP * self._model.problem.steps, self._time_for_runs))
 
     def consider(self, box: Model, x: Array, promise: float) -> None:
         """Run the design in x, or the best one for longer. No box can prove more than that one's own bound.
@@ -47,13 +50,15 @@ class Trials:
         bounds, operator, designs = self._bounds, self._operator, _ever_larger(box, x)
         if bounds.incumbent is None:
             self._run_in_turn(designs, promise, _FIRST_GAP)
-        elif not bounds.done and operator.seconds <= self._time_for_runs:
-            gap = _OPEN_SHARE * bounds.target.gap_between(bounds.cost, bounds.dual_bound)
-            by_operation, by_design = bounds.cost - operator.floor, operator.floor - bounds.dual_bound
-            if operator.floor - promise > _WORTH_RUNNING * (by_operation + by_design) and operator.is_new(designs[0]):
-                self._run_in_turn(designs, promise, gap)
-            elif by_operation > max(by_design, (bounds.cost - bounds.cutoff) / 2):
-                operator.run(design_in(self._model, bounds.incumbent), self._no_finer(gap), self.soft_deadline)
+            return
+        gap = _OPEN_SHARE * bounds.target.gap_between(bounds.cost, bounds.dual_bound)
+        by_operation, by_design = bounds.cost - operator.floor, operator.floor - bounds.dual_bound
+        if bounds.done or (operator.seconds > self._time_for_runs and by_operation < _URGENT * by_design):
+            return
+        if operator.floor - promise > _WORTH_RUNNING * (by_operation + by_design) and operator.is_new(designs[0]):
+            self._run_in_turn(designs, promise, gap)
+        elif by_operation > max(by_design, (bounds.cost - bounds.cutoff) / 2):
+            operator.run(design_in(self._model, bounds.incumbent), self._no_finer(gap), self.soft_deadline)
 
     def _run_in_turn(self, designs: list[Design], promise: float, gap: float) -> None:
         """Until one does not fall short, or a larger one does no better."""
