@@ -171,10 +171,12 @@ def plants(arguments: argparse.Namespace) -> Iterator[Table]:
 
 
 def jobs_of(trial: Path) -> Iterator[Job]:
-    """From the lines `solve CASE --flag value ...` of a trial."""
+    """From the lines `solve CASE --flag value ...` of a trial that ask for a gap."""
     for check in tomllib.loads(trial.read_text())["check"]:
         words = check["run"].replace("{here}", str(trial.parent.resolve())).split()
         given = dict(pairwise(words))
+        if "--gap" not in given:
+            continue
         job = {"case": given["solve"], "gap": float(given["--gap"]), "time_limit": float(given["--time-limit"])}
         yield job | ({"sizes": json.loads(Path(given["--sizes"]).read_text())} if "--sizes" in given else {})
 
@@ -231,6 +233,29 @@ def keys(arguments: argparse.Namespace) -> Iterator[Table]:
     yield long_runs("Identical units, and periods", [{"case": case, "gap": 1e-4} for case in cases], arguments.baseline)
 
 
+def designs(arguments: argparse.Namespace) -> Iterator[Table]:
+    """Each solve of the trials on the true curves, and as the literal model on HiGHS."""
+    trials = sorted(path for folder in arguments.sized for path in Path(folder).rglob("expect.toml"))
+    jobs = [(f"{path.parent.name} *", job) for path in trials for job in jobs_of(path)]
+    jobs += [("district-sizing-year", {"case": "district-sizing-year", "gap": 5e-3, "time_limit": 5 * LIMIT})]
+    ways = {"method": "certified"}, {"segments": PLANT_SEGMENTS[0], "reduce": False}
+    ours, literal = (measure([job | way | {"threads": 2} for _, job in jobs]) for way in ways)
+    rows = [
+        [
+            name,
+            f"{job['gap']:.0e}",
+            f"{job['time_limit']:g}",
+            money(a["cost"]),
+            f"{a['gap'] or 0:.1e}",
+            *map(outcome, (a, b)),
+        ]
+        for (name, job), a, b in zip(jobs, ours, literal, strict=True)
+    ]
+    header = ["case", "gap asked", "limit (s)", "cost", "gap", "certified (s)", f"literal milp {PLANT_SEGMENTS[0]} (s)"]
+    most = max(record["memory_mb"] for record in ours)
+    yield Table("Designs", header, rows, 1, f"Two threads. The search held {most:,.0f} MB at most.")
+
+
 def sizing(arguments: argparse.Namespace) -> Iterator[Table]:
     paths = sorted(path for folder in arguments.designs for path in Path(folder).rglob("case.toml"))
     cases = {"engine-sizing": "engine-sizing"} | {f"{path.parent.name} *": str(path) for path in paths}
@@ -247,7 +272,7 @@ def sizing(arguments: argparse.Namespace) -> Iterator[Table]:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (paper, reductions, scip, plants, long, keys, sizing)}
+    parts = {part.__name__: part for part in (paper, reductions, scip, plants, long, keys, sizing, designs)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")
     parser.add_argument("--cases", action="append", default=[], help="a folder of more short cases")
@@ -255,6 +280,7 @@ def main() -> None:
     parser.add_argument("--years", action="append", default=[], help="a folder of trials, each an expect.toml")
     parser.add_argument("--also", action="append", default=[], help="another long case")
     parser.add_argument("--designs", action="append", default=[], help="a folder of sizing cases, each a case.toml")
+    parser.add_argument("--sized", action="append", default=[], help="a folder of sizing trials, each an expect.toml")
     parser.add_argument("--scip-seconds", type=float, default=LIMIT, help="for SCIP on each sizing case")
     parser.add_argument("--baseline", type=Path, help="a checkout of another commit, to measure beside this one")
     arguments = parser.parse_args()

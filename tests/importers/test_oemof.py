@@ -65,3 +65,26 @@ def test_an_unknown_attribute_is_refused_and_a_custom_property_is_not():
 def test_a_model_is_not_taken_for_its_system():
     with pytest.raises(InputError, match="Constraints added to a Model"):
         hubbench.from_oemof(solph.Model(heating(solph.Flow())))
+
+
+@pytest.mark.parametrize(
+    ("store", "helpers"),
+    [
+        ({"nominal_capacity": solph.Investment(ep_costs=2)}, False),
+        ({"nominal_capacity": 3, "initial_storage_level": 0.2}, False),
+        ({"nominal_capacity": solph.Investment(ep_costs=2), "storage_costs": 0.5, "initial_storage_level": 0}, True),
+        ({"nominal_capacity": 3, "fixed_losses_absolute": 0.1}, None),
+    ],
+)
+def test_a_store_with_one_power_for_both_ways(store, helpers):
+    """Fixed losses would pass through the store's own power limits, so that one gets no `power_size`."""
+    system = heating(solph.Flow(9, variable_costs=[1, 50, 50, 50]), demand=(0, 2, 1, 2))
+    heat = system.node["heat"]
+    charge = solph.Flow(solph.Investment(ep_costs=1, maximum=20), maximum=0.8)
+    discharge = solph.Flow(solph.Investment(ep_costs=3), maximum=0.9, variable_costs=1)
+    keys = {"invest_relation_input_output": 1.5} | store
+    system.add(solph.components.GenericStorage("tank", {heat: charge}, {heat: discharge}, **keys))
+    hub = hubbench.from_oemof(system)
+    assert (hub.storages[0].power_size is None) == (helpers is None)
+    assert any(unit.name.startswith("tank") for unit in hub.converters) == (helpers is not False)
+    assert optimum(system) == pytest.approx(solph_objective(system), rel=1e-5)

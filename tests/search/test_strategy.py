@@ -86,15 +86,16 @@ def test_a_long_island_in_any_units():
     assert euros.lower_bound <= yens.cost / yen and yens.lower_bound / yen <= euros.cost
 
 
-def test_runs_on_a_long_plant_agree():
+@pytest.mark.parametrize(("seed", "sized"), [(15, False), (5, True)])
+def test_runs_on_a_long_plant_agree(seed, sized):
     """Whether a run has a schedule in time is left to the command itself."""
-    found, _ = disagreements(15, seconds=1, steps=LONG_HORIZON)
+    found, _ = disagreements(seed, seconds=1, steps=LONG_HORIZON, sized=sized)
     assert [line for line in found if "no_solution" not in line] == []
 
 
 def test_a_long_lp_with_a_convex_cost_and_an_open_size_ends_at_its_root(monkeypatch):
     """Solar power at 30 a kW saves 1 or more in each of 60 sunny steps, so it covers their whole load."""
-    monkeypatch.delattr("hubbench.search.design.boxes.Boxes")
+    monkeypatch.delattr("hubbench.search.design.sizing.Boxes")
     convex = {"max_output": 100, "input_points": [[0, 0], [40, 40], [100, 160]], "join": "straight"}
     case = boiler_case([60] * LONG_HORIZON, **convex, outputs={"heat": {}})
     case["inputs"]["solar"] = {"carrier": "heat", "max": [0, 1] * 60, "size": {"max": 500, "price": 30}}
@@ -103,10 +104,20 @@ def test_a_long_lp_with_a_convex_cost_and_an_open_size_ends_at_its_root(monkeypa
 
 
 def test_a_plain_milp_goes_to_the_solver_as_it_is(monkeypatch):
-    monkeypatch.delattr("hubbench.search.design.boxes.Boxes")
+    monkeypatch.delattr("hubbench.search.design.sizing.Boxes")
     case = boiler_case(60 + 50 * np.sin(np.arange(LONG_HORIZON)), **LINE, size={"max": 300, "price": 2})
     ours, literal = (hubbench.solve(hubbench.build_case(case), "milp", reduce=reduce) for reduce in (True, False))
     assert (ours.status, ours.cost) == ("optimal", pytest.approx(literal.cost))
+
+
+@pytest.mark.parametrize("size", [None, {"max": 2000, "price": 0.1}])
+def test_a_total_that_only_a_store_puts_out_of_reach(size):
+    """The battery could serve any one step, but must be charged again. The sets give 0.38 of their diesel at most."""
+    case = island(LONG_HORIZON)
+    case["storages"]["battery"] |= {"size": size} if size else {}
+    short = sum(case["outputs"]["load"]["demand"]) - sum(case["inputs"]["solar"]["max"])
+    case["totals"] = {"fuel": {"per": {"diesel": 1}, "max": 0.95 * short / 0.38}}
+    assert hubbench.solve(hubbench.build_case(case), "certified", time_limit=4).status == "infeasible"
 
 
 def test_an_infeasible_long_hub_is_explained():

@@ -24,6 +24,9 @@ from hubbench.tolerances import FEASIBLE
 _MANY_STEPS = 2000
 """With fewer, the simplex is done in a few seconds."""
 
+_READ_BY = 1 / 4
+"""This share of the steps must read the column, as the sunny ones do the size of a solar array."""
+
 _CLEARLY = 100.0
 """A bound is held if its dual is this many times the distance from it."""
 
@@ -39,11 +42,11 @@ class _Point(NamedTuple):
 
 
 def suits(problem: Problem) -> bool:
-    """Whether this is a long LP with an open column that is shared by all its steps."""
+    """Whether this is a long LP with an open column that many of its steps read."""
     if problem.discrete or problem.steps < _MANY_STEPS:
         return False
     shared = (problem.column_step == SHARED) & (problem.lower < problem.upper)
-    return bool(np.any(np.bincount(problem.matrix.indices, minlength=len(shared))[shared] >= _MANY_STEPS))
+    return bool(np.any(np.bincount(problem.matrix.indices, minlength=len(shared))[shared] >= _READ_BY * problem.steps))
 
 
 def solve(problem: Problem, settings: Settings) -> Solution:

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hubbench.backends.linear import solve_linear
+from hubbench.backends.solution import Solution
 from hubbench.formulation.model import Model
 from hubbench.formulation.outline import conic_outline
 from hubbench.formulation.sizes import SizeColumns
@@ -72,11 +73,7 @@ def narrowed(model: Model, hub: Hub, cost: float, target: Target) -> Narrowed:
     assert model.design is not None
     wide, sizes = {name: model.design.columns[name] for name in wide_ranges(model, hub)}, capped(model, hub, WIDEST)
     taken = sum((_taken_out(model, columns) for columns in wide.values()), np.zeros(len(model.problem.cost)))
-    rest = conic_outline(model.with_cost(model.problem.cost - taken), WIDEST * hub.typical_flow)
-    bound, outside = (
-        solve_linear(target.backend, rest, target.settings(target.deadline.share(_LP_SHARE))).bound,
-        math.inf,
-    )
+    bound, outside = _relaxed(model.with_cost(model.problem.cost - taken), hub, target).bound, math.inf
     for name, columns in wide.items():
         span = sizes[name]
         ends = np.maximum(span.most * _TRIES, span.least)
@@ -85,6 +82,16 @@ def narrowed(model: Model, hub: Hub, cost: float, target: Target) -> Narrowed:
         sizes[name] = replace(span, most=float(ends[at]))
         outside = min(outside, beyond[at] if ends[at] < columns.span.most else math.inf)
     return Narrowed(sizes, bound, outside)
+
+
+def is_infeasible(model: Model, hub: Hub, target: Target) -> bool:
+    """False says only that the LP has found no proof."""
+    return _relaxed(model.with_cost(0 * model.problem.cost), hub, target).status == "infeasible"
+
+
+def _relaxed(model: Model, hub: Hub, target: Target) -> Solution:
+    problem = conic_outline(model, WIDEST * hub.typical_flow)
+    return solve_linear(target.backend, problem, target.settings(target.deadline.share(_LP_SHARE)))
 
 
 def _typical_size(hub: Hub, name: str) -> float:

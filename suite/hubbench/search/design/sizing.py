@@ -4,6 +4,7 @@ import logging
 import math
 from dataclasses import replace
 
+from hubbench.backends.solution import Solution
 from hubbench.formulation.model import Model
 from hubbench.formulation.tightening import tighten, untightened
 from hubbench.hub import Hub
@@ -20,7 +21,7 @@ from hubbench.tolerances import FEASIBLE
 _log = logging.getLogger(__name__)
 
 _ROUGH_GAP = 0.1
-"""For the design by whose cost wide ranges are narrowed."""
+"""For a design that another search goes on from."""
 
 _GROWTH = 32.0
 """If no design of likely sizes works, they grow by this factor."""
@@ -34,25 +35,37 @@ class Sizer:
     def run(self, model: Model) -> None:
         self._search(model, self._bounds, math.inf)
 
+    def find_a_design(self, model: Model) -> None:
+        """Among the model's sizes, with no claim on any others."""
+        target = self._bounds.target
+        rough = Bounds(replace(target, gap=max(target.gap, _ROUGH_GAP), announce=False))
+        self._search(model, rough, math.inf)
+        self._bounds.submit(rough.incumbent, model.problem)
+
     def run_on_wide_ranges(self, model: Model, hub: Hub) -> None:
         """Find a design among the likely sizes, and search all that could cost less."""
         bounds, flows = self._bounds, ranges.LIKELY
         while bounds.incumbent is None and not bounds.done and flows < ranges.WIDEST * _GROWTH:
-            rough = Bounds(replace(bounds.target, gap=max(bounds.target.gap, _ROUGH_GAP), announce=False))
-            self._search(model.within(ranges.capped(model, hub, min(flows, ranges.WIDEST))), rough, math.inf)
-            bounds.submit(rough.incumbent, model.problem)
+            self.find_a_design(model.within(ranges.capped(model, hub, min(flows, ranges.WIDEST))))
             flows *= _GROWTH
-        if bounds.done:
+        if not bounds.done:
+            self._search_what_can_pay(model, hub)
+
+    def _search_what_can_pay(self, model: Model, hub: Hub) -> None:
+        bounds = self._bounds
+        if bounds.incumbent is None and ranges.is_infeasible(model, hub, bounds.target):
+            bounds.raise_to(math.inf)
             return
         sizes, bound, outside = ranges.narrowed(model, hub, bounds.cost, bounds.target)
         _log.debug("narrowed to %s by the bound %.9g", {name: span.most for name, span in sizes.items()}, bound)
         bounds.raise_to(min(bound, bounds.cost))
-        if bounds.incumbent is not None:
-            self._search(model.within(sizes), bounds, outside)
+        self._search(model.within(sizes), bounds, outside)
         if outside < bounds.cutoff:
             names = ", ".join(ranges.wide_ranges(model, hub))
-            bounds.warnings += (f"Sizes far beyond the demands are not ruled out. Give a realistic max for {names}.",)
-            bounds.stalled = True
+            warning = f"Sizes far beyond the demands are not ruled out. Give a realistic max for {names}."
+            bounds.warnings += (warning,)
+            if bounds.incumbent is None:
+                bounds.fail(Solution("no_solution", bound=bounds.dual_bound, message=f"No design was found. {warning}"))
 
     def _search(self, model: Model, bounds: Bounds, outside: float) -> None:
         """No design beyond the model's ranges costs less than `outside`."""

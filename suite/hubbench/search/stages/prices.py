@@ -13,7 +13,7 @@ from hubbench.hub import Array
 from hubbench.search.stages.interior import InteriorPoint, MasterLP, Proposals
 from hubbench.search.stages.lagrangian import Priced, lagrangian_bound
 from hubbench.search.stages.stages import Accuracy, Solved, Stages
-from hubbench.tolerances import FAR
+from hubbench.tolerances import FAR, ROUNDING
 
 _SEED_PRICES = (1.0, 4.0)
 """The first proposals are the steps' solutions if stored energy is worth nothing, and so many typical prices."""
@@ -52,7 +52,7 @@ class LagrangianDual:
     def ascend(self) -> Iterator[Priced]:
         """The best bound after each round. This may be left and taken up again."""
         stages, master = self.stages, self.master
-        while master is not None and self._rounds < _MOST_ROUNDS:
+        while master is not None and self._rounds < _MOST_ROUNDS and master.gap > ROUNDING * stages.count:
             for _ in range(_ITERATIONS):
                 if not master.iterate():
                     return
