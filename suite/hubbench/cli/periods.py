@@ -22,7 +22,7 @@ def periods(
     days: Annotated[int, Option(help="How many days to write, the peak days among them.")],
     out: Annotated[Path, Option(metavar="FILE", help="The case file to write. It must not exist.")],
 ) -> None:
-    """Write a case of weighted typical days that keeps the peak days, for sizing a long horizon quickly."""
+    """Write a case of weighted typical days that keeps the peak days."""
     from hubbench.casefile import load_case
     from hubbench.casefile.writing import case_text
     from hubbench.periods.typical import NO_BOUND, typical_days
