@@ -41,6 +41,11 @@ class Operation:
         return self.ports[self.unit.drive]
 
     @property
+    def switches(self) -> Array:
+        """The columns of its starts and stops, if it has any."""
+        return np.concatenate([np.empty(0, dtype=int), *(c for c in (self.starts, self.stops) if c is not None)])
+
+    @property
     def initially_on(self) -> Affine:
         return self.present * float(self.unit.initially_on)
 

@@ -60,8 +60,9 @@ def over_time(
     builder.charge(ONE * hub.investment)
     links = (*horizon.open_links(), *(design.investment for design in sizes.values() if design.investment))
     fleets = tuple(fleet for fleet in timed if fleet is not None)
+    switches = {name: run.switches for name, run in runs.items()}
     return builder, Layout(
-        hub, reach, horizon.matrices, horizon.columns, links, levels, charging, sizes, peaks, groups, fleets
+        hub, reach, horizon.matrices, horizon.columns, links, levels, charging, sizes, peaks, groups, fleets, switches
     )
 
 

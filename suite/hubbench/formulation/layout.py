@@ -34,6 +34,8 @@ class Layout:
     peaks: list[Peaks]
     twins: list[Twins]
     fleets: tuple[Fleet, ...]
+    switches: dict[str, Array]
+    """The columns of each unit's starts and stops."""
 
     def tidy(self, x: Array) -> Array:
         """The solution without rounding residue, and without paying for a peak or a unit that it does not have."""
@@ -46,7 +48,7 @@ class Layout:
             if design.built is not None and design.span.optional and not x[design.size].any():
                 design.hold(0.0, x)
                 if name in self.matrices.on:
-                    x[self.columns[self.matrices.on[name]]] = 0
+                    x[self.columns[self.matrices.on[name]]] = x[self.switches[name]] = 0
         return x
 
     def dispatch(self, x: Array) -> Dispatch:

@@ -3,6 +3,8 @@
 import numpy as np
 import pytest
 
+import hubbench
+from hubbench.formulation.model import curve_model
 from hubbench.search.bounds import Bounds
 from hubbench.search.design.descent import Descent
 from hubbench.search.design.incumbents import Designer
@@ -41,3 +43,12 @@ def test_units_that_are_not_worth_their_fixed_cost_are_dropped():
         relaxed[columns.size] = 100 / 6
     Designer(model, bounds, Operator(model, bounds, None)).from_relaxation(relaxed)
     assert list(design_in(model, bounds.incumbent).values()) == pytest.approx([100, 0, 0, 0, 0, 0], rel=1e-4)
+
+
+def test_a_unit_of_size_zero_pays_for_no_start():
+    """A solver may leave it built and switch it on, in a schedule that is not yet the best."""
+    size = {"max": 100, "price": 1, "fixed_cost": 5}
+    case = boiler_case([0, 0], max_input=100, outputs={"heat": {"efficiency": 1}}, start_cost=2, size=size)
+    model, layout = curve_model(hubbench.build_case(case))
+    x = 1.0 * ~model.problem.flow
+    assert (model.problem.cost @ x, model.problem.cost @ layout.tidy(x)) == (9, 0)

@@ -16,6 +16,7 @@ from hubbench.search.design.incumbents import Designer
 from hubbench.search.design.master import Master
 from hubbench.search.design.operating import Operator
 from hubbench.search.design.splitting import LEAST_PRICE, NARROWEST, Sizes, enclosure_loss, implied, split
+from hubbench.search.design.trials import Trials
 from hubbench.search.hull_lp import HullLP, Relaxed
 from hubbench.search.monolithic import resume
 from hubbench.search.stages.stages import Accuracy, Stages
@@ -38,6 +39,9 @@ _OFF_CURVE = 10.0
 _FIRST_GAP = 1e-3
 """Until there is an incumbent, a box is bounded as for this gap."""
 
+_MANY_STEPS = 100
+"""With so many, a descent takes seconds and may not settle. The first design is then simply run."""
+
 _NODES = 100
 """For the search of a box whose gap does not come from its sizes."""
 
@@ -51,6 +55,7 @@ _RESOLVED = 0.05
 class ShortBoxes:
     def __init__(self, model: Model, bounds: Bounds, operator: Operator) -> None:
         self._model, self._bounds, self._designer = model, bounds, Designer(model, bounds, operator)
+        self._trials = Trials(model, bounds, operator)
 
     def explore(self, box: Box, report: Callable[[float], None]) -> Explored:
         bounds, model = self._bounds, self._model.within(box.sizes)
@@ -66,6 +71,7 @@ class ShortBoxes:
         bounds.size, dual_bound = model.size, max(box.dual_bound, master.best.dual_bound)
         report(dual_bound)
         if dual_bound < bounds.cutoff:
+            self._run_as_it_is(model, master.x, dual_bound)
             self._designer.try_near(master)
         if dual_bound >= bounds.cutoff:
             return Explored(dual_bound)
@@ -88,7 +94,12 @@ class ShortBoxes:
         lp = HullLP(tight)
         if isinstance(root := lp.solve(lp.root, self._bounds.target.deadline), Relaxed):
             report(root.dual_bound)
+            self._run_as_it_is(tight.model, root.x, root.dual_bound)
             self._designer.from_relaxation(root.x)
+
+    def _run_as_it_is(self, box: Model, x: Array, promise: float) -> None:
+        if self._bounds.incumbent is None and box.problem.steps >= _MANY_STEPS:
+            self._trials.consider(box, x, promise)
 
     def _bounded(self, stages: Stages, box: Box) -> Master:
         bounds, deadline, problem = self._bounds, self._bounds.target.deadline, stages.model.problem
