@@ -75,9 +75,8 @@ class Request:
         return Options.of("lp", gap=gap, time_limit=seconds, threads=lp.threads) if seconds else None
 
     def _replays(self, options: Options, scale: Scale) -> bool:
-        if options.method not in ("lp", "milp") or self.replay is not None:
-            return options.method in ("lp", "milp") and bool(self.replay)
-        return (options.segments or 0) <= scale.replayed_segments
+        wanted = (options.segments or 0) <= scale.replayed_segments if self.replay is None else self.replay
+        return wanted and options.method in ("lp", "milp")
 
     def _scale(self, hub: Hub) -> Scale:
         """Whoever names solves or a gap gets them under the usual limit, and not under a study's budget."""

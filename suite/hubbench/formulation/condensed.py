@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from hubbench.formulation.enclosure import flow_ranges
+from hubbench.formulation.links import Links
 from hubbench.formulation.model import Model
 from hubbench.formulation.problem import SCALED_COST, SCALED_FLOW, Builder, Problem, Scaling
 from hubbench.formulation.ragged import firsts, ranks
@@ -135,17 +136,22 @@ def _link_table(tight: Tightened) -> tuple[Array, Array, Array]:
         if links.on is not None:
             on[block], least, most = links.on, np.minimum(least, 0), np.maximum(most, 0)
         columns[block, : flows.shape[1]] = flows
-        if links.size is not None and links.sizes is not None:
-            least, most = np.r_[least, links.sizes[0] * (links.on is None)], np.r_[most, links.sizes[1]]
+        flows = flows[:, : len(least)]
         own_bounds[block, : len(least)] = (problem.lower[flows] > least) | (problem.upper[flows] < most)
-        if links.size is not None and links.sizes is not None:
-            place = block, len(least) - 1
-            if links.on is None and links.sizes[0] == links.sizes[1]:  # every vertex has the one size
-                held = (problem.lower[links.size] == least[-1]) & (problem.upper[links.size] == most[-1])
-                columns[place] = np.where(held, -1, links.size)
-            own_bounds[place] |= (users[links.size] > 1) & (columns[place] >= 0)
+        if links.size is not None:
+            columns[block, len(least)], own_bounds[block, len(least)] = _size_coordinate(problem, links, users)
         start = block.stop
     return columns, on, own_bounds
+
+
+def _size_coordinate(problem: Problem, links: Links, users: Array) -> tuple[Array, Array]:
+    """Its column, and whether that must stay. A size that is held, and the same in every vertex, has none."""
+    assert links.size is not None and links.sizes is not None
+    least, most = links.sizes[0] * (links.on is None), links.sizes[1]
+    own_bounds = (problem.lower[links.size] > least) | (problem.upper[links.size] < most)
+    held = (problem.lower[links.size] == most) & (problem.upper[links.size] == least)
+    held &= least == most and links.on is None
+    return np.where(held, -1, links.size), (own_bounds | (users[links.size] > 1)) & ~held
 
 
 def _implied_by_links(model: Model) -> Array:

@@ -18,7 +18,6 @@ NO_REGRET = "about 0"
 ROUTES = {True: "reduced search", False: "literal model"}
 """How a MILP was solved, by its field `reduce`."""
 
-
 _TELLING = 0.1
 """A proven least regret is given if it is this share of the most."""
 

@@ -122,11 +122,8 @@ def _size(model: Model, bounds: Bounds, hub: Hub) -> None:
 
     long = hub.steps > MEDIUM_HORIZON or (hub.steps >= LONG_HORIZON and model.linked_in_time)
     sizer = Sizer(bounds, partial(_operate, hub=hub), long=long)
-    if (
-        LONG_HORIZON <= hub.steps <= MEDIUM_HORIZON
-        and bounds.target.branches_itself
-        and _is_plain(model, bounds.target)
-    ):
+    medium = LONG_HORIZON <= hub.steps <= MEDIUM_HORIZON
+    if medium and bounds.target.branches_itself and _is_plain(model, bounds.target):
         if bounds.incumbent is None:
             sizer.find_a_design(model)
         hand_to_solver(model, bounds, bounds.target.deadline)

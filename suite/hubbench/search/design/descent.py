@@ -3,7 +3,6 @@
 It alternates between the best on/off states for given sizes, step by step, and the best sizes for given states.
 """
 
-from dataclasses import replace
 
 import numpy as np
 
@@ -12,14 +11,14 @@ from hubbench.formulation.model import Model
 from hubbench.formulation.tightening import tighten, untightened
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
-from hubbench.search.design.operating import Design, design_in, in_order, rounded_up
+from hubbench.search.design.operating import Design, design_in, held_at, in_order, rounded_up
 from hubbench.search.heuristics.polish import on_segments_of, polish, segments_at
 from hubbench.search.hull_lp import HullLP
 from hubbench.search.stages.stages import Accuracy, Stages
 from hubbench.tolerances import FEASIBLE
 
 _ALTERNATIONS = 6
-"""At most."""
+"""At most. Later ones move the sizes only a little."""
 
 _STATES = Accuracy(2e-4)
 """For choosing the states of a given design."""
@@ -57,9 +56,8 @@ class Descent:
             if (sized := self._best_sizes(x)) is None:
                 return
             now, best = float(cost @ sized), self._bounds.cost
-            settled = self._model.violation(
-                sized
-            ) <= FEASIBLE and now > last - _HEADWAY * self._bounds.target.tolerance(now)
+            gains = now < last - _HEADWAY * self._bounds.target.tolerance(now)
+            settled = not gains and self._model.violation(sized) <= FEASIBLE
             if settled or now > best + _PROMISING * abs(best) or self._bounds.target.deadline.passed:
                 return
             if (states := self._best_states(self._buildable(sized))) is None:
@@ -96,7 +94,7 @@ class Descent:
         problem, deadline = self._model.problem, self._bounds.target.deadline
         x, failed = np.clip(0, problem.lower, problem.upper), np.arange(problem.steps)
         for leeway in _LEEWAYS:
-            if (tight := tighten(self._around(design, leeway))) is not None:
+            if (tight := tighten(self._rewarding_spare(held_at(self._model, design, leeway)))) is not None:
                 stages = Stages(tight, self._bounds.target.workers)
                 solved = stages.solve(failed, np.zeros(stages.interface[failed].shape), _STATES, deadline)
                 x, failed = stages.assemble(solved, x, failed), failed[np.isinf(solved.cost)]
@@ -104,22 +102,11 @@ class Descent:
                     return self._with_sizes(x, design)
         return None
 
-    def _around(self, design: Design, leeway: float) -> Model:
-        spans, problem = {}, self._model.problem
-        cost = problem.cost.copy()
-        for name, columns in self._columns.items():
-            span, size = columns.span, design[name]
-            least, most = (
-                (size, size)
-                if columns.catalogue.size
-                else np.clip([size / leeway, size * leeway], span.least, span.most)
-            )
-            absent = span.optional and size <= 0
-            spans[name] = (
-                replace(span, absent=True) if absent else replace(span, least=least, most=most, optional=False)
-            )
+    def _rewarding_spare(self, model: Model) -> Model:
+        problem, cost = model.problem, model.problem.cost.copy()
+        for columns in self._columns.values():
             cost[columns.running] -= _SPARE_WORTH * problem.typical_cost / problem.typical_flow
-        return self._model.within(spans).with_cost(cost)
+        return model.with_cost(cost)
 
     def _with_sizes(self, x: Array, design: Design) -> Array | None:
         used = {

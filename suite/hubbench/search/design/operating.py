@@ -56,13 +56,15 @@ def in_order(model: Model, design: Design) -> Design:
     return design
 
 
-def held_at(model: Model, design: Design) -> Model:
+def held_at(model: Model, design: Design, leeway: float = 1.0) -> Model:
+    """With what the design builds, each size within this factor of it. A catalogue size is held as it is."""
     assert model.design is not None
     spans = {}
     for name, columns in model.design.columns.items():
-        span, size = columns.span, design[name]
+        span, size, factor = columns.span, design[name], 1.0 if columns.catalogue.size else leeway
+        least, most = np.clip([size / factor, size * factor], span.least, span.most).tolist()
         absent = span.optional and size <= 0
-        spans[name] = replace(span, absent=True) if absent else replace(span, least=size, most=size, optional=False)
+        spans[name] = replace(span, absent=True) if absent else replace(span, least=least, most=most, optional=False)
     return model.within(spans)
 
 
@@ -83,13 +85,14 @@ class Operator:
     def is_new(self, design: Design) -> bool:
         return not any(np.allclose([*design.values()], [*other.values()], _ALIKE, 0) for other in self._tried)
 
-    def run(self, design: Design, gap: float, soft_deadline: Deadline, *, briefly: bool = False) -> Bounds:
-        """To this gap or, with a schedule, the soft deadline."""
+    def run(self, design: Design, gap: float, soft_deadline: Deadline, *, give_up: Deadline | None = None) -> Bounds:
+        """To this gap or, with a schedule, the soft deadline. With a time to `give_up`, it is only tried briefly."""
         bounds, target, began = self._bounds, self._bounds.target, time.perf_counter()
         again = bounds.incumbent is not None and design == design_in(self._model, bounds.incumbent)
         asked = replace(target, announce=False, gap=gap, soft_deadline=min(soft_deadline, target.soft_deadline))
+        asked = replace(asked, deadline=min(give_up or Deadline(), target.deadline))
         found = Bounds(asked, bounds.incumbent, bounds.cost) if again else Bounds(asked)
-        self._operate(held_at(self._model, design), found, briefly=briefly)
+        self._operate(held_at(self._model, design), found, briefly=give_up is not None)
         self._tried.append(design)
         if bounds.submit(found.incumbent, self._model.problem) or again:
             self.floor = max(found.dual_bound, self.floor if again else -math.inf)

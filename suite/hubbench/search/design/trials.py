@@ -11,6 +11,12 @@ from hubbench.search.design.operating import Design, Operator, design_in, in_ord
 _SECONDS_PER_STEP = 3e-3
 """A design is run for at least this long, unless it reaches its gap."""
 
+_PATIENCE = 4
+"""A new design that has no schedule after this many times as long is given up. It may have none."""
+
+_LEAST_PATIENCE_SECONDS = 20.0
+"""But not sooner than this."""
+
 _RUNS_SHARE = 0.4
 """Of the time so far, for running designs."""
 
@@ -64,7 +70,9 @@ class Trials:
         """Until one does not fall short, or a larger one does no better."""
         floor = float("inf")
         for design in designs:
-            found = self._operator.run(design, self._no_finer(gap), self.soft_deadline, briefly=True)
+            soft = self.soft_deadline
+            deadline = Deadline.after(max(_PATIENCE * soft.remaining, _LEAST_PATIENCE_SECONDS))
+            found = self._operator.run(design, self._no_finer(gap), soft, give_up=deadline)
             if found.incumbent is not None:
                 if found.dual_bound >= floor or found.dual_bound - promise <= _FALLS_SHORT * abs(promise):
                     return
