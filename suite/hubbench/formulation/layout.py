@@ -45,7 +45,7 @@ class Layout:
         for peaks in self.peaks:
             peaks.lower_to_flow(x)
         for name, design in self.sizes.items():
-            if design.built is not None and design.span.optional and not x[design.size].any():
+            if design.span.optional and not x[design.size].any():
                 design.hold(0.0, x)
                 if name in self.matrices.on:
                     x[self.columns[self.matrices.on[name]]] = x[self.switches[name]] = 0

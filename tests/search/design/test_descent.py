@@ -45,10 +45,11 @@ def test_units_that_are_not_worth_their_fixed_cost_are_dropped():
     assert list(design_in(model, bounds.incumbent).values()) == pytest.approx([100, 0, 0, 0, 0, 0], rel=1e-4)
 
 
-def test_a_unit_of_size_zero_pays_for_no_start():
+@pytest.mark.parametrize("fixed_cost", [0, 5])
+def test_a_unit_of_size_zero_pays_for_no_start(fixed_cost):
     """A solver may leave it built and switch it on, in a schedule that is not yet the best."""
-    size = {"max": 100, "price": 1, "fixed_cost": 5}
+    size = {"max": 100, "price": 1, "fixed_cost": fixed_cost}
     case = boiler_case([0, 0], max_input=100, outputs={"heat": {"efficiency": 1}}, start_cost=2, size=size)
     model, layout = curve_model(hubbench.build_case(case))
     x = 1.0 * ~model.problem.flow
-    assert (model.problem.cost @ x, model.problem.cost @ layout.tidy(x)) == (9, 0)
+    assert (model.problem.cost @ x, model.problem.cost @ layout.tidy(x)) == (4 + fixed_cost, 0)

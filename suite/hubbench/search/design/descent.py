@@ -3,7 +3,6 @@
 It alternates between the best on/off states for given sizes, step by step, and the best sizes for given states.
 """
 
-
 import numpy as np
 
 from hubbench.backends import ipopt
