@@ -61,3 +61,27 @@ def test_other_contradictions(site):
     assert "kWh per row" in site("kW\n8\n", demand={"column": "kW", "energy": True}, step_hours=0.5).notes[0]
     assert "is in USD" in site("load,USD/MWh\n1,8\n", price="USD/MWh").notes[0]
     assert site("MWh\n8\n", demand={"column": "MWh", "scale": 1000}, step_hours=0.25).notes
+
+
+@pytest.mark.parametrize(
+    "unit", ["[MWt]", "[hcf]", "(hcf)", "(kVA)", "{Mlbs}", "[1000 kWh]", "(klb/h)", "[W/m2]", "(cubic feet)", "[EUR]"]
+)
+def test_a_unit_in_brackets_that_is_not_used(site, unit):
+    heading = f"Boiler {unit}"
+    (note,) = site(f"{heading}\n8\n", demand=heading).notes
+    assert unit[1:-1] in note and "read as kW" in note
+    for keys in ({"unit": "kW"}, {"scale": 29.3}):
+        assert not site(f"{heading}\n8\n", demand={"column": heading, **keys}).notes
+
+
+@pytest.mark.parametrize("heading", ["load (north)", "load (site 2)", "load (2024)", "load (DE) [kW]", "load [-]"])
+def test_other_brackets(site, heading):
+    assert not site(f"{heading}\n8\n", demand=heading).notes
+
+
+def test_units_of_other_series_that_are_not_used(site):
+    for heading in ("gas [EUR/m3]", "spot [mills/kWh]", "spot [MW]", "spot [HUF/MWh]", "spot (GBp/therm)"):
+        assert heading in site(f"load,{heading}\n1,8\n", price=heading).notes[0]
+    assert "says hcf" in site("load,unit\n1,hcf\n").notes[0]
+    assert "says %" in site("load,w [%]\n1,8\n", weights="w [%]").notes[0]
+    assert not site("load,w [%]\n1,8\n", weights={"column": "w [%]", "scale": 0.01}).notes

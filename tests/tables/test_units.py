@@ -52,10 +52,50 @@ def test_prices(site, unit, price, value):
     assert hub.inputs[0].price[0] == pytest.approx(value) and not hub.notes
 
 
-def test_another_currency_needs_its_rate(site):
-    price = {"column": "spot", "unit": "USD/MWh"}
-    assert "exchange rate" in site("load,spot\n1,1\n", price=price).notes[0]
-    assert not site("load,spot\n1,1\n", price=price | {"scale": 0.9}).notes
+def price(site, unit, own="EUR/MWh", **keys):
+    hub = site("load,spot\n1,1\n", price={"column": "spot", "unit": f"{unit}/MWh", **keys}, units={"price": own})
+    return hub.inputs[0].price[0], hub.notes
+
+
+@pytest.mark.parametrize(
+    ("own", "whole", "hundredths"),
+    [
+        ("EUR", "€|eur|Euro|EUR2020|EUR excl. VAT", "cEUR|ct|c€|€ct|EURct|Eurocent|euro cents|Cent|ct.|centimes"),
+        ("USD", "$|US$|2020 USD|dollars", "US¢|¢|USc|US cents|c"),
+        ("CAD", "C$|CA$|Can$|$|c$", "¢|CAD cents"),
+        ("GBP", "£|gbp|Gbp", "GBp|GBX|p|pence"),
+        ("CHF", "Fr.|SFr", "Rappen|Rp.|ct."),
+        ("PLN", "zł|pln", "gr"),
+        ("SEK", "kr", "öre"),
+        ("ZAR", "ZAR", "c"),
+        ("KES", "KES", ""),
+        ("credits", "credits", ""),
+    ],
+)
+def test_money_in_the_cases_own_currency(site, own, whole, hundredths):
+    for names, worth in ((whole, 1), (hundredths, 0.01)):
+        for name in filter(None, names.split("|")):
+            assert price(site, name, f"{own}/MWh") == (pytest.approx(worth), ()), name
+            assert price(site, own, f"{name}/MWh") == (pytest.approx(1 / worth), ()), name
+
+
+@pytest.mark.parametrize(
+    ("unit", "own", "worth"),
+    [
+        ("USD", "EUR", 1), ("HUF", "EUR", 1), ("Kč", "EUR", 1), ("k€", "EUR", 1), ("MEUR", "EUR", 1), ("C$", "USD", 1),
+        ("US¢", "EUR", 0.01), ("p", "EUR", 0.01), ("ct", "SEK", 0.01), ("USd", "USD", 1), ("EUR", "credits", 1),
+        ("KES", "TZS", 1), ("1000 EUR", "EUR", 1), ("mills", "USD", 1),
+    ],
+)  # fmt: skip
+def test_other_money_needs_its_rate(site, unit, own, worth):
+    with pytest.raises(InputError, match=r"inputs\.grid\.price: its unit is in .*exchange rate in scale"):
+        price(site, unit, f"{own}/MWh")
+    for rate in (0.9, 1):
+        assert price(site, unit, f"{own}/MWh", scale=rate) == (pytest.approx(rate * worth), ())
+
+
+def test_a_hundredth_that_is_converted_twice(site):
+    assert "comes on top" in price(site, "GBp", "GBP/MWh", scale=0.01)[1][0]
 
 
 def test_a_level_is_not_divided_by_its_hours():
@@ -133,6 +173,7 @@ def test_a_column_of_units(site):
         (("in (W)", "out (kW)"), (1, 1), "--input-scale 0.001"),
         (("in (W)", "out (tons)"), (1e-3, 1), "--output-scale 3.51685"),
         (("in (J)", "out (kW)"), (1, 1), "divided by the hours"),
+        (("in (hcf)", "out (kW)"), (1, 1), "Give the factor to kW with --input-scale"),
         (("in (MW)", "out (MW)"), (1, 1), None),
         (("in (kW)", "out (MW)"), (1e-3, 1), None),
     ],
@@ -162,6 +203,11 @@ def battery():
 def test_score_converts(heading, value):
     score = hubbench.score(battery(), pd.DataFrame({heading: [-value, value]}), columns={"bank_2MW.net": heading})
     assert score.regret == pytest.approx(8) and (value == 1) != any("converted" in note for note in score.warnings)
+
+
+def test_score_names_a_unit_that_it_does_not_know():
+    score = hubbench.score(battery(), pd.DataFrame({"P [MWt]": [-1, 1]}), columns={"bank_2MW.net": "P [MWt]"})
+    assert any("MWt is no unit" in note for note in score.warnings)
 
 
 @pytest.mark.parametrize("heading", ["P (%)", "bank 2 MW net", "flow (m3/h)"])

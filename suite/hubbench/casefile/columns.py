@@ -13,7 +13,7 @@ from hubbench.casefile.series_table import series_table
 from hubbench.errors import InputError
 from hubbench.hub import Array
 from hubbench.tables import clocks
-from hubbench.tables.request import Column, Quantity, Timing
+from hubbench.tables.request import Column, Marking, Quantity, Timing
 from hubbench.tables.series import SeriesData
 
 _Kind = TypeVar("_Kind")
@@ -77,6 +77,7 @@ class Time(Section):
     steps: Annotated[int, Field(ge=1), BeforeValidator(whole)] | None = None
     sheet: str | None = None
     decimal: Literal[".", ","] | None = None
+    stamps: Marking | None = None
     check_timestamps: bool = True
     resample: bool = False
     zone: Annotated[str, AfterValidator(_zone)] | None = None

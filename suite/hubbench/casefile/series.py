@@ -9,8 +9,10 @@ from hubbench.casefile.schema import Case
 from hubbench.errors import InputError, located
 from hubbench.tables import sheets
 from hubbench.tables.cells import Sheet
+from hubbench.tables.money import money_named
+from hubbench.tables.month_names import SPOKEN_WITH
 from hubbench.tables.numbers import Marks
-from hubbench.tables.request import Column
+from hubbench.tables.request import Column, Marking
 from hubbench.tables.series import SeriesData, Source, Uses, read_series
 
 
@@ -22,8 +24,12 @@ def read_case_series(case: Case, folder: Path, frame: Sheet | None = None) -> Se
             raise InputError("time.steps: required when there is no time.series file.")
         if time.skip:
             raise InputError("time.skip: skips rows of a series file, and there is no time.series.")
+        if time.stamps:
+            raise InputError("time.stamps: describes a series file, and there is no time.series.")
         return SeriesData(time.steps)
-    data = read_series(sources, time.timing(), units)
+    places = time.zone, *money_named(units.price.money).currencies
+    language = next((SPOKEN_WITH[place] for place in places if place in SPOKEN_WITH), None)
+    data = read_series(sources, replace(time.timing(), language=language), units)
     return replace(data, notes=tuple(dict.fromkeys([*data.notes, *_billing_notes(case, data)])))
 
 
@@ -68,13 +74,23 @@ def _open(case: Case, folder: Path, frame: Sheet | None) -> list[Source]:
             others.setdefault((path, column.sheet), []).append((key, column))
     sources = []
     if sheet := frame or (main and _read(main[0], own, main[1], "time.sheet")):
-        sources.append(Source(sheet, Marks(time.decimal), own))
+        sources.append(Source(sheet, Marks(time.decimal), own, _marking(own, time.stamps)))
     for (path, title), uses in others.items():
         stated = next((column.decimal for _, column in uses if column.decimal), None)
         with located(uses[0][0]):
             sheet = _read(path, uses, title, "the series table's sheet")
-        sources.append(Source(sheet, Marks(stated, "the series table's decimal", time.decimal), uses))
+        marking = _marking(uses, None if sources else time.stamps)
+        sources.append(Source(sheet, Marks(stated, "the series table's decimal", time.decimal), uses, marking))
     return sources
+
+
+def _marking(uses: Uses, marking: Marking | None) -> Marking | None:
+    """All the series of a file share its timestamps."""
+    for key, column in uses:
+        if column.stamps and marking not in (None, column.stamps):
+            raise InputError(f'{key}: stamps is "{column.stamps}" here, and "{marking}" elsewhere for the same file.')
+        marking = column.stamps or marking
+    return marking
 
 
 def _read(path: Path, uses: Uses, title: str | None, sheet_key: str) -> Sheet:

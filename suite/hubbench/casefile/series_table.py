@@ -2,16 +2,16 @@
 
 import math
 from datetime import date
-from typing import Any
+from typing import Any, get_args
 
 from hubbench.casefile.scalars import number, shown, whole
 from hubbench.errors import suggestion
 from hubbench.tables import day_rows, units
-from hubbench.tables.request import Column, Quantity, Where
+from hubbench.tables.request import Column, Marking, Quantity, Where
 
 _KEYS = (
     "column", "file", "scale", "offset", "min", "max", "energy", "sheet", "decimal", "unit", "cumulative", "where",
-    "rows", "fill",
+    "rows", "fill", "stamps",
 )  # fmt: skip
 
 
@@ -37,6 +37,8 @@ def series_table(table: dict[str, Any], quantity: Quantity | None) -> Column:
         where=_where(table.get("where", {})),
         by_day="rows" in table,
         fill=_fill(table.get("fill", 0)),
+        stamps=_marking(table),
+        has_scale="scale" in table,
     )
 
 
@@ -77,6 +79,14 @@ def _file(table: dict[str, Any]) -> tuple[str | None, str | None, str | None]:
     if file is None and (sheet or decimal):
         raise ValueError("sheet and decimal go with file. For time.series, set time.sheet and time.decimal")
     return file, sheet, decimal
+
+
+def _marking(table: dict[str, Any]) -> Marking | None:
+    if (marking := table.get("stamps")) not in (None, *get_args(Marking)):
+        raise ValueError(f'stamps: {shown(marking)} is not "start", "end" or "change"')
+    if marking and "file" not in table:
+        raise ValueError("stamps goes with file. For time.series, set time.stamps")
+    return marking
 
 
 def _unit(text: Any, quantity: Quantity | None) -> units.Unit | units.PriceUnit | None:

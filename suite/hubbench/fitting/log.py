@@ -65,10 +65,15 @@ def read_log(path: Path, logged: list[Logged], sheet: str | None, decimal: str |
         )
     labels = [file.unit_labels(name) for name in columns]
     notes += [each.changes for each in labels if each.changes]
-    notes += _unit_notes(logged, [headings.first_amount(each.texts) for each in labels])
+    notes += _unit_notes(logged, [_stated(each.texts) for each in labels])
     flows *= np.array([flow.scale for flow in logged])[:, None]
     flows[np.abs(flows) > limits.MAGNITUDE] = np.nan
     return Log(place, flows, notes)
+
+
+def _stated(labels: list[str]) -> headings.Stated | None:
+    unused = headings.unused_unit(labels, "flow")
+    return headings.first_amount(labels) if unused is None else headings.Stated(unused[1], None, True)
 
 
 def _blank_fault_codes(flow: Array) -> None:

@@ -95,6 +95,12 @@ def is_skipped(wall: float) -> bool:
     return False
 
 
+def is_repeated(wall: float) -> bool:
+    """Whether some zone's clocks show this local time twice."""
+    twice = np.array([wall, wall]), np.array([False, True])
+    return any(np.diff(local_offsets(zone, *twice))[0] == -HOUR for zone in _zones_changing(int(wall // DAY)))
+
+
 def some_zone_shows(wall: Array, elapsed: Array, change: float, late: float) -> bool:
     """Whether the clocks of one zone, which change near the time `change`, read `wall` at each `elapsed` time.
 

@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 
+from hubbench.errors import InputError
 from hubbench.hub import Array
 from hubbench.tables import headings
 from hubbench.tables.request import Column
@@ -36,22 +37,36 @@ _REGISTER_HEADING = re.compile(r"regist|reading|[ck]umul|stand\b|index|counter|l
 
 
 def factor(column: Column, units: CaseUnits) -> float:
-    """What converts a cell from the column's `unit` to the case's."""
-    if isinstance(column.unit, PriceUnit):
-        return column.unit.in_terms_of(units.price)
-    return 1.0 if column.unit is None else column.unit.kilo / units.power.kilo
+    """What converts a cell from the column's `unit` to the case's. An exchange rate has to be in its `scale`."""
+    if not isinstance(column.unit, PriceUnit):
+        return 1.0 if column.unit is None else column.unit.kilo / units.power.kilo
+    if column.unit.needs_exchange(units.price) and not column.has_scale:
+        raise InputError(f"its unit {_exchange(column.unit, units)} If they are worth the same, write scale = 1.")
+    return column.unit.in_terms_of(units.price)
 
 
 def unit_note(column: Column, labels: list[str], hours: float, units: CaseUnits) -> str | None:
-    """Warn if a file's unit contradicts how its column is read.
+    """Warn if a file's unit contradicts how its column is read, or was not used.
 
     `labels` are the texts that may state the unit of rows that are `hours` long. The first that does counts.
     """
     if column.scale == 0:
         return None
-    if isinstance(column.unit, PriceUnit) and column.unit.needs_exchange(units.price) and abs(column.scale) == 1:
-        return f"its unit {_exchange(column.unit, units)}"
-    for label in labels:
+    if isinstance(column.unit, PriceUnit) and (doubt := _doubtful_scale(column.unit, column.scale, units)):
+        return doubt
+    return _contradiction(column, labels, hours, units) or _unused(column, labels, units)
+
+
+def _doubtful_scale(unit: PriceUnit, scale: float, units: CaseUnits) -> str | None:
+    if unit.needs_exchange(units.price):
+        return f"its unit {_exchange(unit, units)}" if scale == -1 else None
+    if abs(scale) in (0.01, 100):
+        return f"its unit {unit.name} is converted to {units.price.name} already, and scale = {scale:g} comes on top."
+    return None
+
+
+def _contradiction(column: Column, labels: list[str], hours: float, units: CaseUnits) -> str | None:
+    for label in labels if column.quantity else ():
         of_prices = label is labels[0] or re.search(PER, label)  # a column of kWh is about the amounts beside it
         if column.quantity == "price" and of_prices and (price := headings.price_in(label)):
             fix = _price_fix(column, price, units)
@@ -61,6 +76,32 @@ def unit_note(column: Column, labels: list[str], hours: float, units: CaseUnits)
             continue
         return fix and f"{label!r} {fix}"
     return None
+
+
+def _unused(column: Column, labels: list[str], units: CaseUnits) -> str | None:
+    """A column of units beside a price or a plain series is about other columns."""
+    adjusts = column.quantity is not None and column.scale != 1 and abs(column.scale) == 1
+    if column.unit is not None or (column.has_scale and not adjusts):
+        return None
+    if (
+        found := headings.unused_unit(labels[: None if column.quantity in ("flow", "level") else 1], column.quantity)
+    ) is None:
+        return None
+    says = f"{found[0]!r} says {found[1]}, which"
+    if column.quantity is None:
+        return f"{says} was not used: the numbers count as they are. Put any factor in scale, or write scale = 1."
+    read_as = units.price.name if column.quantity == "price" else _read_as(column, units)
+    return (
+        f"{says} is no unit that hubbench can convert here, and is read as {read_as}. "
+        f'Put the factor in scale, or write unit = "{read_as.split()[0]}" if the numbers are meant as they are.'
+    )
+
+
+def _read_as(column: Column, units: CaseUnits) -> str:
+    power = units.power.name
+    if column.unit is not None:
+        return column.unit.name
+    return f"{power}h per row" if column.energy else power + "h" * (column.quantity == "level")
 
 
 def register_note(column: Column, labels: list[str], cells: Array) -> str | None:
@@ -95,8 +136,7 @@ def leaves_out(scale: float, needed: float) -> bool:
 
 
 def _amount_fix(column: Column, stated: headings.Stated, hours: float, units: CaseUnits) -> str | None:
-    level, power = column.quantity == "level", units.power.name
-    read_as = column.unit.name if column.unit else f"{power}h per row" if column.energy else power + "h" * level
+    level, read_as = column.quantity == "level", _read_as(column, units)
     if stated.unit is None:
         if column.unit is not None or abs(column.scale) != 1:
             return None
@@ -119,7 +159,8 @@ def _amount_fix(column: Column, stated: headings.Stated, hours: float, units: Ca
 def _price_fix(column: Column, stated: PriceUnit, units: CaseUnits) -> str | None:
     read_as = column.unit if isinstance(column.unit, PriceUnit) else units.price
     needed = stated.in_terms_of(units.price) / factor(column, units)
-    if stated.needs_exchange(read_as) and abs(column.scale) in (1, needed):
+    at_par = column.has_scale and column.scale == 1 == needed
+    if stated.needs_exchange(read_as) and abs(column.scale) in (1, needed) and not at_par:
         return _exchange(stated, units)
     if not leaves_out(column.scale, needed):
         return None
@@ -143,6 +184,7 @@ def _keys(column: Column, unit: str, scale: float | None = None) -> str:
         "file": (column.file, None), "sheet": (column.sheet, None), "decimal": (column.decimal, None),
         "rows" if column.by_day else "column": ("days" if column.by_day else column.name, None),
         "unit": (unit, None), "cumulative": (column.cumulative, None), "fill": (column.fill, 0),
+        "stamps": (column.stamps, None),
         "scale": (column.scale if scale is None else float(f"{scale:.12g}"), 1), "offset": (column.offset, 0),
         "min": (column.minimum, -math.inf), "max": (column.maximum, math.inf),
     }  # fmt: skip

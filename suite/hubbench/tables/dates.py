@@ -5,6 +5,7 @@ import re
 import warnings
 from datetime import date, datetime
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -23,8 +24,9 @@ _DATE = re.compile(
     r"|^(?:19|20)\d\d-(?:0[1-9]|1[0-2])$"
 )
 _CLOCK = re.compile(
-    r"(?<![\d:.])(?P<hour>\d{1,5})(?:[AB]?[:h](?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?|(?= ?[AP]M\b))"
-    r"(?!\d) ?(?P<half>[AP]\.?M\b\.?)?"
+    r"(?<![\d:.])(?P<hour>\d{1,5})"
+    r"(?:[AB]?[:h](?P<minute>[0-5]\d)(?::(?P<second>[0-5]\d(?:[.,]\d+)?))?|(?=\s*[AP]\.? ?M\b))"
+    r"(?!\d)(?:\s*(?P<half>[AP](?:\.? ?M)?\b\.?))?"
     r"(?:\s*\(?(?P<zone>(?-i:[A-Z]{1,5})\b)?\s*(?:(?P<sign>[-+−])(?P<hours>\d\d?):?(?P<minutes>\d\d)?)?\)?)?",
     re.I,
 )
@@ -60,7 +62,7 @@ def tolerance(seconds: float) -> float:
 
 
 def has_date(text: str) -> bool:
-    return len(text) < 70 and bool(_DATE.search(text))
+    return len(text) < 70 and bool(_DATE.search(_plainly_spaced(text)))
 
 
 def has_clock(text: str) -> bool:
@@ -75,7 +77,8 @@ def is_stamp(text: str) -> bool:
     if not has_date(text) and not has_clock(text):
         return False
     written = split(text).date
-    return not written or any(day(written, day_first) for day_first in (False, True))
+    readings = product((False, True), month_names.languages_of([written]))
+    return not written or any(day(written, *reading) for reading in readings)
 
 
 def split(text: str) -> Parts:
@@ -91,13 +94,14 @@ def split(text: str) -> Parts:
             offset = math.nan if ahead is None else ahead.total_seconds()
             if "24:00" not in text:  # newer Pythons move it to the next day, and hide that it ends a row
                 return Parts(moment.date().isoformat(), clock if len(text) > 10 else math.nan, offset)
-    text = re.sub(r"\s*(\[\w+/\S+\]|\([A-Za-z]+ [A-Za-z ]+\)|Uhr)$", "", _INTERVAL_END.sub("", text))
+    text = _INTERVAL_END.sub("", _plainly_spaced(text))
+    text = re.sub(r"\s*(\[\w+/\S+\]|\([A-Za-z]+ [A-Za-z ]+\)|Uhr)$", "", text)
     text = re.sub(r"(?<=\d{4}) (\d\d?)\.(\d\d)$", r" \1:\2", text)
     found = _CLOCK.search(text)
     if found is None:
         return Parts(text, math.nan, math.nan)
     hour = int(found["hour"])
-    if found["half"]:
+    if found["half"] and hour <= 12:
         hour = hour % 12 + 12 * (found["half"][0] in "Pp")
     clock = hour * HOUR + int(found["minute"] or 0) * 60 + float((found["second"] or "0").replace(",", "."))
     offset = _ZONE_HOURS.get(found["zone"], math.nan) * HOUR
@@ -109,12 +113,19 @@ def split(text: str) -> Parts:
     return Parts(written, clock, offset, found["zone"] or "")
 
 
+def _plainly_spaced(text: str) -> str:
+    """Browsers, Java and spreadsheets put narrow or unbreakable spaces, and marks of direction, into a timestamp."""
+    return text if text.isascii() else re.sub(r"\s", " ", re.sub("[\u200b-\u200f\u202a-\u202e\u2060]", "", text))
+
+
 @lru_cache(maxsize=4096)
-def day(text: str, day_first: bool) -> Day | None:
-    """None if the text is no date when read in that order."""
+def day(text: str, day_first: bool, language: str | None = None) -> Day | None:
+    """None if the text is no date when read in that order, or still holds a word for the half of the day."""
     numeric = re.fullmatch(_WEEKDAY + r"(\d{1,4})[-/.] ?(\d\d?)(?:[-/.] ?(\d{4}|\d\d?))?\.?", text)
+    if month_names.names_half_a_day(text):
+        return None
     if numeric is None:
-        return _day_in_words(text) or _day_in_words(month_names.in_english(text))
+        return _day_in_words(text) or _day_in_words(month_names.in_english(text, language))
     first, second, third = numeric.groups()
     if len(first) == 4:
         found = Day(int(first), int(second), int(third or 1))

@@ -3,7 +3,8 @@
 import re
 from typing import NamedTuple
 
-from hubbench.tables.units import CARRIER_MARK, PER, SPELLINGS, PriceUnit, Unit, is_money
+from hubbench.tables.money import is_money
+from hubbench.tables.units import CARRIER_MARK, PER, SPELLINGS, PriceUnit, Unit, price_unit_named, unit_named
 
 _BEGINS = r"(?:(?<![a-z])|(?-i:(?<=[a-z])(?=[KMG][WJ])))"
 """After no letter, or where a capital begins a word, as in LoadMW."""
@@ -26,6 +27,11 @@ _INCONVERTIBLE = re.compile(
 
 _EACH_ROW = r"row|step|interval|period|half|quarter"
 """An energy per one of these is the energy of its row."""
+
+_FACTORS = r"x? ?10+|thousands?|millions?|mio|tsd|tausend|hundreds?|cubic|pounds|barrels?"
+"""Words that make a unit of what stands in brackets, and another one of a unit that is known."""
+
+_NO_UNIT = r"[-–\d .:]*|p\.?u\.?|net|avg|sum|max|min|raw|all|new|old|in|out|utc|index"
 
 
 class Stated(NamedTuple):
@@ -54,8 +60,47 @@ def price_in(heading: str) -> PriceUnit | None:
     energies = [found for found in _UNITS.finditer(heading) if _unit(found).energy]
     if not energies:
         return None
+    for text in _brackets(heading):
+        if (price := price_unit_named(text)) and is_money(price.money):
+            return price
     word = _word_before(heading, energies[-1])
     return PriceUnit(word if is_money(word) else "", _unit(energies[-1]))
+
+
+def unused_unit(labels: list[str], quantity: str | None) -> tuple[str, str] | None:
+    """A label, and the text in its brackets that looks like a unit but is none of this quantity.
+
+    None if other brackets hold one that is.
+    """
+    texts = [(label, text) for label in labels for text in _brackets(label)]
+    if quantity and any(_is_unit_of(quantity, text) for _, text in texts):
+        return None
+    return next(
+        (pair for pair in texts if looks_like_a_unit(pair[1], in_square_brackets=f"[{pair[1]}]" in pair[0])), None
+    )
+
+
+def looks_like_a_unit(text: str, *, in_square_brackets: bool = False) -> bool:
+    """Round brackets also hold remarks, such as '(north)', '(site 2)' or a rating."""
+    if re.fullmatch(_NO_UNIT, text, re.I):
+        return False
+    if in_square_brackets or re.search(rf"[/%°²³^]|\b(?:{_AMOUNTS}|{_FACTORS})\b|\b0+\b", text, re.I) or is_money(text):
+        return True
+    is_word = re.fullmatch(r"(?=.*[aeiouy])[^\W\d][a-zà-ž]{3,}|[A-Z]{5,}", text) and not unit_named(text)
+    return not (is_word or " " in text or text[0].isdigit())
+
+
+def _brackets(label: str) -> list[str]:
+    return [text.strip() for text in re.findall(r"[\[({]([^\[\](){}]*)[\])}]", label)]
+
+
+def _is_unit_of(quantity: str, text: str) -> bool:
+    """Whether the text states a unit that can be converted, perhaps among words such as 'kW avg'."""
+    if re.search(rf"\b(?:{_FACTORS})\b", text, re.I):
+        return False
+    if quantity == "price":
+        return bool((price := price_in(f"[{text}]")) and (price.money or unit_named(text.lstrip("/ "))))
+    return bool((stated := amount_in(f"[{text}]")) and stated.unit and stated.sure)
 
 
 def without_units(name: str) -> str:

@@ -38,7 +38,8 @@ class Sampling(NamedTuple):
     @classmethod
     def overlaps(cls, line: Timeline, at: Array) -> "Sampling":
         """Find each row's share for steps that begin at these times on the line's `edges`."""
-        edges, slack = line.edges, min(tolerance(min(line.step, line.lengths.min())), line.step / 4)
+        shortest = min(line.step, line.lengths.min())
+        edges, slack = line.edges, min(tolerance(shortest), shortest / 4)
         first = np.searchsorted(edges, at + slack, "right") - 1
         counts = np.maximum(np.searchsorted(edges, at + line.step - slack) - first, 1)
         firsts = np.cumsum(counts) - counts
@@ -147,7 +148,7 @@ def lay_out(file: SeriesFile, time: Timing) -> list[Horizon]:
 
 def ambiguous(line: Timeline, row: int) -> InputError:
     return InputError(
-        f"{line.stamps.place}: {line.stamps.texts[row]!r} may have the day or the month first, and here it matters. "
+        f"{line.stamps.place}: {line.stamps.texts[row]!r} {line.stamps.doubt}, and here it matters. "
         "Write the dates as year-month-day."
     )
 
@@ -157,10 +158,15 @@ def _steps(file: SeriesFile, line: Timeline, time: Timing) -> Horizon:
         rows = window(file, time, time.steps)
         return Horizon(line, Sampling.one_to_one(rows[0], len(rows), time.step_hours), line.edges[rows], rows)
     first, step = window(file, time, 1)[0], time.step_seconds
-    covered = line.edges[-1] - line.edges[first]
+    begin = line.edges[first]
+    if line.stamps.on_change:  # it begins and ends at any moment, and serves the whole steps in between
+        line.check(first, first + 1 if time.steps else len(file.rows))
+        begin += -line.starts[first] % min(step, DAY)
+    covered = max(line.edges[-1] - begin, 0.0)
     whole = int((covered + tolerance(step)) // step)
     steps = time.steps or whole
-    if steps > whole or (time.steps is None and covered - whole * step > tolerance(step)):
+    spare = covered - whole * step > tolerance(step) and not line.stamps.on_change
+    if steps > whole or not steps or (time.steps is None and spare):
         line.check(first, len(file.rows))
         asked = f"time.steps asks for {steps}" if time.steps else "the last step is not filled"
         raise InputError(
@@ -170,7 +176,7 @@ def _steps(file: SeriesFile, line: Timeline, time: Timing) -> Horizon:
             * bool(whole)
         )
     limits.refuse_above(steps, limits.STEPS, f"{file.sheet.place}: steps")
-    at = line.edges[first] + step * np.arange(steps)
+    at = begin + step * np.arange(steps)
     sampling = Sampling.overlaps(line, at)
     return Horizon(line, sampling, at, sampling.rows[sampling.members[sampling.firsts]])
 

@@ -10,6 +10,7 @@ from hubbench.hub import Array
 from hubbench.tables import clocks, dates
 from hubbench.tables.dates import DAY, EPOCH, HOUR, tolerance
 from hubbench.tables.horizon import Horizon, Sampling, ambiguous
+from hubbench.tables.ignored_changes import Side, check_ignored_changes
 from hubbench.tables.request import Timing
 from hubbench.tables.seriesfile import SeriesFile
 from hubbench.tables.timeline import RESAMPLE, Timeline
@@ -25,7 +26,7 @@ class _Match(NamedTuple):
     notes: list[str]
 
 
-def by_time(file: SeriesFile, horizons: list[Horizon], time: Timing) -> Sampling:
+def by_time(file: SeriesFile, lead: SeriesFile, horizons: list[Horizon], time: Timing) -> Sampling:
     """Where the day or the month may come first, the reading that covers the horizon counts."""
     faults = [np.count_nonzero(line.excess) for line in file.timelines]
     lines = [line for line, count in zip(file.timelines, faults, strict=True) if count == faults[0]]
@@ -34,15 +35,16 @@ def by_time(file: SeriesFile, horizons: list[Horizon], time: Timing) -> Sampling
         for line in lines:
             try:
                 match = _match(horizon, line, time.zone)
-                found.append((line, *_sampling(horizon, line, match, time)))
+                found.append((horizon, line, *_sampling(horizon, line, match, time)))
             except InputError as error:
                 errors.append(error)
     if not found:
         raise errors[0]
-    line, sampling, notes = found[0]
-    if any(not np.array_equal(other.rows[other.members], sampling.rows[sampling.members]) for _, other, _ in found):
+    horizon, line, sampling, notes = found[0]
+    if any(not np.array_equal(other.rows[other.members], sampling.rows[sampling.members]) for *_, other, _ in found):
         raise ambiguous(horizons[0].line, horizons[0].rows[0]) if len(horizons) > 1 else ambiguous(line, -1)
-    file.notes += notes
+    sides = Side(lead, horizon.line, horizon.sampling.rows), Side(file, line, sampling.rows)
+    file.notes += [*notes, *check_ignored_changes(*sides, time.zone)]
     return sampling
 
 

@@ -1,8 +1,7 @@
-"""Timestamps as loggers and portals write them, made regular: in time order, on their grid, and without short gaps."""
+"""Timestamps as loggers and portals write them, made regular: on their grid, and without short gaps."""
 
 from dataclasses import replace
 from datetime import tzinfo
-from itertools import pairwise
 
 import numpy as np
 
@@ -23,42 +22,16 @@ _USUAL_LENGTHS = np.r_[
 ]
 """Of rows, in seconds."""
 
-_LONGEST_DAY = DAY + HOUR
 
-
-def time_order(stamps: Stamps, step: float) -> Array | None:
-    """The rows from oldest to newest, if the file runs newest first, or its days do. Rows without a stamp stay.
-
-    None also where rows share their stamps, since nothing then shows their order.
-    """
-    rows = np.flatnonzero(~np.isnan(stamps.wall))
-    order, shared = np.arange(rows[0], rows[-1] + 1), sum(stamps.texts[a] == stamps.texts[b] for a, b in pairwise(rows))
-    if 2 * shared >= len(rows) - 1:
-        return None
-    if 2 * np.count_nonzero(_backward(stamps.take(rows), step)) > len(rows) - 1:
-        order = order[::-1]
-    days = np.split(order, np.flatnonzero(stamps.take(order).gaps <= -DAY) + 1)
-    if all(np.ptp(stamps.wall[day]) < _LONGEST_DAY for day in days):
-        order = np.concatenate(days[::-1])
-    if order[0] == rows[0] and order[-1] == rows[-1]:
-        return None
-    return np.r_[np.arange(rows[0]), order, np.arange(rows[-1] + 1, len(stamps.wall))]
-
-
-def _backward(stamps: Stamps, step: float) -> Array:
-    gaps = stamps.gaps
-    return gaps < 0 if stamps.dated else (gaps < 0) | ((gaps > max(DAY / 2, step * (1 + _OFF_GRID))) & (gaps < DAY))
-
-
-def traced_on_grid(stamps: Stamps, row_numbers: list[int], step: float, rows_are_steps: bool) -> Timeline:
+def traced_on_grid(stamps: Stamps, row_numbers: list[int], step: float, rows_are_steps: bool, fill: int) -> Timeline:
     """The timeline of the stamps as written, unless moving them onto a grid leaves fewer faults.
 
     Stamps that are all equally late move too. Those that are equally early stay, since 23:59 is still the same day.
     """
-    written = trace(stamps, row_numbers, step, rows_are_steps)
-    if not stamps.has_clock or len(stamps.wall) < 2:
+    written = trace(stamps, row_numbers, step, rows_are_steps, fill)
+    if not stamps.has_clock or stamps.on_change or len(stamps.wall) < 2:
         return written
-    lengths = written.lengths if rows_are_steps else row_lengths(stamps, _usual(stamps.gaps, step), step)
+    lengths = written.lengths if rows_are_steps else row_lengths(stamps, _usual(stamps.gaps, step), step, fill)
     grid = np.gcd(np.maximum(np.round(lengths), 1).astype(int), HOUR)
     late = _off_grid(stamps.wall, grid)
     if not np.nan_to_num(late).any():
@@ -69,7 +42,7 @@ def traced_on_grid(stamps: Stamps, row_numbers: list[int], step: float, rows_are
     for phase in phases:
         off = _off_grid(stamps.wall - round(phase), grid)
         wall = stamps.wall - np.where(np.abs(off) < _OFF_GRID * lengths, off, 0)
-        lines.append(trace(replace(stamps, wall=wall), row_numbers, step, rows_are_steps))
+        lines.append(trace(replace(stamps, wall=wall), row_numbers, step, rows_are_steps, fill))
     lines.insert(int(np.nanmax(late) >= 0), written)
     return min(lines, key=lambda line: np.count_nonzero(line.excess))
 
@@ -84,6 +57,15 @@ def _usual(gaps: Array, step: float) -> Array:
     for length in (*_USUAL_LENGTHS, step):
         gaps[np.abs(gaps - length) < 2 * _OFF_GRID * length] = length
     return gaps
+
+
+def with_offsets(stamps: Stamps, zone: tzinfo | None) -> Stamps:
+    """Local times with their zone's offsets. Irregular ones show no clock change, except that they go back."""
+    if zone is None or stamps.offset is not None or not stamps.has_year:
+        return stamps
+    wall = np.nan_to_num(stamps.wall)
+    went_back = np.maximum.accumulate(np.r_[-np.inf, np.where(np.diff(wall) < 0, wall[1:], -np.inf)])
+    return replace(stamps, offset=clocks.local_offsets(zone, wall, wall < went_back + HOUR))
 
 
 def short_gaps(line: Timeline, most: int, zone: tzinfo | None) -> dict[int, list[tuple[float, float | None]]]:

@@ -55,10 +55,10 @@ class Numbers:
             raise InputError(f"{self.place(rows[wrong[0]])}: {self._fault(indices[wrong[0]], mark)}")
         return values
 
-    def bridged(self, indices: Array, fill: int) -> tuple[Array, Array]:
+    def bridged(self, indices: Array, fill: int, times: Array) -> tuple[Array, Array]:
         """Read values, with a straight line through each run of at most `fill` missing values.
 
-        Also says which those are.
+        Also says which those are. `times` has each row's place along that line.
         """
         missing = np.array([is_missing(cell_at(cells, self.at)) for _, cells in self.rows])
         known, gaps = np.flatnonzero(~missing), indices[missing[indices]]
@@ -67,7 +67,7 @@ class Numbers:
         ends = known[np.array([after[inside] - 1, after[inside]])]
         unbridged = np.r_[gaps[~inside], gaps[inside][ends[1] - ends[0] - 1 > fill]]
         read = np.unique(np.r_[indices[~missing[indices]], ends.ravel(), unbridged])
-        return np.interp(indices, read, self.read(read)), gaps
+        return np.interp(times[indices], times[read], self.read(read)), gaps
 
     def logged(self) -> Array:
         """All rows, with NaN where a cell holds no number."""

@@ -10,6 +10,9 @@ from hubbench.tables.units import PriceUnit, Unit
 
 Quantity = Literal["flow", "level", "price"]
 
+Marking = Literal["start", "end", "change"]
+"""What a timestamp marks: the start of its row, the end, or a change after which the value holds until the next."""
+
 Where = tuple[tuple[str, tuple[str | float, ...]], ...]
 """Headings, each with the values of which a row must hold one."""
 
@@ -17,8 +20,9 @@ Where = tuple[tuple[str, tuple[str | float, ...]], ...]
 class Column(NamedTuple):
     """A column of `file`, or of the main file. A row's value is `scale` x cell + `offset`, held within limits.
 
-    The cell is first converted from its `unit`, and with `energy` divided by the hours of its row. `sheet` and
-    `decimal` describe `file`. docs/series-files.md has the rest under the same names; `by_day` is rows = "days".
+    The cell is first converted from its `unit`, and with `energy` divided by the hours of its row. `sheet`,
+    `decimal` and `stamps` describe `file`. docs/series-files.md has the rest under the same names; `by_day` is
+    rows = "days".
     """
 
     name: str
@@ -36,6 +40,8 @@ class Column(NamedTuple):
     where: Where = ()
     by_day: bool = False
     fill: int = 0
+    stamps: Marking | None = None
+    has_scale: bool = False
 
 
 @dataclass(frozen=True)
@@ -49,6 +55,8 @@ class Timing:
     check_timestamps: bool = True
     resample: bool = False
     zone: tzinfo | None = None
+    language: str | None = None
+    """That of the case's zone or currency, for a month's name that differs between languages."""
 
     @property
     def step_seconds(self) -> float:

@@ -15,7 +15,9 @@ from hubbench.tables.cells import Row, Sheet, Unread, filled, is_blank, is_rule,
 _SUMMARY = re.compile(r"(grand |sub)?(totale?s?|sum(me|a)?|som(me|ma)|gesamt|average|mean|mittelwert):?", re.I)
 _WORD = re.compile(r"[^\W\d_]{3}")
 _PHRASE = re.compile(r"[^\W\d]{3,}\W+[^\W\d]|[^\W\d] ?[:=]|^[*©†]")
-_NO_VALUE = re.compile(r"#\S*|nan|nat|null|none|missing|invalid( date)?|no (data|value)|not available", re.I)
+_NO_VALUE = re.compile(
+    r"#\S*|nan|nat|null|none|missing|invalid( date)?|no (data|value)|(not |un)available|unknown|undef(ined)?", re.I
+)
 _SAMPLE = 20
 """Rows that show what kind of thing a column holds."""
 

@@ -12,11 +12,12 @@ from hubbench.errors import InputError, located
 from hubbench.hub import Array
 from hubbench.tables import conversion, matching
 from hubbench.tables.cells import Sheet
-from hubbench.tables.dates import DAY
+from hubbench.tables.dates import DAY, HOUR
 from hubbench.tables.horizon import Horizon, Sampling, lay_out, window
 from hubbench.tables.numbers import Marks
-from hubbench.tables.request import Column, Timing
+from hubbench.tables.request import Column, Marking, Timing
 from hubbench.tables.seriesfile import SeriesFile
+from hubbench.tables.timeline import stamps_key
 from hubbench.tables.units import CaseUnits
 
 Uses = list[tuple[str, Column]]
@@ -27,6 +28,7 @@ class Source(NamedTuple):
     sheet: Sheet
     marks: Marks
     uses: Uses
+    marking: Marking | None = None
 
 
 class Sampled(NamedTuple):
@@ -75,7 +77,9 @@ def read_series(sources: list[Source], time: Timing, units: CaseUnits) -> Series
         if file.mixed_series and not time.period_steps:
             file.notes.append(file.mixed_series)
         for key, column in uses:
-            columns[column] = _sampled(file, sampling, column, cells[column] * conversion.factor(column, units))
+            with located(key):
+                factor = conversion.factor(column, units)
+            columns[column] = _sampled(file, sampling, column, cells[column] * factor)
             file.notes += [f"{key}: {note}" for note in _contradictions(file, sampling, column, cells[column], units)]
     timed = [file for file, _ in files if file.timelines]
     if time.resample and not timed:
@@ -96,7 +100,9 @@ def _views(source: Source) -> list[tuple[SeriesFile, Uses]]:
     for key, column in source.uses:
         groups.setdefault((column.where, column.by_day, bool(column.cumulative)), []).append((key, column))
     views = [groups[view] for view in sorted(groups, key=lambda view: (not view[0], not view[2]))] or [[]]
-    return [(SeriesFile(source.sheet, [column for _, column in uses], source.marks), uses) for uses in views]
+    return [
+        (SeriesFile(source.sheet, [column for _, column in uses], source.marks, source.marking), uses) for uses in views
+    ]
 
 
 @contextmanager
@@ -111,16 +117,16 @@ def _blaming_long_table(file: SeriesFile) -> Iterator[None]:
 
 
 def _contradictions(file: SeriesFile, rows: Sampling, column: Column, cells: Array, units: CaseUnits) -> Iterator[str]:
-    if column.quantity is None:
-        return iter(())
     labels, changes = file.unit_labels(column.name, rows.rows)
     unit = conversion.unit_note(column, labels, float(np.median(rows.hours)), units)
-    return filter(None, (conversion.register_note(column, labels, cells), changes or unit))
+    return filter(None, (conversion.register_note(column, labels, cells), (column.quantity and changes) or unit))
 
 
 def _lead(file: SeriesFile, time: Timing) -> _Lead:
+    if not (time.resample or time.steps) and len(file.rows) - time.skip > 2 * limits.STEPS:  # times are slow to read
+        limits.refuse_above(len(file.rows) - time.skip, limits.STEPS, f"{file.sheet.place}: steps")
     file.read_times(time, time.skip, rows_are_steps=not time.resample)
-    if time.resample and file.timelines and time.steps:
+    if time.resample and file.timelines and (time.steps or file.timelines[0].stamps.on_change):
         horizons = lay_out(file, time)
         return _Lead(file, horizons[0].sampling, file.numbers(horizons[0].sampling.rows), horizons)
     rows = window(file, time, time.steps)
@@ -149,7 +155,7 @@ def _follow(file: SeriesFile, lead: _Lead, time: Timing) -> tuple[Sampling, dict
     if not (lead.horizons and file.timelines):
         _check_rows_pair(file, lead.file)
     if lead.horizons and file.timelines:
-        sampling = matching.by_time(file, lead.horizons, time)
+        sampling = matching.by_time(file, lead.file, lead.horizons, time)
     elif file.timelines:
         _require_rows(file, lead, time, 1 if time.resample else len(lead.sampling.firsts))
         sampling = lay_out(file, replace(time, steps=len(lead.sampling.firsts)))[0].sampling
@@ -170,7 +176,7 @@ def _check_rows_pair(file: SeriesFile, lead: SeriesFile) -> None:
     for moved, other in ((file, lead), (lead, file)):
         if moved.reordered:
             file.notes.append(
-                f"{moved.sheet.place}: runs newest first, and was read in time order. {other.sheet.place} has no "
+                f"{moved.sheet.place}: {moved.reordered}, and was read in time order. {other.sheet.place} has no "
                 "timestamps, and was taken to run oldest first."
             )
 
@@ -197,7 +203,7 @@ def _by_row(file: SeriesFile, lead: _Lead, time: Timing) -> Sampling:
             f"{lead.file.sheet.place} or for each of the {steps} steps, and it has {len(file.rows)}."
         )
     first = _require_rows(file, lead, time, len(theirs.rows))
-    closing_row = spare == 1 and lead.file.view.cumulative
+    closing_row = spare == 1 and lead.file.has_closing_row
     if spare and time.steps is None and not closing_row:
         file.notes.append(
             f"{file.sheet.place}: is matched by row with {lead.file.sheet.place}, "
@@ -221,12 +227,15 @@ def _sampled(file: SeriesFile, sampling: Sampling, column: Column, cells: Array)
 
 
 def _may_mark_ends(file: SeriesFile) -> str | None:
-    """Meters often stamp a row at its end, which shows in a file that runs from 00:15 to midnight."""
+    """Meters often stamp a row at its end. A file then begins a row after midnight, or runs from 10:15 to 12:00."""
     line = file.timelines[0]
-    first, last = line.starts[[0, -1]] % DAY
-    if line.stamps.ending or file.view.cumulative or first != line.lengths[0] or last != 0:
+    (first, last), length = line.starts[[0, -1]], line.lengths[0]
+    if file.marking or line.stamps.ending or file.has_closing_row or file.sheet.unfolded:
+        return None
+    if first % DAY != length and not (first % HOUR == length and last % HOUR == 0):
         return None
     return (
-        f"{line.stamps.place}: the timestamps run from {line.stamps.texts[0]!r} to midnight, and were read as the "
-        "starts of their rows. If they are the ends, put the word 'end' in their heading."
+        f"{line.stamps.place}: the timestamps run from {line.stamps.texts[0]!r} to {line.stamps.texts[-1]!r}, and were "
+        f"read as the starts of their rows. If they are the ends, put the word 'end' in their heading or write "
+        f'{stamps_key("end")}. With "start", this warning ends.'
     )

@@ -9,11 +9,11 @@ import numpy as np
 from hubbench import limits
 from hubbench.errors import InputError
 from hubbench.hub import Array
-from hubbench.tables import clocks, day_rows, long_tables, mending, timestamps, unit_columns
+from hubbench.tables import clocks, day_rows, long_tables, mending, ordering, timestamps, unit_columns
 from hubbench.tables.cells import Row, Sheet, is_blank, is_units
 from hubbench.tables.dates import HOUR
 from hubbench.tables.numbers import LOST, Marks, Numbers
-from hubbench.tables.request import Column, Timing
+from hubbench.tables.request import Column, Marking, Timing
 from hubbench.tables.rows import body, cell_at, check_last_row, check_widths
 from hubbench.tables.timecolumns import NotUnderstoodError
 from hubbench.tables.timeline import Timeline
@@ -29,18 +29,20 @@ _GLANCE = 200
 class SeriesFile:
     """The data rows of a sheet, for columns that share their `where`, `by_day` and `cumulative`.
 
-    A register's last reading only closes the row before it, and is not among the `rows`. `notes` gathers warnings.
+    The last reading of a register, or of a log of changes, only closes the row before it, and is not among the `rows`.
+    `marking` is what the user says that the timestamps mark. `notes` gathers warnings.
     """
 
-    def __init__(self, sheet: Sheet, columns: list[Column], marks: Marks) -> None:
+    def __init__(self, sheet: Sheet, columns: list[Column], marks: Marks, marking: Marking | None = None) -> None:
         self.view = view = columns[0] if columns else Column("")
         self.sheet = sheet = day_rows.unfolded(sheet) if view.by_day else sheet
-        self.columns, self._marks = columns, marks
+        self.columns, self._marks, self.marking = columns, marks, marking
         self.positions = {column.name: sheet.position(column.name) for column in columns}
         self._preamble, rows = ([], sheet.rows) if view.by_day else body(sheet, list(self.positions.values()))
         self._rows = long_tables.chosen_rows(sheet, rows, view.where)
         self._places = len(self._preamble) + np.arange(len(self._rows) + 1)
         """Where each row, and the end, comes in the count of `time.skip`."""
+        self._fill = max((column.fill for column in columns), default=0)
         self.notes = list(sheet.notes)
         self.timelines: list[Timeline] = []
         """One for each way to read the timestamps."""
@@ -48,11 +50,13 @@ class SeriesFile:
         self.not_understood: str | None = None
         self.mixed_series: str | None = None
         """What to tell the user, if this is a long table whose series are not told apart."""
-        self.reordered = False
+        self.reordered: str | None = None
+        """Why the rows are not in the file's own order."""
+        self.has_closing_row = bool(view.cumulative)
 
     @property
     def rows(self) -> list[Row]:
-        return self._rows[:-1] if self.view.cumulative else self._rows
+        return self._rows[:-1] if self.has_closing_row else self._rows
 
     def first_row(self, skip: int) -> int:
         """The index into `rows` that `time.skip` leads to. It counts rules, units and a skipped hour's rows too."""
@@ -84,11 +88,16 @@ class SeriesFile:
             self.not_understood = str(error)
             self.notes.append(f"{error}, so gaps were not checked.")
             return
-        readings = self._without_skipped_rows(readings)
+        if self.marking and not readings:
+            raise InputError(f'{self.sheet.place}: has no timestamps, so stamps = "{self.marking}" does not apply.')
+        if readings and readings[0].on_change:
+            readings = self._as_changes(readings, time)
+        else:
+            readings = self._without_skipped_rows(readings)
         lines = self._traced(readings, time, rows_are_steps)
-        if lines and (fill := max((column.fill for column in self.columns), default=0)):
-            lines = self._traced(self._with_lost_rows(lines, fill, time), time, rows_are_steps)
-        if lines and self.view.cumulative and len(self._rows) > 1:
+        if lines and self._fill:
+            lines = self._traced(self._with_lost_rows(lines, time), time, rows_are_steps)
+        if lines and self.has_closing_row and len(self._rows) > 1:
             self._closed_line, lines = lines[0], [line.without_last_row() for line in lines]
         self.timelines = lines
 
@@ -108,11 +117,11 @@ class SeriesFile:
         used = [self.positions[column.name] for column in columns]
         self.notes += check_widths(self.sheet, [] if self.sheet.unfolded else [self._rows[n] for n in needed], used)
         found = {column: self._cells(column, needed) for column in columns}
+        if self._closed_line is not None:
+            for run in np.split(indices, np.flatnonzero(np.diff(indices) > 1) + 1):
+                self._closed_line.check(run[0], run[-1] + 2)
         if not self.view.cumulative:
             return found
-        if self._closed_line is not None:
-            for run in np.split(needed, np.flatnonzero(np.diff(needed) > 1) + 1):
-                self._closed_line.check(run[0], run[-1] + 1)
         return {column: self._rises(column, needed, readings, indices) for column, readings in found.items()}
 
     def refuse_totals(self, indices: Array, columns: dict[Column, Array]) -> None:
@@ -127,11 +136,16 @@ class SeriesFile:
         reader = self.reader(column)
         if not column.fill:
             return reader.read(indices)
-        values, bridged = reader.bridged(indices, column.fill)
+        values, bridged = reader.bridged(indices, column.fill, self._times())
         if bridged.size:
             count = f"{bridged.size} missing or blank row{'s' * (bridged.size > 1)}"
             self.notes.append(f"{reader.place(self._rows[bridged[0]])}: from here, fill bridged {count} in all.")
         return values
+
+    def _times(self) -> Array:
+        """Where each row stands on the straight line that bridges a gap."""
+        line = self._closed_line
+        return line.edges if line is not None and line.stamps.on_change else np.arange(len(self._rows))
 
     def _rises(self, column: Column, rows: Array, readings: Array, indices: Array) -> Array:
         own = np.searchsorted(rows, indices)
@@ -147,7 +161,7 @@ class SeriesFile:
     def _stamps(self, time: Timing, start: int, stop: int | None = None) -> list[Stamps]:
         """A register is read at an instant, which ends one row and begins the next."""
         used = set(self.positions.values()) | ({len(self.sheet.header) - 1} if self.sheet.unfolded else set())
-        readings = timestamps.read(self.sheet, self._rows[:stop], start, used, time.step_seconds, time.resample)
+        readings = timestamps.read(self.sheet, self._rows[:stop], start, used, time, self.marking)
         readings = [stamps for stamps in readings if not np.isnan(stamps.wall).all()]
         if readings:
             self.mixed_series = long_tables.mixed_series(self.sheet, self._rows[:stop], readings[0], used)
@@ -157,37 +171,36 @@ class SeriesFile:
         """Rows that are taken as they are may still show that they should not be."""
         with suppress(NotUnderstoodError):
             readings = self._stamps(time, start, start + _GLANCE)
-            if readings and not time.period_steps and self._order(readings, time) is not None:
+            if readings and not time.period_steps and (order := self._order(readings, time, turn=True)):
                 self.notes.append(
-                    f"{self.sheet.place}: runs newest first, and was read backwards in time since "
+                    f"{self.sheet.place}: {order.cause}, and was read in that order since "
                     "time.check_timestamps is false. Leave that key out to read it in time order."
                 )
 
-    def _order(self, readings: list[Stamps], time: Timing) -> Array | None:
+    def _order(self, readings: list[Stamps], time: Timing, *, turn: bool) -> ordering.Order | None:
         """Where the day or the month may come first, the readings that understand most stamps must agree."""
         unread = [np.isnan(stamps.wall).sum() for stamps in readings]
         likely = [stamps for stamps, count in zip(readings, unread, strict=True) if count == min(unread)]
-        orders = [mending.time_order(stamps, time.step_seconds) for stamps in likely]
+        orders = [ordering.time_order(stamps, time.step_seconds, turn=turn) for stamps in likely]
         return None if not orders or any(order is None for order in orders) else orders[0]
 
     def _in_time_order(self, time: Timing, start: int) -> list[Stamps]:
         """Independent periods may come in any order, so only rows that run backwards within one are turned."""
         readings = self._stamps(time, start)
-        if (order := self._order(readings, time)) is None:
+        forward = readings and time.period_steps and np.all(readings[0].gaps[start:][: time.period_steps - 1] > 0)
+        if (order := self._order(readings, time, turn=not forward)) is None:
             return readings
-        if time.period_steps and np.all(readings[0].gaps[start : start + time.period_steps - 1] > 0):
-            return readings
-        self._rows, self.reordered = [self._rows[n] for n in order], True
+        self._rows, self.reordered = [self._rows[n] for n in order.rows], order.cause
         return self._stamps(time, start)
 
     def _traced(self, readings: list[Stamps], time: Timing, rows_are_steps: bool) -> list[Timeline]:
         numbers = [number for number, _ in self._rows]
-        lines = [mending.traced_on_grid(stamps, numbers, time.step_seconds, rows_are_steps) for stamps in readings]
+        lines = [mending.traced_on_grid(s, numbers, time.step_seconds, rows_are_steps, self._fill) for s in readings]
         return sorted(lines, key=lambda line: np.count_nonzero(line.excess))
 
-    def _with_lost_rows(self, lines: list[Timeline], fill: int, time: Timing) -> list[Stamps]:
+    def _with_lost_rows(self, lines: list[Timeline], time: Timing) -> list[Stamps]:
         """Put a row without values into each short gap. Returns the readings in which those are the gaps."""
-        gaps = [mending.short_gaps(line, fill, time.zone) for line in lines]
+        gaps = [mending.short_gaps(line, self._fill, time.zone) for line in lines]
         counts = [{index: len(rows) for index, rows in each.items()} for each in gaps]
         added = np.zeros(len(self._rows) + 1, dtype=int)
         added[list(counts[0])] = list(counts[0].values())
@@ -198,9 +211,21 @@ class SeriesFile:
         alike = [n for n, each in enumerate(counts) if each == counts[0]]
         return [mending.with_gaps_filled(lines[n].stamps, gaps[n]) for n in alike]
 
+    def _as_changes(self, readings: list[Stamps], time: Timing) -> list[Stamps]:
+        """Of the values within one second, the last counts. Energies of rows must all be kept."""
+        if not time.resample:
+            raise InputError(f'{readings[0].place}: stamps = "change" needs time.resample = true.')
+        self.has_closing_row = True
+        readings = [mending.with_offsets(stamps, stamps.zone or time.zone) for stamps in readings]
+        summed = any(column.energy and not column.cumulative for column in self.columns)
+        return self._without([] if summed else np.flatnonzero(readings[0].gaps == 0).tolist(), readings)
+
     def _without_skipped_rows(self, readings: list[Stamps]) -> list[Stamps]:
         """Drop the empty rows of an hour that the clocks skip."""
-        if not (skipped := [index for stamps in readings for index in self._skipped_rows(stamps)]):
+        return self._without([index for stamps in readings for index in self._skipped_rows(stamps)], readings)
+
+    def _without(self, skipped: list[int], readings: list[Stamps]) -> list[Stamps]:
+        if not skipped:
             return readings
         kept = np.setdiff1d(np.arange(len(self._rows)), skipped)
         self._rows, self._places = [self._rows[n] for n in kept], np.delete(self._places, skipped)

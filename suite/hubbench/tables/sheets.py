@@ -9,9 +9,10 @@ from itertools import islice
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from hubbench import limits
 from hubbench.errors import InputError
 from hubbench.tables import day_rows, decoding, epw, workbooks
-from hubbench.tables.cells import HeaderScore, Row, Sheet, Wanted, below_header
+from hubbench.tables.cells import HEADER_SEARCH_ROWS, ROWS, HeaderScore, Row, Sheet, Wanted, below_header
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 _DELIMITERS = (",", ";", "\t", "|")
 _SPACES = " "
 _ONE_COLUMN = "\x1f"
+_LINE_BYTES = 2_000_000
+"""A hundred thousand columns fit into a line of this length."""
 _BY_DAY = Wanted([], day_rows.count_times)
 
 
@@ -78,7 +81,17 @@ def from_frame(frame: "pd.DataFrame") -> Sheet:
     return Sheet("the series frame", header, [(n, list(row)) for n, row in enumerate(cells, 1)])
 
 
+def _refuse_oversized(raw: bytes) -> None:
+    """From the bytes alone. As cells, they would take twenty times the room."""
+    if (lines := raw.count(b"\n") or raw.count(b"\r")) > ROWS + HEADER_SEARCH_ROWS:
+        limits.refuse_above(lines, ROWS, "rows")
+    for end in range(_LINE_BYTES, len(raw), _LINE_BYTES):
+        if all(raw.find(mark, end - _LINE_BYTES, end) < 0 for mark in (b"\n", b"\r")):
+            raise InputError(f"a line is longer than {_LINE_BYTES:,} bytes. A series needs a row for each value.")
+
+
 def _text(place: str, raw: bytes, wanted: Wanted) -> Sheet:
+    _refuse_oversized(raw)
     best: tuple[HeaderScore, str, str, int] | None = None
     for code_page in decoding.CODE_PAGES:
         text, guessed = decoding.decode(raw, code_page)

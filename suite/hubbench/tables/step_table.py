@@ -48,7 +48,10 @@ class StepTable:
         if changes:
             raise InputError(f"{place}: its unit changes from row to row. Give all rows the same unit.")
         labels[0] = labels[0].removeprefix(name) if named else _without_names(labels[0], hub)
-        if (stated := headings.first_amount(labels)) is None:
+        stated, unused = headings.first_amount(labels), headings.unused_unit(labels, quantity)
+        if unused and (stated is None or stated.unit):
+            self._file.notes.append(f"{place}: {unused[1]} is no unit that hubbench can convert, and was not used.")
+        if stated is None:
             return self.numbers(name)
         wanted, unit = hub.power_unit + "h" * (quantity == "level"), stated.unit
         if unit is None:

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
 
@@ -15,8 +14,16 @@ from hubbench.tables.timestamps import Stamps
 RESAMPLE = "To average short rows and repeat long ones, set time.resample = true."
 _STEADY_ROWS = 12
 """Rows, a day of them at least, that must keep a new length before it counts as one and not as missing rows."""
+_BRIEF_ROWS = 3
+"""So many are enough where they are shorter than those around them, which no lost row explains."""
+_OPENING_SECONDS = 2 * HOUR
+"""Longer rows with which a file opens must last this long, and be two at least, to be its usual ones."""
 _PROBE_SECONDS = 7 * DAY
 """How often local time is compared with a zone's clock between changes. No summer time is shorter."""
+
+
+def stamps_key(marking: str) -> str:
+    return f'time.stamps = "{marking}" (for another file, stamps = "{marking}" beside its name)'
 
 
 class TimestampError(InputError):
@@ -122,7 +129,9 @@ class Timeline:
         if self.splices[first + 1 : stop].any():
             notes.append(f"{self.stamps.place}: read as a typical year, whose months come from different years.")
         lengths = self.lengths[first:stop]
-        if lengths.min() < DAY - HOUR and (moved := np.flatnonzero(np.diff(lengths))).size:
+        if self.stamps.on_change:
+            notes.append(f"{self.stamps.place}: read as a log of changes. Each row holds until the next.")
+        elif lengths.min() < DAY - HOUR and (moved := np.flatnonzero(np.diff(lengths))).size:
             before, after = lengths[moved[0] : moved[0] + 2] / HOUR
             row = self.row_numbers[first + moved[0] + 1]
             notes.append(f"{self.stamps.place}, row {row}: rows change from {before:g} h to {after:g} h in length.")
@@ -139,7 +148,14 @@ class Timeline:
             if here != before and abs(count * length - DAY) < 1:
                 return f"{here!r} is not the day after {before!r}."
             return f"{before!r} has {count} rows of {length / HOUR:g} h, which is {count * length / HOUR:g} h."
-        if gap == 0:
+        if gap > 0 and self.stamps.irregular:
+            return (
+                "the timestamps are irregular. If each value holds until the next row, as a logger of changes writes "
+                f"them, write {stamps_key('change')} and time.resample = true."
+            )
+        if gap == 0 and self.stamps.offset is None and clocks.is_repeated(self.starts[index]):
+            cause = f"{here!r} is repeated. If the clocks went back then, list every row of that hour twice."
+        elif gap == 0:
             cause = f"{here!r} is repeated. Delete one of the two rows."
         elif gap < 0:
             cause = f"{here!r} comes before {before!r} in the row above: sort the rows by time."
@@ -153,12 +169,16 @@ class Timeline:
         return cause
 
 
-def trace(stamps: Stamps, row_numbers: list[int], step: float, rows_are_steps: bool) -> Timeline:
-    """Unless `rows_are_steps`, the stamps themselves show how long the rows are."""
+def trace(stamps: Stamps, row_numbers: list[int], step: float, rows_are_steps: bool, fill: int = 0) -> Timeline:
+    """Unless `rows_are_steps`, the stamps themselves show how long the rows are. `fill` rows in a row may be lost."""
     wall, gaps = stamps.wall, stamps.gaps
+    if stamps.on_change:
+        held, none = np.r_[np.fmax(gaps, 1), step], np.zeros(len(wall))
+        excess = np.r_[0.0, gaps - held[:-1]]
+        return Timeline(stamps, row_numbers, wall, held, excess, none, none > 0, step, rows_are_steps)
     lengths = _month_lengths(stamps, step, rows_are_steps)
     if lengths is None:
-        lengths = np.full(len(wall), step) if rows_are_steps else row_lengths(stamps, gaps, step)
+        lengths = np.full(len(wall), step) if rows_are_steps else row_lengths(stamps, gaps, step, fill)
     starts = wall - lengths * stamps.ending
     excess = np.r_[0.0, gaps - (lengths[1:] if stamps.ending else lengths[:-1])]
     excess[np.abs(excess) <= tolerance(lengths.min())] = 0
@@ -182,13 +202,14 @@ def _month_lengths(stamps: Stamps, step: float, rows_are_steps: bool) -> Array |
     apart = np.diff(dates.months(known))
     if not np.any(apart > 0) and len(stamps.texts[0]) != len("2024-01"):
         return None
-    month = dates.months(stamps.wall)
-    lengths = dates.month_start(month + (apart[apart > 0].min() if np.any(apart > 0) else 1)) - dates.month_start(month)
+    count = apart[apart > 0].min() if np.any(apart > 0) else 1
+    month = dates.months(stamps.wall) - count * stamps.ending
+    lengths = dates.month_start(month + count) - dates.month_start(month)
     return None if rows_are_steps and np.any(np.abs(lengths - step) > 3 * DAY) else lengths
 
 
-def row_lengths(stamps: Stamps, gaps: Array, step: float) -> Array:
-    """The commonest gap, except in long stretches of another, as where a market moved to quarter hours."""
+def row_lengths(stamps: Stamps, gaps: Array, step: float, fill: int = 0) -> Array:
+    """The commonest gap, except in stretches of another, as where a market moved to quarter hours."""
     minutes = np.round(gaps / 60) * 60
     gaps = np.where((np.abs(gaps - minutes) <= 2) & (minutes > 0), minutes, gaps)
     values, counts = np.unique(gaps[gaps > 0], return_counts=True)
@@ -196,16 +217,23 @@ def row_lengths(stamps: Stamps, gaps: Array, step: float) -> Array:
         return np.full(len(gaps) + 1, step if stamps.has_clock else float(DAY))
     commonest = values[counts == counts.max()]
     usual = step if step in commonest else float(DAY) if DAY in commonest else commonest[0]
-    lengths = np.full(len(gaps), np.nan)
-    for start, stop in pairwise([0, *(np.flatnonzero(np.diff(gaps)) + 1).tolist(), len(gaps)]):
-        if stop - start >= _STEADY_ROWS and (stop - start) * gaps[start] >= DAY:
-            lengths[start:stop] = gaps[start]
-    steady = np.flatnonzero(~np.isnan(lengths))
-    if steady.size:  # the rows in between take the length that went before
-        lengths = lengths[steady[np.maximum(np.searchsorted(steady, np.arange(len(gaps)), "right") - 1, 0)]]
-    else:
-        lengths[:] = usual
+    counts = np.diff(np.r_[0, np.flatnonzero(np.diff(gaps)) + 1, len(gaps)])
+    run = np.repeat(counts, counts)  # how many rows in a row have this gap
+    lengths = _carried_on(gaps, (run >= _STEADY_ROWS) & (run * gaps >= DAY), usual)
+    opens_longer = run[0] > 1 and run[0] * gaps[0] >= _OPENING_SECONDS and gaps[0] > (fill + 1) * lengths[0]
+    wide = np.maximum(lengths, gaps[0]) if opens_longer else lengths
+    shorter = (run >= _BRIEF_ROWS) & (gaps > 0) & (gaps < wide) & (wide % np.fmax(gaps, 1) == 0)
+    if (shorter := shorter & ((gaps <= lengths) | (run >= _STEADY_ROWS))).any() and lengths.max() < DAY - HOUR:
+        ends = np.isin(np.arange(len(gaps)), (0, len(gaps) - 1))
+        lengths = _carried_on(gaps, shorter | ((gaps == wide) & ((run > 1) | ends)), usual)
     return np.r_[lengths[0], lengths] if stamps.ending else np.r_[lengths, lengths[-1]]
+
+
+def _carried_on(gaps: Array, steady: Array, usual: float) -> Array:
+    """The steady gaps. The rows in between take the length that went before."""
+    if not (known := np.flatnonzero(steady)).size:
+        return np.full(len(gaps), usual)
+    return gaps[known[np.maximum(np.searchsorted(known, np.arange(len(gaps)), "right") - 1, 0)]]
 
 
 def _splices(starts: Array, lengths: Array, excess: Array) -> Array:

@@ -2,18 +2,32 @@
 
 import math
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import datetime, timedelta, timezone, tzinfo
+from itertools import product
 
 import numpy as np
 
+from hubbench.errors import InputError
 from hubbench.hub import Array
-from hubbench.tables import clocks, dates
+from hubbench.tables import clocks, dates, month_names
 from hubbench.tables.cells import Row, Sheet
 from hubbench.tables.dates import DAY, EPOCH, HOUR
+from hubbench.tables.request import Marking, Timing
 from hubbench.tables.timecolumns import END_HEADING, SAMPLE, NotUnderstoodError, find
 
 ROWS_IN_A_DAY = (24, 48, 96, 144, 288, 1440)
+
+_START_HEADING = re.compile(r"start|begin", re.I)
+_CHANGE_HEADING = re.compile(r"last.?(changed|updated)", re.I)
+"""As Home Assistant heads its history."""
+
+_JITTER = 0.04
+"""Of a row's length: two stamps may each miss their grid by half of this."""
+
+_MANY_LENGTHS = 3
+"""Gaps of fewer other lengths are more likely lost rows."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +50,10 @@ class Stamps:
     ending: bool
     counted: bool
     weather: bool
+    doubt: str = "may have the day or the month first"
+    """How another reading of the same texts may differ."""
+    on_change: bool = False
+    """Whether each row lasts until the next, however long that is."""
 
     @property
     def gaps(self) -> Array:
@@ -47,6 +65,14 @@ class Stamps:
             year = (366 if np.nanmin(self.wall) < dates.month_start(np.array(31 * 12)) else 365) * DAY  # 2000, or 2001
             return np.where(gaps < -year / 2, gaps + year, gaps)
         return gaps
+
+    @property
+    def irregular(self) -> bool:
+        """Whether the gaps are of many lengths, and no one of them prevails."""
+        gaps = np.abs(self.gaps[~np.isnan(self.gaps)])
+        usual = np.median(gaps) if gaps.size else 0.0
+        others = gaps[np.abs(gaps - usual) > _JITTER * usual]
+        return len(np.unique(others)) >= _MANY_LENGTHS and 3 * len(others) > len(gaps)
 
     def written(self, wall: float, offset: float | None) -> str:
         """A moment in a standard form, with as much of a date as these stamps have."""
@@ -63,10 +89,12 @@ class Stamps:
         return replace(self, texts=[self.texts[n] for n in kept], wall=self.wall[kept], offset=offset)
 
 
-def read(sheet: Sheet, rows: list[Row], start: int, used: set[int], step: float, resample: bool) -> list[Stamps]:
-    """No reading if there are no timestamps, and two if the day or the month may come first.
+def read(
+    sheet: Sheet, rows: list[Row], start: int, used: set[int], time: Timing, marking: Marking | None
+) -> list[Stamps]:
+    """No reading if there are no timestamps, and several if the dates can be read in several ways.
 
-    The rows from `start` on show which columns hold them. `step` is in seconds.
+    The rows from `start` on show which columns hold them.
     """
     found = find(sheet, rows, start, used)
     if found is None:
@@ -77,14 +105,15 @@ def read(sheet: Sheet, rows: list[Row], start: int, used: set[int], step: float,
     sample = parts[start : start + SAMPLE]
     dated = 2 * sum(bool(part.date) for part in sample) > len(sample)
     written = list(dict.fromkeys(part.date for part in parts))
-    orders = [[dates.day(text, day_first) if text else None for text in written] for day_first in (False, True)]
-    if dated and not any(dates.day(part.date, first) for part in sample if part.date for first in (False, True)):
+    languages = month_names.languages_of(written, time.language)
+    pointed = any(re.search(r"\d\.\d", part.date) for part in sample)  # nobody writes month.day.year
+    ways = list(product((True,) if pointed else (False, True), languages))
+    if dated and not any(dates.day(part.date, *way) for part in sample if part.date for way in ways):
         raise NotUnderstoodError(f"{place}: timestamps like {texts[start]!r} are not understood")
-    if orders[0] == orders[1]:
-        del orders[1]
-    elif any(re.search(r"\d\.\d", part.date) for part in sample):  # nobody writes month.day.year
-        del orders[0]
+    orders = dict.fromkeys(tuple(dates.day(text, *way) if text else None for text in written) for way in ways)
     clock = np.array([part.clock for part in parts])
+    if marking == "end" and (sheet.unfolded or np.isnan(clock).all() or _START_HEADING.search(headings[-1])):
+        raise InputError(f'{place}: stamps = "end" needs a column with the time of day at which each row ends.')
     has_clock = bool(np.any(clock > 0)) or not dated or (len(clock) == 1 and clock[0] == 0)
     readings = []
     for days in orders:
@@ -94,17 +123,31 @@ def read(sheet: Sheet, rows: list[Row], start: int, used: set[int], step: float,
         midnight = dict(zip(written, _midnights(days), strict=True)) if dated else {"": 0.0}
         wall = np.array([midnight.get(part.date, math.nan) for part in parts])
         wall = np.round(wall + (np.nan_to_num(clock) if dated else clock))
-        ending = has_clock and (any(map(END_HEADING.search, headings)) or (np.nanmax(clock) == DAY and 0 not in clock))
+        shown = has_clock and (any(map(END_HEADING.search, headings)) or (np.nanmax(clock) == DAY and 0 not in clock))
+        ending = marking == "end" if marking else shown
         zone = sheet.weather_zone or clocks.zone_in(" ".join(headings))
         traits = dated, has_year, has_clock, bool(ending), counted, sheet.weather_zone is not None
         stamps = Stamps(place, texts, wall, _offsets(parts, wall), zone, *traits)
-        if dated and (counted or not has_clock) and (step < DAY or resample):
-            stamps = _spread(stamps, step, resample)
+        if len(languages) > 1:
+            stamps = replace(stamps, doubt="names one month in one language, and another in another")
+        if marking == "change" or (not marking and time.resample and _says_on_change(stamps, headings)):
+            stamps = replace(stamps, on_change=True)
+        elif dated and (counted or not has_clock) and (time.step_seconds < DAY or time.resample):
+            stamps = _spread(stamps, time.step_seconds, time.resample)
         readings.append(stamps)
     return readings
 
 
-def _midnights(days: list[dates.Day | None]) -> list[float]:
+def _says_on_change(stamps: Stamps, headings: list[str]) -> bool:
+    """Stamps that all lie on a grid of minutes may be those of a regular file that lost rows."""
+    if not (_CHANGE_HEADING.search(headings[-1]) and stamps.irregular):
+        return False
+    gaps = stamps.gaps[stamps.gaps > 0]
+    rows = gaps / max(gaps.min(initial=DAY), 60)
+    return bool(np.any(np.abs(rows - np.round(rows)) > _JITTER))
+
+
+def _midnights(days: Sequence[dates.Day | None]) -> list[float]:
     """Dates without a year fall in 2001, or in 2000 if one is 29 February."""
     year = 2000 if any(day and day[1:] == (2, 29) for day in days) else 2001
     return [(datetime(day.year or year, *day[1:]) - EPOCH).total_seconds() if day else math.nan for day in days]

@@ -57,7 +57,8 @@ def _holds_units(heading: str, texts: list[str]) -> bool:
     Without such a heading, 'W' or 'J' may be a weekday or a month, and 'RT' a market.
     """
     if _HEADING.search(heading):
-        return any(is_unit(text) or headings.amount_in(f"[{text}]") for text in texts)
+        unknown = len(texts) == 1 and headings.looks_like_a_unit(texts[0])
+        return unknown or any(is_unit(text) or headings.amount_in(f"[{text}]") for text in texts)
     return (
         bool(texts) and all(map(is_unit, texts)) and any(len(text) > 2 or text[1:] in ("W", "J", "h") for text in texts)
     )

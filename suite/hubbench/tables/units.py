@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
+from hubbench.tables.money import is_same_currency, money_named
+
 _JOULE = 1 / 3.6e6
 _BTU = 1055.05585262 * _JOULE
 _CALORIE = 4.1868 * _JOULE
@@ -17,14 +19,6 @@ _GAP = r"[ _·*.-]?"
 _HOURS = r"h(?:(?:ou)?rs?)?"
 _TIMES = {_HOURS: ("h", 1.0), r"s(?:ec)?": ("s", 1 / 3600), r"min": ("min", 1 / 60), r"d(?:ay)?": ("d", 24.0)}
 PER = r"[ _]*(?:/|(?<![a-z])p(?:er|ro)(?![a-z]))[ _]*"
-
-_CURRENCIES = ("eur", "gbp", "usd", "cad", "aud", "nzd", "chf", "sek", "nok", "dkk", "pln", "czk", "jpy", "cny", "inr")
-_OTHER_NAMES = {
-    **{name: {"eur"} for name in ("€", "euro", "euros")},
-    **{"£": {"gbp"}, "yen": {"jpy"}, "円": {"jpy"}, "¥": {"jpy", "cny"}},
-    **{"$": {"usd", "cad", "aud", "nzd"}, "kr": {"sek", "nok", "dkk"}},
-}
-_CENTS = re.compile(r"(?<![a-z])(?:(?:eur?o?)?(?:cts?|cents?)|c|¢|p|pence|rp|[öø]re)(?![a-z])", re.I)
 
 
 class Unit(NamedTuple):
@@ -54,12 +48,12 @@ class PriceUnit(NamedTuple):
 
     def in_terms_of(self, other: "PriceUnit") -> float:
         """The factor that converts such a price, but for an exchange rate."""
-        cents = bool(_CENTS.search(other.money)) - bool(_CENTS.search(self.money)) if self.money else 0
-        return other.per.kilo / self.per.kilo * 100.0**cents
+        worth = money_named(self.money).worth / money_named(other.money).worth if self.money else 1.0
+        return other.per.kilo / self.per.kilo * worth
 
     def needs_exchange(self, other: "PriceUnit") -> bool:
-        theirs, ours = currencies(self.money), currencies(other.money)
-        return bool(theirs and ours and not theirs & ours)
+        """Whether its money is not known to be in the other's currency."""
+        return bool(self.money) and not is_same_currency(self.money, other.money)
 
 
 class CaseUnits(NamedTuple):
@@ -128,14 +122,3 @@ def price_unit_named(text: str) -> PriceUnit | None:
 
 def is_unit(text: str) -> bool:
     return bool(unit_named(text) or price_unit_named(text))
-
-
-def currencies(money: str) -> set[str]:
-    """Those that the text may mean."""
-    words = re.findall(r"[A-Za-z]+|\S", money.casefold())
-    known = {code: {code} for code in _CURRENCIES} | _OTHER_NAMES
-    return next((codes for name, codes in known.items() if name in words), set())
-
-
-def is_money(word: str) -> bool:
-    return bool(_CENTS.search(word) or currencies(word))
