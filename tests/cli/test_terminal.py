@@ -99,6 +99,12 @@ def test_a_rolling_operation_shows_its_step_and_ctrl_c_says_how_far_it_came(tmp_
         session.assert_ended_cleanly()
 
 
+def test_a_request_to_terminate_keeps_the_schedule(tmp_path):
+    script = "import os, signal, hubbench; from hubbench.cli.common import solving\nwith solving(): "
+    script += "os.kill(os.getpid(), signal.SIGTERM); print(hubbench.clock.INTERRUPT.wait(60))"
+    assert subprocess.run([sys.executable, "-c", script], capture_output=True, check=True).stderr == b"True\n"
+
+
 STUCK = """
 import ctypes, signal, subprocess
 from hubbench.backends.processes import scratch_folder

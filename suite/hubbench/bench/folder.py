@@ -17,6 +17,7 @@ from hubbench.bench.plan import Task, digest
 from hubbench.clock import INTERRUPT
 from hubbench.errors import InputError
 from hubbench.options import NO_TIME_LIMIT
+from hubbench.writing import naming, write_whole
 
 FORMAT = 1
 _MANIFEST, _RECORDS, _RENDERED, _LOCK, _PART = "run.json", "records.jsonl", ".rendered.json", ".lock", ".part"
@@ -115,7 +116,7 @@ class Folder:
         if schedule is not None:
             record = record | {"schedule": f"schedules/{record['key']}.csv"}
             _replace(self.path, record["schedule"], schedule.encode())
-        with (self.path / _RECORDS).open("ab") as file:
+        with naming(self.path / _RECORDS), (self.path / _RECORDS).open("ab") as file:
             file.write(json.dumps(record, allow_nan=False).encode() + b"\n")
             file.flush()
             os.fsync(file.fileno())
@@ -163,10 +164,8 @@ def _checksum(content: bytes) -> str:
 
 
 def _replace(folder: Path, name: str, content: bytes) -> None:
-    """A reader, or a run after a crash, sees the old file or the new one."""
-    (folder / name).parent.mkdir(parents=True, exist_ok=True)
-    with (folder / _PART).open("wb") as file:
-        file.write(content)
-        file.flush()
-        os.fsync(file.fileno())
-    (folder / _PART).replace(folder / name)
+    """A result folder may come from anyone, so a link in the way is replaced and not followed."""
+    (path := folder / name).parent.mkdir(parents=True, exist_ok=True)
+    if path.is_symlink():
+        path.unlink()
+    write_whole(path, content, folder / _PART)

@@ -14,6 +14,7 @@ from hubbench.cli import common as c
 from hubbench.cli.replay_text import size_text
 from hubbench.errors import InputError
 from hubbench.options import DEFAULT_TIME_LIMIT
+from hubbench.writing import write_whole
 
 if TYPE_CHECKING:
     from hubbench.advice.breakpoints import Breakpoints
@@ -69,14 +70,14 @@ def _write(hub: "Hub", advised: "Advised", points: list["Breakpoints"], csv: Pat
     from hubbench.report.tables import csv_text
 
     if csv is not None:
-        csv.write_bytes(csv_text(CSV_HEADER, csv_rows(points)).encode())
+        write_whole(csv, csv_text(CSV_HEADER, csv_rows(points)).encode())
     if pypsa is not None:
         links, notes = links_of(hub, advised.curves, advised.sizes)
         if any(curve.reference is not None for curve in advised.curves):
             notes.append(
                 "PyPSA takes breakpoints only at a fixed capacity, so the sizes are those that the MILP chose."
             )
-        pypsa.write_bytes(python_text(hub, links, notes).encode())
+        write_whole(pypsa, python_text(hub, links, notes).encode())
         for note in notes:
             c.say(f"warning: {note}")
 

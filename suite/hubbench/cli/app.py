@@ -1,5 +1,7 @@
 """The `hubbench` command."""
 
+import errno
+import os
 import pkgutil
 import sys
 from importlib import import_module
@@ -7,6 +9,7 @@ from importlib import import_module
 import typer
 
 from hubbench import cli
+from hubbench.cli.address_space import reserve_little
 from hubbench.cli.overview import CommandsByTask
 from hubbench.cli.terminal import INTERRUPTED
 from hubbench.clock import INTERRUPT
@@ -44,13 +47,27 @@ def _options(
     pass
 
 
+def _flush() -> None:
+    """Standard output may lead to a full disk too. Python would fail on it once more as it exits."""
+    try:
+        sys.stdout.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
+        if error.errno != errno.EPIPE:
+            raise
+
+
 def main() -> None:
     """Run the command line. A deliberate error is one message and an exit code, never a traceback."""
+    reserve_little()
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="hubbench")
+        try:
+            app(prog_name="hubbench")
+        finally:
+            _flush()
     except SystemExit:
         if INTERRUPT.is_set():
             sys.exit(INTERRUPTED)
@@ -58,7 +75,11 @@ def main() -> None:
     except HubbenchError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(INTERRUPTED if INTERRUPT.is_set() else 2 if isinstance(error, InputError) else 3)
+    except MemoryError:
+        print("error: out of memory.", file=sys.stderr)
+        sys.exit(3)
     except OSError as error:
-        place = f"{error.filename}: " if error.filename else ""
+        full = error.errno in (errno.ENOSPC, errno.EFBIG, errno.EDQUOT)
+        place = f"{error.filename}: " if error.filename else "standard output or a temporary file: " * full
         print(f"error: {place}{error.strerror or error}", file=sys.stderr)
         sys.exit(2)

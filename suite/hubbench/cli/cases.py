@@ -8,6 +8,7 @@ from typer import Argument
 
 from hubbench.cli import common as c
 from hubbench.errors import InputError
+from hubbench.writing import write_new
 
 
 def check(case: c.CaseArgument) -> None:
@@ -46,12 +47,12 @@ def new(name: Annotated[str, Argument(help="Writes NAME.toml and NAME.csv.")]) -
         raise InputError(f"{case}: exists already. Choose another name.")
     starter = files("hubbench.casefile") / "starter"
     text = (starter / "case.toml").read_text("utf-8")
-    case.parent.mkdir(parents=True, exist_ok=True)
-    case.write_text(text.replace('series = "series.csv"', tomli_w.dumps({"series": series.name}).strip()), "utf-8")
+    text = text.replace('series = "series.csv"', tomli_w.dumps({"series": series.name}).strip())
     if series.exists():
+        write_new({case: text})
         print(f"Wrote {case}. {series} was there already and is unchanged: put its column names in the case.")
     else:
-        series.write_bytes((starter / "series.csv").read_bytes())
+        write_new({case: text, series: (starter / "series.csv").read_text("utf-8")})
         print(f"Wrote {case} and {series}. Try: hubbench solve {case}")
 
 

@@ -15,6 +15,7 @@ from hubbench.cli import terminal
 from hubbench.clock import INTERRUPT
 from hubbench.errors import InputError
 from hubbench.options import BREAKPOINTS, DEFAULT_SEGMENTS, ENCODINGS
+from hubbench.writing import probe
 
 CaseArgument = Annotated[str, Argument(metavar="CASE", help="A case file, or the name of a bundled case.")]
 Segments = Annotated[int | None, Option(help=f"Segments per curve, for milp.  [default: {DEFAULT_SEGMENTS}]")]
@@ -92,3 +93,4 @@ def require_writable(path: Path, ours: bytes) -> None:
         with path.open("rb") as file:
             if not re.match(ours, file.readline(1_000_000)):
                 raise InputError(f"{path}: exists, and hubbench did not write it. Choose another name, or delete it.")
+    probe(path)

@@ -9,6 +9,7 @@ from typer import Argument, Option
 from hubbench.cli import common as c
 from hubbench.errors import InputError
 from hubbench.options import DEFAULT_GAP, Options
+from hubbench.writing import write_whole
 
 
 def export(
@@ -31,7 +32,7 @@ def export(
     hub = load_case(case)
     with c.solving():
         written = model_file(hub, options, file.suffix)
-        file.write_bytes(written.content)
+        write_whole(file, written.content)
     for warning in written.warnings:
         c.say(f"warning: {warning}")
     size = written.size
@@ -73,8 +74,8 @@ def library(
             with c.solving():
                 written, row = instance.made(gap, time_limit)
                 rows.append([row[name] for name in COLUMNS])
-                (out / instance.file).write_bytes(written.content)
-                (out / INDEX).write_bytes(csv_text(COLUMNS, rows).encode())
+                write_whole(out / instance.file, written.content)
+                write_whole(out / INDEX, csv_text(COLUMNS, rows).encode())
         except InputError as error:  # too large at this segment count, for one
             c.say(f"{label}: left out: {error}")
         except KeyboardInterrupt:

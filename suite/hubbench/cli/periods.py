@@ -10,6 +10,7 @@ from typer import Option
 
 from hubbench.cli import common as c
 from hubbench.errors import InputError
+from hubbench.writing import probe, write_new
 
 if TYPE_CHECKING:
     from hubbench.periods.typical import TypicalDays
@@ -31,6 +32,7 @@ def periods(
         raise InputError(f"{out}: exists already. Choose another name, or delete it.")
     if not out.parent.is_dir():
         raise InputError(f"{out}: its folder does not exist.")
+    probe(out)
     hub = load_case(case)
     for note in hub.notes:
         c.say(f"warning: {note}")
@@ -38,8 +40,7 @@ def periods(
     account = ["".join(filter(str.isprintable, line)) for line in _account(typical)]
     account += [line for text in (*typical.notes, NO_BOUND) for line in textwrap.wrap(text, 100)]
     content = "".join(f"# {line}".rstrip() + "\n" for line in account) + "\n" + case_text(typical.hub)
-    with out.open("xb") as file:
-        file.write(content.encode(errors="replace"))
+    write_new({out: content})
     print(*account, sep="\n")
     print(f"Wrote {out}.")
     if hub.sized:

@@ -13,6 +13,7 @@ from hubbench.cli.terminal import INTERRUPTED
 from hubbench.clock import INTERRUPT
 from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, METHODS
 from hubbench.replay.record import FIGURES
+from hubbench.writing import write_whole
 
 if TYPE_CHECKING:
     from hubbench.hub import Hub
@@ -77,7 +78,7 @@ def solve(
     if frame is None:
         c.say(f"{result.status}: {result.message}")
     elif schedule is not None:
-        schedule.write_bytes(csv_text(["step", *frame.columns], frame.itertuples(name=None)).encode())
+        write_whole(schedule, csv_text(["step", *frame.columns], frame.itertuples(name=None)).encode())
     if INTERRUPT.is_set():
         saved = f" The schedule is saved as {schedule}." * (frame is not None and schedule is not None)
         c.say(f"Interrupted.{saved}{' The replay was skipped.' * (replay and not (result.replay or rolling))}")

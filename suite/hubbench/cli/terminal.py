@@ -23,6 +23,9 @@ _REDRAW_SECONDS = 0.25
 _ONE_PRESS_SECONDS = 0.05
 """A wrapper such as `timeout` passes on a signal that the process has had already. That is no second Ctrl-C."""
 
+_STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
+"""Ctrl-C, and the way in which `kill`, `timeout` and a cluster's queue ask for the same."""
+
 _drawing = threading.Lock()
 _shown: tuple[int, int] | None = None
 """The descriptor and width of the progress line, while it is on the screen."""
@@ -114,11 +117,12 @@ def catching_ctrl_c() -> Iterator[None]:
     listener = threading.Thread(target=_listen, args=(reader,), daemon=True)
     listener.start()
     wakeup = signal.set_wakeup_fd(writer.fileno())
-    handler = signal.signal(signal.SIGINT, lambda number, frame: None)
+    handlers = {number: signal.signal(number, lambda number, frame: None) for number in _STOP_SIGNALS}
     try:
         yield
     finally:
-        signal.signal(signal.SIGINT, handler)
+        for number, handler in handlers.items():
+            signal.signal(number, handler)
         signal.set_wakeup_fd(wakeup)
         writer.shutdown(socket.SHUT_WR)
         listener.join()
@@ -129,7 +133,7 @@ def catching_ctrl_c() -> Iterator[None]:
 def _listen(reader: socket.socket) -> None:
     first = math.inf
     while number := reader.recv(1):
-        if number[0] != signal.SIGINT:
+        if number[0] not in _STOP_SIGNALS:
             continue
         if time.monotonic() > first + _ONE_PRESS_SECONDS:
             _abort()

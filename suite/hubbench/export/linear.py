@@ -1,5 +1,6 @@
 """A linear problem as an MPS or LP file, through HiGHS's writer."""
 
+import errno
 import re
 from pathlib import Path
 
@@ -22,6 +23,8 @@ def linear_text(problem: Problem, names: tuple[list[str], list[str]], suffix: st
         path = Path(folder, f"model{suffix}")
         highs.require(writer.writeModel(str(path)), "to write the model")
         text = path.read_text()
+        if not text.endswith(("\nENDATA\n", "\nend\n")):  # HiGHS does not notice that it could not write
+            raise OSError(errno.ENOSPC, "no room for a temporary file. TMPDIR names another folder", path.parents[1])
     if suffix == ".lp":
         text = re.sub(r"^(bin|gen|semi)\n(?! )", "", text, flags=re.MULTILINE)  # empty sections
         text = re.sub(r"^(bin|gen)$", lambda short: _SECTIONS[short[1]], text, flags=re.MULTILINE)

@@ -12,6 +12,7 @@ from hubbench.drawing import canvas
 from hubbench.errors import InputError
 from hubbench.fitting.unit import Dependent, UnitFit
 from hubbench.hub import Array
+from hubbench.writing import write_whole
 
 _TITLE = "hubbench fit"
 """In the file's metadata, where it tells our plots from the user's files."""
@@ -48,7 +49,7 @@ def save_plot(fit: UnitFit, by_output: bool, path: Path) -> None:
         canvas.legend(figure, entries, loc="outside upper center", ncols=len(entries))
         content = io.BytesIO()
         figure.savefig(content, format=path.suffix[1:].lower(), dpi=200, metadata={"Title": _TITLE})
-    path.write_bytes(content.getvalue())
+    write_whole(path, content.getvalue())
 
 
 def _some(rows: Array) -> Array:

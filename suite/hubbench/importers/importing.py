@@ -9,10 +9,11 @@ import numpy as np
 from hubbench.hub import Hub
 from hubbench.importers.drafting.draft import MIP_GAP, Draft
 from hubbench.importers.files import read_model
-from hubbench.importers.saving import case_files, require_case_name, require_new, series_text, write_new
+from hubbench.importers.saving import case_files, require_case_name, series_text
 from hubbench.options import Options
 from hubbench.search.horizons import LONG_HORIZON
 from hubbench.solving.solve import solve_with
+from hubbench.writing import require_new, write_new
 
 _DISPATCH_DECIMALS = 9
 """As in hubbench's own schedules. What a solver leaves beyond them is noise. Sizes keep every digit."""

@@ -21,6 +21,7 @@ from hubbench.hub import Array, Hub
 from hubbench.hub.components import Series
 from hubbench.tables.headings import without_units
 from hubbench.text import spreadsheet_text
+from hubbench.writing import write_new
 
 _COMPONENTS: dict[str, type[Section]] = {
     "inputs": schema.Input,
@@ -86,28 +87,6 @@ def series_text(columns: Mapping[str, Series], steps: int, timestamps: Sequence[
 def require_case_name(path: Path) -> None:
     if path.suffix.lower() != ".toml" or not path.stem.strip(". "):
         raise InputError(f"{path}: a case file's name ends in .toml.")
-
-
-def require_new(*paths: Path) -> None:
-    if taken := [str(path) for path in paths if os.path.lexists(path)]:
-        verb = "exists" if len(taken) == 1 else "exist"
-        raise InputError(f"{', '.join(taken)}: {verb} already, and nothing was written. Choose another name.")
-
-
-def write_new(files: Mapping[Path, str]) -> None:
-    """All of the files or none, and never over one that exists."""
-    require_new(*files)
-    written = []
-    try:
-        for path, text in files.items():
-            path.parent.mkdir(parents=True, exist_ok=True)
-            with path.open("x", encoding="utf-8", errors="replace", newline="") as file:
-                written.append(path)
-                file.write(text)
-    except BaseException:
-        for path in written:
-            path.unlink()
-        raise
 
 
 class _Columns:
