@@ -1,3 +1,4 @@
+import logging
 import signal
 import subprocess
 import sys
@@ -15,6 +16,18 @@ settings.load_profile("seeded")
 # A shell starts a background job with SIGINT ignored, and the commands that tests interrupt would inherit that.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+class Reraise(logging.Handler):
+    """A search keeps its best schedule whatever ends it. That must not hide a fault from the tests."""
+
+    def emit(self, record):
+        if record.exc_info and not isinstance(record.exc_info[1], MemoryError | OSError):
+            raise record.exc_info[1]
+
+
+logging.getLogger("hubbench.search.bounds").setLevel(logging.DEBUG)
+logging.getLogger("hubbench.search.bounds").addHandler(Reraise())
 
 
 @pytest.fixture(autouse=True)

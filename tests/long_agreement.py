@@ -12,6 +12,7 @@ from functools import partial
 from itertools import product
 
 import hubbench
+from hubbench.backends.solution import CUT_SHORT
 from plants import long_plant, with_rules
 
 SLACK = 2e-6
@@ -34,6 +35,7 @@ def disagreements(seed, seconds=3.0, steps=None, sized=False):
         gaps.append(runs[1][1].gap)
         infeasible = runs[-1][1].status == "infeasible"
         for way, run in runs:
+            found += [f"{way}: {warning}" for warning in run.warnings if warning.startswith(CUT_SHORT)]
             if infeasible and run.cost is not None:
                 found.append(f"{way}: costs {run.cost}, but the literal model is infeasible")
             elif not infeasible and run.cost is None and (run.status != "no_solution" or way.get("reduce", True)):

@@ -217,7 +217,8 @@ class _Oracle:
                 for names, carriers, unasked, of in self.holders
                 if carrier in carriers and (named & set(names) if named else unasked)
             ]
-            self.add(total(spare) + self.variable(0, 0) >= demand)
+            if demand > 0:
+                self.add(total(spare) + self.variable(0, 0) >= demand)
 
     def converter(self, names, table):
         taken = self.port(names, table["input"], False)

@@ -25,6 +25,8 @@ def with_rules(case, seed):
     for name in ("first", "second")[: plant.pick(0, 1, 1, 1, 2)]:
         carrier, standby = plant.pick("power", "heat"), f"{name}_standby"
         reserve = {"carrier": carrier, "demand": plant.pick(plant.number(20, 90), plant.series(0, 120))}
+        if isinstance(reserve["demand"], list):
+            reserve["demand"] = (reserve["demand"] * (plant.rarely.random(steps) < 0.7)).tolist()
         outputs = {carrier: {"efficiency": 0.3}}
         units[standby] = {"input": "oil", "max_output": 120, "outputs": outputs, "running_cost": plant.number(1, 8)}
         case["inputs"]["oil"] = {"carrier": "oil", "price": 200}
@@ -72,6 +74,7 @@ class _Plant:
         self.hours = self.pick(0.5, 1, 1, 2)
         self.weights = self.series(0.5, 4) if self.chance(0.4) else [1] * self.steps
         self.gas_is_forced = False
+        self.rarely = np.random.default_rng([seed, sizing, 3])  # a stream of its own leaves the other draws as they are
 
     def chance(self, share):
         return bool(self.random.random() < share)
@@ -164,6 +167,8 @@ class _Plant:
         """A flow of about `gain` times the driving flow."""
         idle = self.number(0, 0.1) * (least > 0)
         slope, bend = self.number(0.7, 1.1), self.number(-0.25, 0.3)
+        if not prefix and self.rarely.random() < 0.2:  # the flow peaks before full load
+            slope, bend = 2 * slope, -1.4 * slope
         if sized and least and self.chance(0.4):
             rows = [[0, idle * gain], [0, slope * gain, self.number(-0.1, 0.1) * gain / most], [0, bend * gain]]
             return {f"{prefix}size_polynomial": rows}

@@ -22,6 +22,7 @@ from hubbench.formulation.model import curve_model
 from hubbench.formulation.problem import Builder
 from hubbench.options import ENCODINGS, Options
 from hubs import boiler_case
+from plants import random_plant
 
 
 @pytest.fixture(params=[name for name in known_backends() if "milp" in backend_named(name).can.methods])
@@ -221,6 +222,26 @@ def test_the_guard_kills_a_solver_and_keeps_its_incumbent(tmp_path, monkeypatch)
     assert (found.status, found.cost, found.bound) == ("time_limit", 3, -5)
 
 
+@pytest.mark.parametrize("end", ["raise MemoryError", "__import__('os')._exit(9)"])
+def test_the_guard_keeps_the_incumbent_of_a_solver_that_fails(tmp_path, monkeypatch, end):
+    (tmp_path / "failing.py").write_text(
+        f"def solve(problem, settings):\n    settings.on_incumbent(problem.lower, -5.0)\n    {end}"
+    )
+    monkeypatch.syspath_prepend(tmp_path)
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    found = guard.guarded(__import__("failing").solve, market_split(3), Settings(0, 60))
+    assert (found.status, found.cost, found.bound) == ("local_optimum", 3, -5) and "cut short" in found.warnings[0]
+
+
 def test_a_guarded_solve_gives_the_same_answer(monkeypatch):
     monkeypatch.setattr(guard, "LARGE", 0)
     assert hubbench.solve("huang2019", segments=2, reduce=False).cost == pytest.approx(280.842, abs=5e-4)
+
+
+def test_cbc_branches_on_sets_beside_binaries():
+    """Its branching by pseudo-costs crashes on this model."""
+    if shutil.which("cbc") is None:
+        pytest.skip("CBC is not installed")
+    hub, options = hubbench.build_case(random_plant(8, steps=6)), {"segments": 8, "reduce": False}
+    found = hubbench.solve(hub, backend="pyomo:cbc", encoding="sos2", **options)
+    assert found.cost == pytest.approx(hubbench.solve(hub, **options).cost, rel=1e-5)

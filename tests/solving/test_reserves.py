@@ -6,7 +6,7 @@ import pytest
 import hubbench
 from hubbench.casefile.writing import case_text
 from hubbench.check import Laws, check
-from hubs import cost
+from hubs import boiler_case, cost
 from plants import random_plant, with_rules
 
 BATTERY = {"carrier": "power", "capacity": 100, "max_charge": 50, "max_discharge": 50, "discharge_efficiency": 0.8}
@@ -124,3 +124,30 @@ def test_every_key_is_saved(tmp_path):
 def test_bad_keys(keys, words):
     with pytest.raises(hubbench.InputError, match=words):
         hubbench.build_case(island({"demand": 1} | keys))
+
+
+def test_no_reserve_is_asked_of_a_unit_beyond_its_peak():
+    """At 45 kW it gives more than at full load. The inputs are the roots of 1.98 x - 0.021 x² = 45 and = 20."""
+    case = boiler_case((45, 20), min_input=6, max_input=60, outputs={"heat": {"polynomial": [0, 1.98, -0.021]}})
+    case["reserves"] = {"spare": {"carrier": "heat", "demand": [0, 5]}}
+    assert cost(case, "certified") == pytest.approx(38.2214 + 11.5048, abs=1e-3)
+    assert not hubbench.solve(hubbench.build_case(case), "milp", replay=True).replay.broken_rules
+
+
+@pytest.mark.parametrize(("level", "sold", "warned"), [(0, 0, True), (39, 0, True), (41, 0, False), (0, 50, False)])
+def test_a_reserve_that_has_no_fuel(level, sold, warned):
+    """Two hours of 10 kW take 40 kWh. An electrolyser is no help, since it runs on the power that is short."""
+    tank = {"carrier": "h2", "capacity": 100, "max_charge": 0, "max_discharge": 50, "initial_level": level}
+    case = {
+        "time": {"steps": 2},
+        "inputs": {"grid": {"carrier": "power", "price": 1}, "truck": {"carrier": "h2", "price": 9, "max": sold}},
+        "outputs": {"load": {"carrier": "power", "demand": 5}},
+        "converters": {
+            "cell": {"input": "h2", "max_output": 20, "outputs": {"power": {"efficiency": 0.5}}},
+            "electrolyser": {"input": "power", "max_input": 50, "outputs": {"h2": {"efficiency": 0.7}}},
+        },
+        "storages": {"tank": tank},
+        "reserves": {"spare": {"carrier": "power", "demand": 10, "hours": 2}},
+    }
+    warnings = hubbench.solve(hubbench.build_case(case), "certified").warnings
+    assert any("counts on cell in steps 1" in text and "too little h2" in text for text in warnings) == warned

@@ -165,3 +165,85 @@ def test_a_sweep_tells_the_view_from_the_model(tmp_path):
     assert "Planned 2 h ahead, following the LP costs 2 EUR more than the optimum: 2 EUR from the short view" in report
     assert "within 0.1 % of the optimum with a view of 4 h" in report
     assert (out / "figures/case/foresight.svg").exists()
+
+
+@pytest.mark.parametrize("method", ["lp", "milp", "nlp", "certified"])
+@pytest.mark.parametrize("taken", [0, 1])
+def test_a_plan_keeps_the_sun_that_it_has_no_use_for_yet(method, taken):
+    """No plan sees the night from the morning. One that spills or dumps while the battery has room must buy then."""
+    case = with_battery([1] * 6, charge_efficiency=0.9)
+    case["inputs"]["sun"] = {"carrier": "power", "max": [9, 0, 0, 0, 0, 0], "min": [9 * taken, 0, 0, 0, 0, 0]}
+    case["outputs"] = {"site": {"carrier": "power", "demand": [0, 0, 0, 0, 1, 1]}, "dump": {"carrier": "power"}}
+    case["storages"]["battery"]["max_charge"] = 3
+    result = hubbench.solve(hubbench.build_case(case), method, rolling=2, advance=1)
+    assert result.cost == pytest.approx(0, abs=1e-5) and not any("at once" in text for text in result.warnings)
+
+
+def test_a_plan_buys_no_sooner_than_it_must():
+    """The first plan could buy for step 3 at the same price. The battery would then have no room for the sun."""
+    case = with_battery([1, 1, 9, 9, 9], capacity=1)
+    case["outputs"]["site"]["demand"] = [0, 0, 1, 0, 0]
+    schedule = hubbench.solve(hubbench.build_case(case), "lp", rolling=3, advance=1).schedule
+    assert schedule["grid"].tolist() == pytest.approx([0, 1, 0, 0, 0], abs=1e-6)
+
+
+def take_or_pay(least, *names, **contract):
+    inputs = {name: {"carrier": "power", "price": 2} | contract for name in names}
+    return site([1] * 6, 10, inputs=inputs, totals={name: {"per": {name: 1}, "min": least} for name in names})
+
+
+@pytest.mark.parametrize("method", ["lp", "certified"])
+@pytest.mark.parametrize(("rolling", "advance"), [(1, 1), (2, 1), (2, 2)])
+@pytest.mark.parametrize(
+    ("case", "known"),
+    [
+        (take_or_pay(30, "a", max=10), 90),
+        (take_or_pay(35, "a"), 95),
+        (take_or_pay(35, "a", max=1e9), 95),
+        (take_or_pay(60, "a"), 120),
+        (take_or_pay(25, "a", max=[10, 10, 10, 0, 0, 0]), 85),
+        (take_or_pay(25, "a", "b"), 110),
+        (take_or_pay(61.5, "a") | {"storages": with_battery()["storages"]}, 123),
+    ],
+)
+def test_a_plan_leaves_no_more_of_a_minimum_than_later_steps_can_take(method, rolling, advance, case, known):
+    result = hubbench.solve(hubbench.build_case(case), method, rolling=rolling, advance=advance, replay=method == "lp")
+    assert result.cost == pytest.approx(known, rel=1e-5)
+    assert method != "lp" or result.repaired_cost == pytest.approx(known, rel=1e-4)
+
+
+def test_a_minimum_that_can_wait_does():
+    case = take_or_pay(500, "a", price=[9, 9, 9, 9, 9, 2])
+    case["outputs"]["dump"] = {"carrier": "power"}
+    assert cost(case, rolling=1) == pytest.approx(50 + 1000)
+
+
+@pytest.mark.parametrize(
+    ("keys", "known"),
+    [
+        ({"min_up_hours": 4, "availability": [1, 1, 0, 1, 1]}, 3 * 90 + 2 * 50),
+        ({"stop_ramp": 4, "ramp": 3, "availability": [1, 1, 1, 0, 0]}, 50 + 62 + 74 + 2 * 90),
+        ({"always_on": True, "ramp": 4, "availability": [1, 1, 1, 0.2, 0.2]}, 2 * 50 + 66 + 2 * 82),
+    ],
+)
+def test_no_plan_commits_a_unit_into_an_outage(keys, known):
+    hub = hubbench.build_case(with_engine([9] * 5, **keys))
+    result = hubbench.solve(hub, "certified", rolling=1)
+    assert result.cost == pytest.approx(known) and "looked further ahead" in result.warnings[0]
+    assert hubbench.solve(hub, "lp", rolling=1, replay=True).repaired_cost >= known - 1e-3
+
+
+def test_an_inherited_state_is_not_blamed_on_a_key():
+    case = with_engine([9, 9, 9], [10, 10, 0], min_up_hours=3)
+    message = hubbench.solve(hubbench.build_case(case), rolling=1).message
+    assert "as it was left after step 2" in message and "initial_hours" not in message
+
+
+def test_traces_do_not_add_up_in_a_store_that_nothing_drains():
+    case = with_engine([1] * 8)
+    case["converters"]["boiler"] = {"input": "gas", "max_input": 60, "outputs": {"heat": {"polynomial": [0, 2, -0.02]}}}
+    case["outputs"]["heat"] = {"carrier": "heat", "demand": 0}
+    case["storages"] = {"tank": {"carrier": "heat", "capacity": 400, "max_charge": 120, "max_discharge": 120}}
+    case["storages"]["tank"]["initial_level"] = 100
+    result = hubbench.solve(hubbench.build_case(case), "lp", rolling=3, advance=1, replay=True)
+    assert result.repaired_cost == pytest.approx(80)

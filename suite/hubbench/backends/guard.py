@@ -14,12 +14,13 @@ from typing import Any
 
 from hubbench.backends.interface import Capabilities
 from hubbench.backends.processes import kill_family, leave_nothing, scratch_folder
-from hubbench.backends.solution import Settings, Solution
+from hubbench.backends.solution import CUT_SHORT, Settings, Solution
 from hubbench.backends.stopping import GRACE_SECONDS
 from hubbench.clock import INTERRUPT
 from hubbench.errors import HubbenchError
 from hubbench.formulation.problem import Problem
 from hubbench.hub import Array
+from hubbench.writing import naming
 
 LARGE = 150_000
 """Matrix entries from which a solve is guarded. Starting the process takes about a second."""
@@ -38,10 +39,11 @@ def needed(can: Capabilities, problem: Problem) -> bool:
 
 
 def guarded(solve: Callable[[Any, Settings], Solution], problem: Any, settings: Settings) -> Solution:
-    """The solve's answer or, if it has to be killed, the last incumbent that it reported."""
+    """The solve's answer or, if it fails or has to be killed, the last incumbent that it reported."""
     with scratch_folder() as folder:
         task = solve, problem, replace(settings, on_incumbent=None), time.time() + settings.time_limit
-        Path(folder, "task").write_bytes(pickle.dumps(task))
+        with naming(path := Path(folder, "task")):
+            path.write_bytes(pickle.dumps(task))
         answer = _Answer(Path(folder, "answer"))
         # In a session of its own, the process hears of Ctrl-C from us alone. A solver's files land in our folder.
         with subprocess.Popen(
@@ -56,12 +58,16 @@ def guarded(solve: Callable[[Any, Settings], Solution], problem: Any, settings: 
                 code = _supervise(child, answer, settings)
             finally:
                 kill_family(child.pid)
-        if code:
-            return Solution("error", message=f"The solver's process ended with code {code}.")
         answer.refresh()
-    if isinstance(answer.found, Exception):
-        raise answer.found
-    return answer.found
+    if not code and answer.error is None:
+        return answer.found
+    ended = f"The solver's process ended with code {code}."
+    if answer.found.x is not None:
+        cause = ended if code else f"{type(answer.error).__name__}: {answer.error}".rstrip(":. ") + "."
+        return replace(answer.found, status="local_optimum", warnings=(f"{CUT_SHORT}. {cause}",))
+    if answer.error is not None:
+        raise answer.error
+    return Solution("error", message=ended)
 
 
 class _Answer:
@@ -69,7 +75,8 @@ class _Answer:
 
     def __init__(self, path: Path) -> None:
         self._path = path
-        self.found: Solution | Exception = Solution("no_solution")
+        self.found = Solution("no_solution")
+        self.error: Exception | None = None
 
     def refresh(self) -> bool:
         """Whether there was news."""
@@ -77,7 +84,7 @@ class _Answer:
             taken = self._path.replace(self._path.with_name("taken"))
         except FileNotFoundError:
             return False
-        self.found = pickle.loads(taken.read_bytes())
+        self.found, self.error = pickle.loads(taken.read_bytes())
         return True
 
 
@@ -92,10 +99,8 @@ def _supervise(child: "subprocess.Popen[bytes]", answer: _Answer, settings: Sett
             end, told = min(end, time.monotonic() + GRACE_SECONDS), True
             with contextlib.suppress(OSError):
                 child.stdin.write(b"!")
-        if settings.on_incumbent is not None and answer.refresh():
-            found = answer.found
-            if isinstance(found, Solution) and found.x is not None:
-                settings.on_incumbent(found.x, found.bound)
+        if settings.on_incumbent is not None and answer.refresh() and answer.found.x is not None:
+            settings.on_incumbent(answer.found.x, answer.found.bound)
     return None
 
 
@@ -108,8 +113,12 @@ def _obey_parent(folder: Path) -> None:
 
 
 def _serve(folder: Path) -> None:
-    def answer(found: Solution | Exception) -> None:
-        (folder / "part").write_bytes(pickle.dumps(found))
+    last = Solution("no_solution")
+
+    def answer(found: Solution, error: Exception | None = None) -> None:
+        nonlocal last
+        last = found
+        (folder / "part").write_bytes(pickle.dumps((found, error)))
         (folder / "part").replace(folder / "answer")
 
     def on_incumbent(x: Array, bound: float) -> None:
@@ -120,8 +129,8 @@ def _serve(folder: Path) -> None:
     settings = replace(settings, time_limit=max(deadline - time.time(), 1e-3), on_incumbent=on_incumbent)
     try:
         answer(solve(problem, settings))
-    except (HubbenchError, MemoryError) as error:
-        answer(error)
+    except (HubbenchError, MemoryError, OSError) as error:
+        answer(last, error)
 
 
 if __name__ == "__main__":

@@ -9,13 +9,15 @@ from collections.abc import Iterator
 
 import psutil
 
+SCRATCH_PREFIX = "hubbench-"
+
 _folders: set[str] = set()
 
 
 @contextlib.contextmanager
 def scratch_folder() -> Iterator[str]:
     """A temporary folder that `leave_nothing` knows of."""
-    _folders.add(folder := tempfile.mkdtemp(prefix="hubbench-"))
+    _folders.add(folder := tempfile.mkdtemp(prefix=SCRATCH_PREFIX))
     try:
         yield folder
     finally:

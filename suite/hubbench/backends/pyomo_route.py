@@ -116,7 +116,9 @@ class PyomoRoute(Backend):
                     return Solution("no_solution")
                 if "license" in str(error).lower():
                     raise UnavailableError(f"{self.name}: {error}") from None
-                return Solution("error", message=f"{self.name}: {error}")
+                crashed = "did not exit normally" in str(error)
+                advice = ". The solver's program crashed or was killed. Try another --backend or --encoding." * crashed
+                return Solution("error", message=f"{self.name}: {error}{advice}")
             if self._family == "gurobi" and getattr(_native(solver), "Status", None) == _GUROBI_INTERRUPTED:
                 INTERRUPT.set()  # it takes Ctrl-C for itself while it runs
             timed_out = INTERRUPT.is_set() or time.perf_counter() - began >= 0.95 * seconds
@@ -132,7 +134,8 @@ class PyomoRoute(Backend):
         if self._family == "cbc":
             options[self._dialect.gap] = gap / (1 + gap)  # CBC's is relative to the larger of cost and bound
             if problem.sos2:
-                options["preprocess"] = "off"  # it crashes on sets
+                # On sets, CBC 2.10 crashes in preprocessing and in branching by pseudo-costs.
+                options |= {"preprocess": "off", "trustPseudoCosts": 0}
         return options
 
     def _open(self) -> Any:

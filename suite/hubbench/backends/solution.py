@@ -9,6 +9,9 @@ from hubbench.hub import Array
 
 SEED = 0
 
+CUT_SHORT = "The search was cut short"
+"""The words by which a sweep knows to try such a solve again."""
+
 
 @dataclass(frozen=True, eq=False)
 class Settings:

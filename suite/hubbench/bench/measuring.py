@@ -10,6 +10,7 @@ from hubbench.bench.folder import Record
 from hubbench.bench.plan import Task
 from hubbench.bench.sequels import with_sequels
 from hubbench.casefile import build_case, load_case
+from hubbench.clock import INTERRUPT
 from hubbench.errors import InputError
 from hubbench.options import Options
 from hubbench.search.strategy import prepare
@@ -44,7 +45,7 @@ def measure(task: Task, on_stage: Callable[[Outcome | None], None] = lambda outc
         return failure(task, "error", str(error))
     first = runs[0]
     wanted = task.repeats or (3 if (first.solve_seconds or 0) < _QUICK_SECONDS else 1)
-    while first.solved and len(runs) < wanted:
+    while first.solved and len(runs) < wanted and not INTERRUPT.is_set():
         on_stage(None)
         runs.append(solve_with(hub, options))
     record = first.to_dict() | _stamp()

@@ -7,6 +7,7 @@ from hubbench.advice.causes import costs_alone
 from hubbench.bench.design_study import cost_by_size, from_typical_days
 from hubbench.bench.folder import Record
 from hubbench.bench.plan import Task
+from hubbench.clock import INTERRUPT
 from hubbench.hub import Hub
 from hubbench.solving.replaying import with_replay
 from hubbench.solving.result import Result
@@ -48,7 +49,7 @@ def with_sequels(task: Task, hub: Hub, result: Result, record: Record, on_stage:
         ("design from typical days", task.designs, typical_days),
         ("variation of the sizes", task.designs, other_sizes),
     ):
-        if wanted and result.solved:
+        if wanted and result.solved and not INTERRUPT.is_set():
             on_stage(record)
             try:
                 record = record | part()

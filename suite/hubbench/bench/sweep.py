@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from hubbench.backends.solution import CUT_SHORT
 from hubbench.bench import environment
 from hubbench.bench.executors import Cluster, Executor, Local
 from hubbench.bench.folder import Folder, Record
@@ -23,7 +24,7 @@ from hubbench.hub import Hub
 Listener = Callable[[int, int, Task | None, Record | None], None]
 """Hears how many of how many solves are stored: once at the start, then with each new one."""
 
-_CUT_SHORT = ("Killed:", "The replay did not finish.")
+_CUT_SHORT = ("Killed:", "The replay did not finish.", CUT_SHORT)
 """How a record without the field `cut_short` says so."""
 _LONG_CASE = 1000
 """A sweep that names no case leaves out the bundled ones with more steps than this."""

@@ -13,9 +13,12 @@ from typing import IO, Any
 import psutil
 
 from hubbench.backends.processes import family, kill_family, leave_nothing, scratch_folder
+from hubbench.backends.solution import CUT_SHORT
 from hubbench.bench import environment
 from hubbench.bench.measuring import Outcome, failure, measure
 from hubbench.bench.plan import Task
+from hubbench.clock import CLOCK, INTERRUPT
+from hubbench.solving.solve import INTERRUPTED
 
 GRACE_SECONDS = 10.0
 """A solve is killed this long after 110 % of its time limit."""
@@ -23,6 +26,10 @@ GRACE_SECONDS = 10.0
 _MEMORY_SHARE = 0.8
 """The default caps of all the workers together leave the rest to the sweep itself and to the system."""
 
+_STOPPING_ROOM = 1.2
+"""A solve that is over its cap may grow to this many times the cap while it stops. That is within the machine."""
+
+_STOP = "stop"
 _STARTING_SECONDS = 120.0
 _REUSE_BELOW_MB = 300
 _ONE_THREAD = {
@@ -44,14 +51,14 @@ class Worker:
         self._answers: queue.Queue[Any] = queue.Queue()
 
     def run(self, task: Task) -> Outcome:
-        """A crash, a hang or too much memory gives a record with that status, marked `cut_short`."""
+        """A crash, a hang or too much memory gives a record that is marked `cut_short`.
+
+        Over the cap, the solve is first asked to stop and to hand over its best schedule.
+        """
         child = self._child if self._child and self._child.poll() is None else self._start()
-        assert child.stdin is not None
-        with contextlib.suppress(OSError):  # a process that has died is noticed below
-            child.stdin.write(pickle.dumps(task))
-            child.stdin.flush()
+        _tell(child, task)
         deadline, peak = time.monotonic() + _STARTING_SECONDS, 0.0
-        cap = task.memory_limit_mb or self._default_cap_mb
+        cap, stopping = task.memory_limit_mb or self._default_cap_mb, False
         so_far: Outcome | None = None
         while True:
             try:
@@ -59,29 +66,28 @@ class Worker:
             except queue.Empty:
                 kind, outcome = "waiting", None
             peak = max(peak, now := _memory_mb(child.pid))
-            if peak > cap:
-                fault = "out_of_memory", f"Stopped at {peak:.0f} MB, over the cap of {cap:.0f} MB."
-            elif kind == "done":
-                if now > _REUSE_BELOW_MB:
-                    self.close()
-                return outcome[0] | {"peak_memory_mb": round(peak, 1)}, outcome[1]
-            elif kind == "ended":
-                fault = "error", f"The worker process ended with code {child.wait()}."
-            elif kind == "stage":
-                so_far, deadline = outcome, time.monotonic() + 1.1 * task.options.time_limit + GRACE_SECONDS
-                continue
-            elif time.monotonic() > deadline:
-                fault = (
-                    "no_solution",
-                    f"Killed: still running well past the limit of {task.options.time_limit:g} s.",
-                )
-            else:
-                continue
-            self.close()
-            record, schedule = so_far or failure(task, *fault)
-            if so_far:
-                record["warnings"].append(f"A step after the solve did not finish. {fault[1]}")
-            return record | {"peak_memory_mb": round(peak, 1) or None, "cut_short": True}, schedule
+            if peak > cap and not stopping:
+                _tell(child, _STOP)
+                deadline, stopping = time.monotonic() + GRACE_SECONDS, True
+            if kind == "stage" and not stopping:
+                so_far = outcome
+            if kind in ("stage", "compiling") and not stopping:
+                deadline = time.monotonic() + 1.1 * task.options.time_limit + GRACE_SECONDS
+            if kind in ("done", "ended") or peak > _STOPPING_ROOM * cap or time.monotonic() > deadline:
+                break
+        if kind == "done" and not stopping:
+            if now > _REUSE_BELOW_MB:
+                self.close()
+            return outcome[0] | {"peak_memory_mb": round(peak, 1)}, outcome[1]
+        if stopping:
+            fault = "out_of_memory", f"Stopped at {peak:.0f} MB, over the cap of {cap:.0f} MB."
+        elif kind == "ended":
+            fault = "error", f"The worker process ended with code {child.wait()}."
+        else:
+            fault = "no_solution", f"Killed: still running well past the limit of {task.options.time_limit:g} s."
+        self.close()
+        record, schedule = _what_is_left(task, fault, so_far, outcome if kind == "done" else None)
+        return record | {"peak_memory_mb": round(peak, 1) or None, "cut_short": True}, schedule
 
     def close(self) -> None:
         child, self._child = self._child, None
@@ -109,10 +115,34 @@ class Worker:
         return self._child
 
 
+def _tell(child: "subprocess.Popen[bytes]", message: Task | str) -> None:
+    assert child.stdin is not None
+    with contextlib.suppress(OSError):  # a process that has died is noticed by its silence
+        child.stdin.write(pickle.dumps(message))
+        child.stdin.flush()
+
+
+def _what_is_left(task: Task, fault: tuple[str, str], so_far: Outcome | None, stopped: Outcome | None) -> Outcome:
+    """The finished solve, or else the best of one that was `stopped`, or else only the fault."""
+    if so_far is not None:
+        so_far[0]["warnings"].append(f"A step after the solve did not finish. {fault[1]}")
+        return so_far
+    if stopped is None or stopped[0]["cost"] is None:
+        record, _ = failure(task, *fault)
+        return record | {"lower_bound": stopped and stopped[0]["lower_bound"]}, None
+    record, schedule = stopped
+    warnings = [*(text for text in record["warnings"] if text != INTERRUPTED), f"{CUT_SHORT}. {fault[1]}"]
+    status = "local_optimum" if record["status"] == "time_limit" else record["status"]
+    return record | {"status": status, "warnings": warnings}, schedule
+
+
 def _listen(stream: IO[bytes], inbox: "queue.Queue[Any]") -> None:
     with stream, contextlib.suppress(EOFError, OSError, pickle.UnpicklingError):
         while True:
-            inbox.put(pickle.load(stream))
+            if (message := pickle.load(stream)) == _STOP:
+                INTERRUPT.set()
+            else:
+                inbox.put(message)
     inbox.put(("ended", None))
 
 
@@ -136,10 +166,19 @@ def _serve(folder: str) -> None:
         kill_family(os.getpid())
 
     def send(kind: str, outcome: Outcome | None) -> None:
-        answers.write(pickle.dumps((kind, outcome)))
-        answers.flush()
+        with sending:
+            answers.write(pickle.dumps((kind, outcome)))
+            answers.flush()
 
-    threading.Thread(target=receive, daemon=True).start()
+    def report_compiling() -> None:
+        while True:
+            time.sleep(GRACE_SECONDS / 10)
+            if CLOCK.stopped:
+                send("compiling", None)
+
+    sending = threading.Lock()
+    for job in (receive, report_compiling):
+        threading.Thread(target=job, daemon=True).start()
     while isinstance(task := tasks.get(), Task):
         try:
             record, schedule = measure(task, lambda outcome: send("stage", outcome))

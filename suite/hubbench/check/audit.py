@@ -45,10 +45,10 @@ class _Audit:
             self.storage(store)
         spare = Spare(self.dispatch, self.laws, self.dispatch.at, self.scale)
         for reserve in hub.reserves:
-            held = np.minimum(spare.held(reserve), reserve.demand)
+            held = reserve.demand - spare.shortfall(reserve)
             self.equal(f"{reserve.name}: reserve", held, reserve.demand, self.yardsticks.overall(reserve.carrier))
         Bill(self.dispatch, self.laws, self.yardsticks, self.verdict).settle(self.states, self.built, claimed_cost)
-        self.verdict.warnings += oddities(self.dispatch, self.laws, self.yardsticks, self.scale)
+        self.verdict.warnings += oddities(self.dispatch, self.laws, self.yardsticks, spare)
         return self.verdict
 
     def size(self, name: str, sizing: Sizing) -> None:

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from hubbench.check.laws import Laws
+from hubbench.check.reserves import Spare
 from hubbench.check.verdict import TOLERANCE
 from hubbench.check.yardsticks import Yardsticks
 from hubbench.hub import Array, Hub, Sizable, Storage, StorePower
@@ -32,9 +33,10 @@ _BEYOND_DEMAND = 1e3
 """A flow within this multiple of the largest demand can be real, however large small units make it."""
 
 
-def oddities(dispatch: Dispatch, laws: Laws, yardsticks: Yardsticks, scale: Scale) -> list[str]:
+def oddities(dispatch: Dispatch, laws: Laws, yardsticks: Yardsticks, spare: Spare) -> list[str]:
     return [
-        *_charging_while_discharging(dispatch, laws, yardsticks, scale),
+        *_charging_while_discharging(dispatch, laws, yardsticks, spare.scale),
+        *_reserves_without_fuel(spare, yardsticks),
         *_buying_while_selling(dispatch, yardsticks),
         *_sizes_at_their_maximum(dispatch),
         *_limits_that_stand_for_none(dispatch),
@@ -98,6 +100,17 @@ def _buying_while_selling(dispatch: Dispatch, yardsticks: Yardsticks) -> Iterato
                 yield (
                     f"{source.carrier} is bought from {source.name} and sold to {sale} at once in {steps}. "
                     f"To forbid reselling, give {source.name} a `to` list that leaves out {sale}."
+                )
+
+
+def _reserves_without_fuel(spare: Spare, yardsticks: Yardsticks) -> Iterator[str]:
+    for reserve in spare.dispatch.hub.reserves:
+        for units, fuel, lacking in spare.without_fuel(reserve):
+            if (steps := np.flatnonzero(lacking > _NOTICEABLE * yardsticks.overall(reserve.carrier))).size:
+                yield (
+                    f"The reserve {reserve.name} counts on {', '.join(units)} in {_few_or_counted(steps + 1)}, when "
+                    f"too little {fuel} is in store or on sale to keep it up for {reserve.hours:g} h. Add a reserve "
+                    f"of {fuel} for a store to hold, or leave the unit out of `from`."
                 )
 
 

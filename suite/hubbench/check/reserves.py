@@ -1,6 +1,7 @@
 """The spare output that a schedule leaves for a reserve."""
 
-from collections.abc import Callable
+from collections import defaultdict
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,8 +22,40 @@ class Spare:
     at: Callable[[Port], Array]
     scale: Callable[[Sizable], float]
 
-    def held(self, reserve: Reserve) -> Array:
-        """In each step, by all its holders."""
+    def shortfall(self, reserve: Reserve) -> Array:
+        """In each step. One that asks for none has none, even where a unit's output is above that at full load."""
+        return np.where(reserve.demand > 0, (reserve.demand - self._held(reserve)).clip(0), 0.0)
+
+    def without_fuel(self, reserve: Reserve) -> Iterator[tuple[list[str], str, Array]]:
+        """Units whose input can only come from stores, that carrier, and what the reserve lacks for want of it."""
+        hub, fed = self.dispatch.hub, defaultdict[str, list[Converter]](list)
+        for unit in hub.converters:
+            if unit.name in reserve.holders:
+                fed[unit.input].append(unit)
+        for fuel, units in fed.items():
+            spare = sum(self._of_converter(unit, reserve.carrier).clip(0) for unit in units)
+            efficiency = np.max([_efficiency(unit, self.laws, reserve.carrier, hub.steps) for unit in units], axis=0)
+            lasting = np.minimum(spare, efficiency * self._within_reach(units, reserve.carrier) / reserve.hours)
+            lacking = reserve.demand - (self._held(reserve) - spare + lasting)
+            yield [unit.name for unit in units], fuel, lacking * (reserve.demand > 0) * (lasting < spare)
+
+    def _within_reach(self, units: list[Converter], wanted: str) -> Array:
+        """The energy that could feed these units without using the `wanted` carrier. A purchase has no end."""
+        hub, energy = self.dispatch.hub, np.zeros(self.dispatch.hub.steps)
+        intakes, seen = [ports_of(unit)[0] for unit in units], set[str]()
+        for intake in intakes:
+            sources = dict.fromkeys(branch.source.component for branch in hub.branches if branch.target == intake)
+            for part in map(hub.component, [name for name in sources if name not in seen]):
+                seen.add(part.name)
+                if isinstance(part, Input) and self.scale(part):
+                    energy[np.broadcast_to(part.maximum, hub.steps) > 0] = np.inf
+                elif isinstance(part, Storage):
+                    energy += (self.dispatch.levels[part.name].after - self.scale(part) * part.min_level).clip(0)
+                if isinstance(part, Storage) or (isinstance(part, Converter) and part.input != wanted):
+                    intakes.append(ports_of(part)[0])
+        return energy
+
+    def _held(self, reserve: Reserve) -> Array:
         spare = np.zeros(self.dispatch.hub.steps)
         for part in map(self.dispatch.hub.component, reserve.holders):
             if isinstance(part, Input):
@@ -56,12 +89,22 @@ def _highest_output(unit: Converter, laws: Laws, carrier: str, k: float, steps: 
         return k * _most_heat(unit, np.maximum(load, unit.minimum))
     if product.function is not None:
         return product.factor * laws.converter(unit, product.function, k * load, k)
-    taken = k * load
+    return product.efficiency * _taken(unit, laws, k * load, k)
+
+
+def _taken(unit: Converter, laws: Laws, load: Array, k: float) -> Array:
+    if unit.quadratic is not None:
+        return unit.input_factor * unit.quadratic(load, 0 * load)
     if unit.input_function is not None:
-        taken = unit.input_factor * laws.converter(unit, unit.input_function, taken, k)
-    elif not unit.driven_by_input:
-        taken = taken / unit.outputs[unit.drive - 1].efficiency
-    return product.efficiency * taken
+        return unit.input_factor * laws.converter(unit, unit.input_function, load, k)
+    return load if unit.driven_by_input else load / unit.outputs[unit.drive - 1].efficiency
+
+
+def _efficiency(unit: Converter, laws: Laws, carrier: str, steps: int) -> Array:
+    """At the highest load. It is never 0, which could not multiply a supply without end."""
+    taken = _taken(unit, laws, np.broadcast_to(unit.maximum * unit.availability, steps), 1.0)
+    ratio = np.divide(_highest_output(unit, laws, carrier, 1.0, steps), taken, np.ones(steps), where=taken > 0)
+    return np.maximum(ratio, np.finfo(float).eps)
 
 
 def _most_heat(unit: Converter, most_power: Array) -> Array:

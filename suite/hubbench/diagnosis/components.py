@@ -55,7 +55,7 @@ def limits_at(hub: Hub, closest: Dispatch, carrier: str, steps: Array, *, short:
                 found.append(f"{unit.name} has an availability of {_least_availability(hub, unit, steps):g}")
             if unit.initially_on != short and unit.name in closest.on and _held(hub, unit)[steps].any():
                 state = "on until its minimum up" if unit.initially_on else "off until its minimum down"
-                found.append(f"{unit.name} stays {state} time is over (initial_hours)")
+                found.append(f"{unit.name} stays {state} time is over {_since(hub)}")
             if short and unit.start_ramp is not None and _starts(hub, unit, closest)[steps].any():
                 found.append(f"{unit.name} starts with at most its start_ramp")
             if unit.max_starts is not None and unit.name in closest.on and _uses_all_starts(hub, unit, closest):
@@ -100,6 +100,11 @@ def _held(hub: Hub, unit: Converter) -> Array:
     return np.arange(hub.steps) % hub.period_length < hub.whole_steps(hours, min(unit.initial_hours, hours))
 
 
+def _since(hub: Hub) -> str:
+    """Where a unit's first state comes from. That of a rolling plan is inherited."""
+    return f"(as it was left after step {hub.steps_before})" if hub.steps_before else "(initial_hours)"
+
+
 def _final_range(store: Storage) -> tuple[float, float] | None:
     return store.final_range if store.final_level is None else (store.final_level, store.final_level)
 
@@ -107,7 +112,7 @@ def _final_range(store: Storage) -> tuple[float, float] | None:
 def _unavailable_but_needed(hub: Hub, unit: Converter, laws: Laws) -> Iterator[str]:
     needed = unit.always_on | (_held(hub, unit) & (unit.initially_on and laws.method != "lp"))
     if (steps := np.flatnonzero(needed & (unit.availability * unit.maximum < unit.minimum * (1 - TOLERANCE)))).size:
-        why = "is always_on" if unit.always_on else "must stay on for its minimum up time (initial_hours)"
+        why = "is always_on" if unit.always_on else f"must stay on for its minimum up time {_since(hub)}"
         when = step_ranges(hub.steps_before + steps + 1)
         yield f"{unit.name} {why}, but its availability is below its minimum load in {when}."
 

@@ -119,10 +119,9 @@ def add_starts(builder: Builder, hub: Hub, periods: Periods, run: Operation) -> 
 
 
 def add_rules_in_time(builder: Builder, hub: Hub, periods: Periods, group: Sequence[Operation]) -> Fleet | None:
-    """Add the rules in time for one unit, or for identical units that are counted together (Rajan and Takriti 2005;
-    Knueven et al.
+    """Add the rules in time for one unit, or for identical units that are counted together.
 
-    2018).
+    The rows are those of Rajan and Takriti (2005), summed over the units as in Knueven et al. (2018).
 
     The units that started within the minimum up time are still on. A unit that was on a minimum down time ago
     has not started since. Returns the units as a fleet, if they have starts.

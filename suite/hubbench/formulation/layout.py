@@ -18,6 +18,9 @@ from hubbench.hub.dispatch import Dispatch, Levels
 from hubbench.matrices.system import HubMatrices
 from hubbench.tolerances import FEASIBLE, RESIDUE
 
+_NOISE = 10 * FEASIBLE
+"""Of a typical flow. Sizes that differ by less are the same to a solver, and their ratio means nothing."""
+
 
 @dataclass(frozen=True, eq=False)
 class Layout:
@@ -63,7 +66,8 @@ class Layout:
         for name in running.keys() & sizes:
             if sizes[name] > 0:  # where a state is relaxed, this is the share of the unit that runs
                 share = np.round(x[self.columns[self.matrices.running_size[name]]] / sizes[name], 9).clip(0, 1)
-                running[name] = np.where(np.abs(share - running[name]) > FEASIBLE**0.5, share, running[name])
+                least = max(FEASIBLE**0.5, _NOISE * hub.typical_flow / sizes[name])
+                running[name] = np.where(np.abs(share - running[name]) > least, share, running[name])
             elif self.sizes[name].span.optional:
                 running[name] = np.zeros(hub.steps)
         ranked = Dispatch(hub, x[self.columns[: len(hub.branches)]], running, levels, sizes)

@@ -76,6 +76,8 @@ class Hub:
     reserves: tuple[Reserve, ...] = ()
     steps_before: int = 0
     """Of the case that this hub was cut from for a rolling plan. Messages count steps as that case does."""
+    steps_after: int = 0
+    """Those that later plans will take. Such a plan puts off what it can."""
 
     def __repr__(self) -> str:
         return (

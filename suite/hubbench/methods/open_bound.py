@@ -7,11 +7,11 @@ the hub, so the least bound over the open nodes holds whenever the branching sto
 import heapq
 import itertools
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
 
+from hubbench.clock import CLOCK
 from hubbench.formulation.layout import Layout
 from hubbench.formulation.model import Model
 from hubbench.formulation.problem import Problem
@@ -41,7 +41,7 @@ def open_bound(model: Model, layout: Layout, target: Target, cutoff: float) -> f
     problem, order = model.problem, itertools.count()
     asked, solver = replace(target, gap=_NODE_GAP * target.gap), searcher(layout.hub)
     nodes: list[tuple[float, int, dict[int, float]]] = [(-math.inf, next(order), {})]
-    settled, began, deadline = math.inf, time.perf_counter(), target.deadline
+    settled, began, deadline = math.inf, CLOCK.now(), target.deadline
     while nodes and nodes[0][0] < min(cutoff, settled) and not deadline.passed:
         bound, _, fixed = heapq.heappop(nodes)
         part = _with_states(problem, fixed)
@@ -49,7 +49,7 @@ def open_bound(model: Model, layout: Layout, target: Target, cutoff: float) -> f
         asked = replace(asked, deadline=deadline)
         found = solve_at_paid_scale(relaxation, layout, asked, solver, bound_only=True).solution
         if not fixed:
-            deadline = deadline.within(max(_SECONDS, _ROOTS * (time.perf_counter() - began)))
+            deadline = deadline.within(max(_SECONDS, _ROOTS * (CLOCK.now() - began)))
         if found.status == "infeasible":
             continue
         bound = max(bound, found.bound)

@@ -45,7 +45,7 @@ class Built:
 
 
 def build(hub: Hub, options: Options, deadline: float, *, announce: bool = False) -> Built:
-    """Build the model that a method solves. `deadline` is on the clock of `time.perf_counter`."""
+    """Build the model that a method solves. `deadline` is a moment on the `CLOCK`."""
     return _RECIPES[options.method](hub, options, replace(_target(options, Deadline(deadline)), announce=announce))
 
 

@@ -60,6 +60,9 @@ class Restriction:
     def _bound(self, cutoff: float) -> float:
         if self.lp_bound >= cutoff:
             return self.lp_bound
-        model, layout = curve_model(self.switched.hub, self.switched.curves, self.proven)
-        target = replace(self.target, deadline=self.target.deadline.share(_PROOF_SHARE))
-        return max(self.lp_bound, open_bound(model, layout, target, cutoff))
+        try:
+            model, layout = curve_model(self.switched.hub, self.switched.curves, self.proven)
+            target = replace(self.target, deadline=self.target.deadline.share(_PROOF_SHARE))
+            return max(self.lp_bound, open_bound(model, layout, target, cutoff))
+        except MemoryError:
+            return self.lp_bound

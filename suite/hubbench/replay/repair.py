@@ -26,6 +26,7 @@ from hubbench.replay.plan import Plan, operated, set_ports
 from hubbench.replay.record import NEAR_REPAIR, UNSETTLED_REPAIR
 from hubbench.search.strategy import as_searched, schedule_near, solve_model
 from hubbench.search.target import Target
+from hubbench.tolerances import RESIDUE
 
 _UNLIMITED = 100.0
 """A capacity of more than this many times the plan's largest flow stands for no limit, and says nothing of scale."""
@@ -47,6 +48,9 @@ _MANY_STEPS = 1000
 
 _SMALLEST_SWITCH = 0.3
 """A switch of state is taken to move a set-point by its minimum load, or by this share of capacity if less."""
+
+_TRACE = 1e-6
+"""Of a capacity. A miss below this is IPOPT's distance from a bound, and no correction."""
 
 _ROUTING_SECONDS = 10.0
 """A repair that was found at the deadline still gets its purchases chosen."""
@@ -89,6 +93,8 @@ def repair(hub: Hub, plan: Plan, start: Dispatch, deadline: Deadline, *, quick: 
         nearest, settled, caveat = _near_with_planned_levels(hub, model, squares, points, x, target), False, NEAR_REPAIR
     else:
         (nearest, settled), caveat = _nearest(hub, model, squares, points, x, target), UNSETTLED_REPAIR
+        if nearest is not None and hub.steps_after:
+            nearest = _without_traces(model, squares, nearest, deadline)
     if nearest is None:
         return None
     for x in (_cheapest_routing(model, layout, squares, nearest, target), nearest):
@@ -117,6 +123,22 @@ def _nearest(
         x = _without_distance(model, found.incumbent)
         options += [ipopt.solve(model.with_states_of(x), x, deadline.remaining, near=True, squares=squares).x, x]
     return min((option for option in options if option is not None), key=squares.at, default=None), found.closed
+
+
+def _without_traces(model: Model, squares: ipopt.Squares, x: Array, deadline: Deadline) -> Array:
+    """Put the set-points that x misses by a trace exactly on the plan, if that works.
+
+    IPOPT stays a little inside every bound. From plan to plan, such traces would add up in a store.
+    """
+    misses = np.abs(squares.matrix @ x - squares.target)
+    if not np.any((misses > RESIDUE) & (near := misses < _TRACE)):
+        return x
+    builder, entries = Builder.extending(model.problem.with_states_of(x)), squares.matrix[near].tocoo()
+    wanted = squares.target[near] * model.problem.typical_flow
+    rows = builder.rows("set_point", np.zeros(len(wanted), dtype=int), wanted, wanted)
+    builder.add(rows[entries.row], entries.col, entries.data * model.problem.typical_flow)
+    exact = ipopt.solve(replace(model, problem=builder.build()), x, deadline.remaining, near=True, squares=squares).x
+    return x if exact is None else exact
 
 
 def _near_with_planned_levels(

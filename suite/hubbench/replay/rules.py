@@ -50,8 +50,7 @@ def reserve_rules(dispatch: Dispatch, flows: dict[Port, Array], noise: float) ->
     """
     spare = Spare(dispatch, Laws("nlp"), lambda port: flows[port] if port in flows else dispatch.at(port), lambda _: 1)
     for reserve in dispatch.hub.reserves:
-        short = reserve.demand - spare.held(reserve)
-        yield from _broken(reserve.name, {"reserve": short}, noise, dispatch.hub.power_unit)
+        yield from _broken(reserve.name, {"reserve": spare.shortfall(reserve)}, noise, dispatch.hub.power_unit)
 
 
 def store_rules(hub: Hub, store: Storage, wanted: Array, noise: float) -> list[BrokenRule]:

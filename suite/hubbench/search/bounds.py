@@ -1,13 +1,19 @@
 """What a search has found and proven so far."""
 
+import gc
+import logging
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from hubbench import progress
-from hubbench.backends.solution import Solution
+from hubbench.backends.solution import CUT_SHORT, Solution
 from hubbench.formulation.problem import Problem, Size
 from hubbench.hub import Array
 from hubbench.search.target import Target
+
+_log = logging.getLogger(__name__)
 
 
 @dataclass(eq=False)
@@ -45,6 +51,22 @@ class Bounds:
     def fail(self, answer: Solution) -> None:
         self.failure, self.stalled = answer, True
 
+    @contextmanager
+    def kept_on_failure(self) -> Iterator[None]:
+        """An exception ends the search, and what it has found and proven stands. With nothing to keep, it is raised."""
+        try:
+            yield
+            return
+        except Exception as error:
+            if self.incumbent is None and self.dual_bound == -math.inf:
+                raise
+            _log.debug(CUT_SHORT, exc_info=True)
+            full = isinstance(error, MemoryError)
+            cause = "it ran out of memory" if full else f"{type(error).__name__}: {str(error).rstrip('.')}"
+        gc.collect()  # the checker needs the room that the search has held
+        message = f"{CUT_SHORT}: {cause}."
+        self.fail(Solution("out_of_memory" if full else "error", bound=self.dual_bound, message=message))
+
     def tolerance(self, problem: Problem) -> float:
         """The gap that is allowed, in money, by the best guess of the optimum so far."""
         guesses = self.cost, self.dual_bound, problem.typical_cost * problem.steps
@@ -75,10 +97,14 @@ class Bounds:
             return self.failure or Solution("no_solution", bound=self.dual_bound)
         status, warnings = "optimal" if self.closed else "time_limit", self.warnings
         if self.stalled and not self.closed:
-            cause = "the solver proves no better" if self.failure is None else "a relaxation failed"
-            status = "local_optimum"
-            warnings += (f"The gap stopped at {self.target.gap_between(self.cost, self.dual_bound):.2g}: {cause}.",)
+            status, warnings = "local_optimum", (*warnings, self._why_stalled())
         return Solution(status, self.incumbent, self.cost, self.dual_bound, warnings=warnings)
+
+    def _why_stalled(self) -> str:
+        if self.failure is not None and (self.failure.message or "").startswith(CUT_SHORT):
+            return f"{self.failure.message} These are its best schedule and bound."
+        cause = "the solver proves no better" if self.failure is None else "a relaxation failed"
+        return f"The gap stopped at {self.target.gap_between(self.cost, self.dual_bound):.2g}: {cause}."
 
     @property
     def heard(self) -> bool:

@@ -1,12 +1,13 @@
-"""How the step kernels are compiled. They are cached on disk, so only their first use on a machine waits for that.
-
-numba looks at a function's own file only: after a change to one that it calls, delete the `__pycache__` of the caller.
-"""
+"""How the step kernels are compiled. They are cached on disk, so only their first use on a machine waits for that."""
 
 from collections.abc import Callable
 from typing import Any, TypeVar
 
 from numba import njit
+from numba.core import event
+
+from hubbench.clock import CLOCK
+from hubbench.search.kernel_cache import cache_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -14,12 +15,20 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
 
+class _OffTheClock(event.Listener):
+    def on_start(self, _: event.Event) -> None:
+        CLOCK.stop()
+
+    def on_end(self, _: event.Event) -> None:
+        CLOCK.resume()
+
+
+event.register("numba:compiler_lock", _OffTheClock())
+
+
 def entry(function: Function) -> Function:
     """Compile a function that Python calls."""
-    try:
-        return njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:  # no folder can be written to
-        return njit(**_OPTIONS)(function)
+    return cache_on_disk(njit(**_OPTIONS)(function))
 
 
 def compiled(function: Function) -> Function:

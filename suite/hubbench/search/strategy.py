@@ -58,17 +58,23 @@ def solve_model(model: Model, target: Target, hub: Hub, start: Array | None = No
     """Search a model to its target. `hub` says how long its periods are, and how long its stores remember."""
     bounds = Bounds(target)
     bounds.submit(start, model.problem)
+    with bounds.kept_on_failure():
+        _search(model, bounds, hub)
+    return bounds
+
+
+def _search(model: Model, bounds: Bounds, hub: Hub) -> None:
+    target = bounds.target
     nonconvex, own_way = bool(model.links or model.problem.discrete), target.reduce and target.branches_itself
     apart = model.design is None and model.problem.discrete and hub.period_length < hub.steps
     if own_way and _is_plain(model, target) and not apart:
         _as_it_stands(model, bounds)
     if bounds.done:
-        return bounds
+        return
     if model.design is not None and nonconvex and (own_way or not model.scales):
         _size(model, bounds, hub)
     else:
         _operate(model, bounds, hub)
-    return bounds
 
 
 def schedule_near(model: Model, guess: Array, target: Target, hub: Hub) -> Array | None:

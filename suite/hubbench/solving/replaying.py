@@ -24,7 +24,10 @@ def with_replay(hub: Hub, result: Result, options: Options) -> Result:
     """The result with its schedule replayed and repaired, which gets a time limit of its own."""
     if result._dispatch is None or result.method not in ("lp", "milp") or INTERRUPT.is_set():
         return result
-    replay, warnings = replay_of(hub, Plan.of(result._dispatch), options)
+    try:
+        replay, warnings = replay_of(hub, Plan.of(result._dispatch), options)
+    except MemoryError:
+        return replace(result, warnings=(*result.warnings, "The replay did not finish. It ran out of memory."))
     return result if INTERRUPT.is_set() else replace(result, replay=replay, warnings=(*result.warnings, *warnings))
 
 

@@ -1,7 +1,6 @@
 """One solve: build, run, check, and say what came of it."""
 
 import math
-import time
 from dataclasses import replace
 from typing import Any
 
@@ -9,13 +8,14 @@ from hubbench import diagnosis, progress
 from hubbench.backends.inventory import default_backend, version_of
 from hubbench.backends.linear import require_sos2
 from hubbench.check import Laws, check
-from hubbench.clock import INTERRUPT
+from hubbench.clock import CLOCK, INTERRUPT
 from hubbench.errors import HubbenchError, InputError, UnavailableError
 from hubbench.hub import Hub
 from hubbench.methods import recipes
-from hubbench.methods.loops import without_needless_loops
+from hubbench.methods.ties import with_ties_broken
 from hubbench.options import FINEST_GAP, Options
 from hubbench.search.strategy import prepare
+from hubbench.solving.idle_parts import without_idle_parts
 from hubbench.solving.result import Result, result_of
 from hubbench.tolerances import CONTRADICTION, ZERO_COST
 
@@ -44,19 +44,19 @@ def _solve(hub: Hub, options: Options) -> Result:
     if options.reduce:
         prepare(hub)
     progress.announce(math.inf, -math.inf)
-    began = time.perf_counter()
+    began = CLOCK.now()
     built = recipes.build(hub, options, began + options.time_limit, announce=True)
-    ready = time.perf_counter()
+    ready = CLOCK.now()
     found, size, target = built.solve()
     if found.x is not None:
-        found = replace(found, x=without_needless_loops(built.model, built.layout, found.x, target))
-    fields: dict[str, Any] = {"build_seconds": ready - began, "solve_seconds": time.perf_counter() - ready}
+        found = replace(found, x=with_ties_broken(built.model, built.layout, found.x, found.duals))
+    fields: dict[str, Any] = {"build_seconds": ready - began, "solve_seconds": CLOCK.now() - ready}
     interrupted = (INTERRUPTED,) if INTERRUPT.is_set() else ()
     fields |= {"warnings": (*hub.notes, *found.warnings, *interrupted)} | (size._asdict() if size else {})
     bound = found.bound if math.isfinite(found.bound) else None
     if found.status in ("infeasible", "unbounded"):
         status, message = diagnosis.explain(hub, options, target.deadline.remaining)
-        fields["solve_seconds"] = time.perf_counter() - ready
+        fields["solve_seconds"] = CLOCK.now() - ready
         return result_of(hub.name, options, status, message=message, **fields)
     if found.x is None:
         within = "before the interrupt" if interrupted else f"within {options.time_limit:g} s"
@@ -65,7 +65,9 @@ def _solve(hub: Hub, options: Options) -> Result:
 
     dispatch = replace(built.layout.dispatch(found.x), hub=hub)
     claimed = float(built.model.problem.cost @ built.layout.tidy(found.x))
-    verdict = check(dispatch, Laws(options.method, options.segments, built.breakpoints), claimed)
+    verdict = check(dispatch, laws := Laws(options.method, options.segments, built.breakpoints), claimed)
+    if not verdict.faults:
+        dispatch, verdict = without_idle_parts(dispatch, laws, verdict)
     fields["max_violation"] = verdict.max_violation if math.isfinite(verdict.max_violation) else None
     faults, cost = verdict.faults, verdict.cost
     if bound is not None and bound - cost > CONTRADICTION * max(abs(cost), target.floor / ZERO_COST):

@@ -43,8 +43,10 @@ class Sizer:
         """Find a design among the model's sizes, with no claim on any others."""
         target = self._bounds.target
         rough = Bounds(replace(target, gap=max(target.gap, _ROUGH_GAP), announce=False))
-        self._search(model, rough, math.inf)
-        self._bounds.submit(rough.incumbent, model.problem)
+        try:
+            self._search(model, rough, math.inf)
+        finally:
+            self._bounds.submit(rough.incumbent, model.problem)
 
     def run_on_wide_ranges(self, model: Model, hub: Hub) -> None:
         """Find a design among the likely sizes, and search all that could cost less."""
@@ -79,10 +81,11 @@ class Sizer:
         rest, found = model.within(sizes), Bounds(replace(bounds.target, announce=False))
         if bounds.incumbent is not None and rest.violation(bounds.incumbent) <= FEASIBLE:
             found.submit(bounds.incumbent, rest.problem)
-        if may_be_an_lp(rest) and rest.problem.steps > MEDIUM_HORIZON:
-            relax_long_root(tighten(rest) or untightened(rest), found)
-        if not found.done:
-            self._operate(rest, found)
+        with found.kept_on_failure():
+            if may_be_an_lp(rest) and rest.problem.steps > MEDIUM_HORIZON:
+                relax_long_root(tighten(rest) or untightened(rest), found)
+            if not found.done:
+                self._operate(rest, found)
         bounds.submit(found.incumbent, model.problem)
         bounds.raise_to(min(math.inf if found.infeasible else found.dual_bound, boxes.closed_bound, bounds.cost))
         bounds.failure, bounds.stalled = found.failure, found.stalled or found.closed

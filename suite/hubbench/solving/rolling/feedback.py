@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from hubbench import progress
 from hubbench.check import Laws, check
 from hubbench.clock import INTERRUPT
@@ -17,6 +19,7 @@ from hubbench.solving.replaying import replayed_and_repaired
 from hubbench.solving.result import Result
 from hubbench.solving.rolling.history import History
 from hubbench.solving.rolling.planning import RollingPlanner, Stopped, interrupted, place_of
+from hubbench.solving.rolling.supply import Supply, later_supply, owing_what_it_can
 from hubbench.solving.rolling.views import Foresight, View
 
 if TYPE_CHECKING:
@@ -30,10 +33,13 @@ def with_closed_loop(
     if not result.solved or INTERRUPT.is_set():
         return result
     runs = list(foresight.runs(hub, to_the_end=False))
-    loop = _ClosedLoop(hub, options, RollingPlanner(hub, options, sum(map(len, runs)), on_plan), on_plan)
+    planner = RollingPlanner(hub, options, sum(map(len, runs)), on_plan)
+    loop = _ClosedLoop(hub, options, planner, on_plan)
     try:
         for views in runs:
             loop.run_to_the_end(views)
+    except MemoryError:
+        return replace(result, warnings=(*result.warnings, "The replay did not finish. It ran out of memory."))
     except Stopped as stop:
         replay = None if INTERRUPT.is_set() or not loop.replays else loop.joint_replay()
         return replace(result, replay=replay, warnings=(*result.warnings, f"The closed loop did not finish. {stop}"))
@@ -42,7 +48,8 @@ def with_closed_loop(
         loop.caveats.append(f"The checker rejected the closed loop's schedule: {'; '.join(verdict.faults[:5])}.")
     else:
         replay = replace(replay, repaired_cost=verdict.cost, repaired_schedule=dispatch.frame())
-    warnings = dict.fromkeys((*result.warnings, *(f"In the closed loop: {w}" for w in loop.hurry()), *loop.caveats))
+    planning = (f"In the closed loop: {caveat}" for caveat in planner.caveats())
+    warnings = dict.fromkeys((*result.warnings, *planning, *loop.caveats))
     return replace(result, replay=replay, warnings=tuple(warnings))
 
 
@@ -51,7 +58,8 @@ class _ClosedLoop:
 
     def __init__(self, hub: Hub, options: Options, planner: RollingPlanner, on_plan: Callable[[], None]) -> None:
         self._hub, self._options, self._planner, self._on_plan = hub, options, planner, on_plan
-        self.history, self.replays, self.caveats = History(hub), dict[int, Replay](), list[str]()
+        self.history = History(hub, _supply(hub, options, on_plan))
+        self.replays, self.caveats = dict[int, Replay](), list[str]()
 
     def run_to_the_end(self, views: list[View]) -> None:
         """A linear plan may put off a final level until the true curves cannot reach it.
@@ -71,17 +79,26 @@ class _ClosedLoop:
                 return
 
     def _run(self, view: View) -> None:
+        """A repair sees the later steps that a start or a stop can bind, and any outage that a unit would run into."""
+        hub = self._hub
+        end = min(view.kept + _binding_steps(hub), view.end) if view.kept % hub.period_length else view.kept
+        self._run_seeing(view, end)
+        while (step := self.history.dead_end(view.kept)) is not None and step >= end:
+            self._run_seeing(view := self._planner.lengthened(view, step), end := step + 1)
+
+    def _run_seeing(self, view: View, end: int) -> None:
         hub = self._hub
         with progress.doing(f"running step {view.start + 1:,} of {hub.steps:,} on the true curves"):
             planned = self._planner.plan(self.history, view)._dispatch
             assert planned is not None
             self._on_plan()
-            end = min(view.kept + _binding_steps(hub), view.end) if view.kept % hub.period_length else view.kept
             seen = self.history.inherited(view.start, end, overdraw=True)
             plan = Plan.of(planned).first(end - view.start)
             replay, repair, _ = replayed_and_repaired(seen, plan, self._options, quick=is_long(hub))
             if repair is None and is_long(hub):
                 repair = replayed_and_repaired(seen, plan, self._options)[1]
+            if repair is None and seen.steps_after and (less := owing_what_it_can(seen, self._options.certified())):
+                repair = replayed_and_repaired(less, plan, self._options)[1]
             self.replays[view.start] = _kept(replay, view)
         if INTERRUPT.is_set():
             raise interrupted(hub, view)
@@ -93,9 +110,6 @@ class _ClosedLoop:
             )
         self.history.keep(repair.dispatch, view.start, view.kept)
         self.caveats += repair.caveats
-
-    def hurry(self) -> list[str]:
-        return self._planner.warnings()[:1] if self._planner.hurried else []
 
     def joint_replay(self) -> Replay:
         """What went wrong in all the kept hours, each from the state that the plant was really in."""
@@ -109,6 +123,14 @@ class _ClosedLoop:
             broken[rule[:2]] = rule._replace(steps=before.steps + rule.steps, excess=max(before.excess, rule.excess))
         imbalance = energy(self._hub, mismatch["step"], mismatch["short"] + mismatch["surplus"])
         return Replay(imbalance, mismatch, excursions, None, None, tuple(broken.values()))
+
+
+def _supply(hub: Hub, options: Options, on_plan: Callable[[], None]) -> Supply:
+    """The plans must reach a total's `min` in their own model, and the plant on the true curves. The lesser counts."""
+    linear = later_supply(hub, options)
+    on_plan()
+    true = later_supply(hub, options.certified())
+    return min(filter(None, (true, linear)), key=lambda supply: sum(map(np.sum, supply.values())), default={})
 
 
 def _kept(replay: Replay, view: View) -> Replay:

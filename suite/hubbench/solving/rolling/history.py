@@ -9,6 +9,7 @@ from hubbench.hub import Array, Converter, Hub, Input, Storage, Total
 from hubbench.hub.dispatch import Dispatch, Levels
 from hubbench.hub.series import at_steps
 from hubbench.hub.system import ports_of
+from hubbench.solving.rolling.supply import Supply, amounts, least_possible
 
 _NOISE = 1e-7
 """A load that exceeds a stop ramp by less than this share of the typical flow meets it."""
@@ -17,7 +18,8 @@ _NOISE = 1e-7
 class History:
     """`dispatch` covers the whole horizon. Only the steps before a plan's first are read."""
 
-    def __init__(self, hub: Hub) -> None:
+    def __init__(self, hub: Hub, supply: Supply) -> None:
+        self._supply = supply
         levels = {store.name: Levels(*np.zeros((2, hub.steps))) for store in hub.storages}
         self._hub, self.dispatch = hub, Dispatch(hub, np.zeros((len(hub.branches), hub.steps)), {}, levels)
 
@@ -50,7 +52,20 @@ class History:
             investment=0.0,
             notes=(),
             steps_before=start,
+            steps_after=hub.steps - end,
         )
+
+    def dead_end(self, kept: int, *, states: bool = True) -> int | None:
+        """The first step in which a unit will be less available than its minimum up time and its ramps allow.
+
+        The steps before `kept` are done. Without `states`, units that switch have no rules, as in `lp`.
+        """
+        hub = self._hub
+        past = slice(kept - kept % hub.period_length, kept)
+        limited = (u for u in hub.converters if np.any(u.availability < 1) and (states or not u.switchable))
+        later = slice(kept, past.start + hub.period_length)
+        found = (_stranded(hub, self._unit(unit, past), later) for unit in limited if past.start < kept)
+        return min((step for step in found if step is not None), default=None)
 
     def _billed(self, source: Input, start: int) -> Input:
         if not source.peak_price:
@@ -88,18 +103,29 @@ class History:
         return store if ends_period else replace(store, final_level=None, final_range=(0.0, np.inf))
 
     def _total(self, whole: Total, seen: Total, start: int, end: int, overdraw: bool) -> Total:
-        """What is left of its limits. Before the end, an amount that is still owed can wait."""
-        hub, ports = (
-            self._hub,
-            {end.name: ports_of(end)[0] for ends in (self._hub.inputs, self._hub.outputs) for end in ends},
-        )
-        amounts = (per * hub.weights * self.dispatch.at(ports[name]) for name, per in whole.per.items())
-        used = hub.step_hours * float(sum(amount[:start].sum() for amount in amounts))
+        """What is left of its limits. Of an amount that is owed, as much can wait as the later steps can supply."""
+        hub = self._hub
+        used = float(amounts(hub, self.dispatch, whole)[:start].sum())
         least, most = whole.minimum - used, whole.maximum - used
         if end < hub.steps:
-            falls, rises = (any(np.any(sign * per[end:] > 0) for per in whole.per.values()) for sign in (-1, 1))
-            least, most = -np.inf if rises else least, np.inf if falls and overdraw else most
-        return replace(seen, minimum=least, maximum=most)
+            least = min(least - self._supply[whole.name][end], most) if whole.name in self._supply else -np.inf
+            most = np.inf if overdraw and any(np.any(per[end:] < 0) for per in whole.per.values()) else most
+        return replace(seen, minimum=least if least > least_possible(seen) else -np.inf, maximum=most)
+
+
+def _stranded(hub: Hub, unit: Converter, steps: slice) -> int | None:
+    """Ramp a running unit down until it may stop. The step in which it is not available for even that, if any."""
+    if not unit.initially_on:
+        return None
+    load, fall = unit.initial_load or unit.minimum, np.inf if unit.ramp is None else unit.ramp * hub.step_hours
+    owed, available = hub.whole_steps(unit.min_up_hours, unit.initial_hours), unit.maximum * unit.availability
+    for done, most in enumerate(np.broadcast_to(available, hub.steps)[steps]):
+        may_stop = done >= owed and (unit.stop_ramp is None or load <= unit.stop_ramp)
+        if may_stop if unit.switchable else load <= unit.minimum:
+            return None
+        if (load := max(load - fall, unit.minimum)) > most + _NOISE * hub.typical_flow:
+            return int(steps.start + done)
+    return None
 
 
 def _after_starts(hub: Hub, unit: Converter, ages: Array) -> Converter:

@@ -1,19 +1,19 @@
 """One plan after another, as they are made: the loop is open."""
 
 import math
-import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from hubbench import progress
 from hubbench.check import Laws, check
-from hubbench.clock import INTERRUPT, Deadline
+from hubbench.clock import CLOCK, INTERRUPT, Deadline
 from hubbench.errors import HubbenchError, InputError
 from hubbench.hub import Hub
 from hubbench.methods.recipes import placed_breakpoints
 from hubbench.options import Options
 from hubbench.solving.result import Result, result_of
 from hubbench.solving.rolling.history import History
+from hubbench.solving.rolling.supply import later_supply, owing_nothing, owing_what_it_can
 from hubbench.solving.rolling.views import Foresight, View
 from hubbench.solving.solve import solve_with
 
@@ -38,16 +38,26 @@ class RollingPlanner:
     def __init__(self, hub: Hub, options: Options, count: int, on_plan: Callable[[], None]) -> None:
         self._hub, self._options, self._count, self._on_plan = hub, options, count, on_plan
         self._deadline, self.made = Deadline.after(options.time_limit), list[Result]()
+        self._lengthened = set[int]()
 
     def plan(self, history: History, view: View) -> Result:
         """It has a schedule. Raises `Stopped` otherwise."""
-        found = self._solved(history.inherited(view.start, view.end), view)
-        if found.status == "infeasible" and self._hub.totals:
-            found = self._solved(history.inherited(view.start, view.end, overdraw=True), view)
+        for seen in filter(None, self._ever_looser(history, view)):
+            if (found := self._solved(seen, view)).status != "infeasible":
+                break
         if not found.solved:
             raise self._stopped(found, view)
         self.made.append(replace(found, _dispatch=None))
         return found
+
+    def _ever_looser(self, history: History, view: View) -> Iterator[Hub | None]:
+        """Before the end, a plan that cannot keep to its share of the totals may leave more to later ones."""
+        yield history.inherited(view.start, view.end)
+        if self._hub.totals and view.end < self._hub.steps:
+            yield (seen := history.inherited(view.start, view.end, overdraw=True))
+            self._on_plan()
+            yield owing_what_it_can(seen, self._options)
+            yield owing_nothing(seen)
 
     def _solved(self, seen: Hub, view: View) -> Result:
         """An infeasible plan gets the whole limit too, which the search for its cause may need."""
@@ -62,6 +72,12 @@ class RollingPlanner:
                 return found
             seconds = limit if found.status == "infeasible" else min(_LONGER * seconds, limit)
 
+    def lengthened(self, view: View, step: int) -> View:
+        """The view, up to and with this step."""
+        if step >= view.end:
+            self._lengthened.add(view.start)
+        return view._replace(end=max(view.end, step + 1))
+
     @property
     def hurried(self) -> list[Result]:
         return [plan for plan in self.made if plan.status == "time_limit"]
@@ -69,14 +85,21 @@ class RollingPlanner:
     def warnings(self) -> list[str]:
         """Those about steps are left out. The checker gives them again for the joint schedule, with its steps."""
         said = list(dict.fromkeys(text for plan in self.made for text in plan.warnings if "step" not in text))
+        return [*self.caveats(), *said[:_MOST_WARNINGS]]
+
+    def caveats(self) -> Iterator[str]:
+        """How the plans differ from those that were asked for."""
         if hurried := self.hurried:
             gap = max(math.inf if plan.gap is None else plan.gap for plan in hurried)
-            said.insert(
-                0,
+            yield (
                 f"{len(hurried):,} of {len(self.made):,} plans ran out of their share of the time limit, with gaps of "
-                f"up to {gap:.2g}. A longer limit or a wider gap avoids that.",
+                f"up to {gap:.2g}. A longer limit or a wider gap avoids that."
             )
-        return said[:_MOST_WARNINGS]
+        if self._lengthened:
+            yield (
+                f"{len(self._lengthened):,} of the plans looked further ahead, up to a fall in a unit's availability "
+                "that its minimum up time or its ramps would have run into."
+            )
 
     def _stopped(self, found: Result, view: View) -> Stopped:
         """The first plan is a relaxation of the case. Any other may only have inherited a bad state."""
@@ -106,20 +129,29 @@ def solve_rolling(
             f"rolling: the size of {hub.sized[0].name} is open, and no plan of some hours can choose it. "
             "Solve the case without --rolling first, and hold its design with --sizes."
         )
-    began, history = time.perf_counter(), History(hub)
-    views = [view for run in foresight.runs(hub, to_the_end=True) for view in run]
+    began, views = CLOCK.now(), [view for run in foresight.runs(hub, to_the_end=True) for view in run]
+    history = History(hub, later_supply(hub, options) if len(views) > 1 else {})
     planner, hours = RollingPlanner(hub, options, len(views), on_plan), foresight.hours
     try:
         for view in views:
             with progress.doing(f"planning step {view.start + 1:,} of {hub.steps:,}"):
-                plan = planner.plan(history, view)._dispatch
-            assert plan is not None
-            history.keep(plan, view.start, view.kept)
+                _carry_out(planner, history, view, states=options.method != "lp")
     except Stopped as stop:
         return result_of(hub.name, options, stop.status, message=str(stop), warnings=hub.notes, **hours)
     building = sum(plan.build_seconds or 0.0 for plan in planner.made)
-    times = {"build_seconds": building, "solve_seconds": time.perf_counter() - began - building}
+    times = {"build_seconds": building, "solve_seconds": CLOCK.now() - began - building}
     return replace(_checked(history, options, planner), **hours, **times)  # type: ignore[arg-type]
+
+
+def _carry_out(planner: RollingPlanner, history: History, view: View, *, states: bool) -> None:
+    """A plan that commits a unit into an outage beyond its view is made again, with a view that reaches it."""
+    while True:
+        plan = planner.plan(history, view)._dispatch
+        assert plan is not None
+        history.keep(plan, view.start, view.kept)
+        if (step := history.dead_end(view.kept, states=states)) is None or step < view.end:
+            return
+        view = planner.lengthened(view, step)
 
 
 def _checked(history: History, options: Options, planner: RollingPlanner) -> Result:

@@ -2,12 +2,11 @@
 
 import logging
 import math
-import time
 from dataclasses import replace
 
 import numpy as np
 
-from hubbench.clock import Deadline
+from hubbench.clock import CLOCK, Deadline
 from hubbench.formulation.model import Model
 from hubbench.search.bounds import Bounds
 from hubbench.search.proof.boxes.boxes import Operate
@@ -62,15 +61,18 @@ class Operator:
 
     def run(self, design: Design, gap: float, soft_deadline: Deadline, *, give_up: Deadline | None = None) -> Bounds:
         """Run a design to this gap or, with a schedule, the soft deadline. With a time to `give_up`, only briefly."""
-        bounds, target, began = self._bounds, self._bounds.target, time.perf_counter()
+        bounds, target, began = self._bounds, self._bounds.target, CLOCK.now()
         again = bounds.incumbent is not None and design == self._model.sizes_in(bounds.incumbent)
         asked = replace(target.for_part(soft_deadline), gap=gap, deadline=min(give_up or Deadline(), target.deadline))
         found = Bounds(asked, bounds.incumbent, bounds.cost) if again else Bounds(asked)
-        self._operate(held_at(self._model, design), found, briefly=give_up is not None)
+        try:
+            self._operate(held_at(self._model, design), found, briefly=give_up is not None)
+        finally:
+            gains = bounds.submit(found.incumbent, self._model.problem)
         self._tried.append(design)
-        if bounds.submit(found.incumbent, self._model.problem) or again:
+        if gains or again:
             self.floor = max(found.dual_bound, self.floor if again else -math.inf)
-        self.seconds += time.perf_counter() - began
+        self.seconds += CLOCK.now() - began
         _log.debug("ran %s: %.9g <= %.9g", design, found.dual_bound, found.cost)
         return found
 

@@ -1,8 +1,6 @@
 """Which designs of a long horizon are run, and for how long."""
 
-import time
-
-from hubbench.clock import Deadline
+from hubbench.clock import CLOCK, Deadline
 from hubbench.formulation.model import Model
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
@@ -41,7 +39,7 @@ _FALLS_SHORT = 0.1
 
 class Trials:
     def __init__(self, model: Model, bounds: Bounds, operator: Operator) -> None:
-        self._model, self._bounds, self._operator, self._began = model, bounds, operator, time.perf_counter()
+        self._model, self._bounds, self._operator, self._began = model, bounds, operator, CLOCK.now()
 
     @property
     def has_failed(self) -> bool:
@@ -97,7 +95,7 @@ class Trials:
 
     @property
     def _time_for_runs(self) -> float:
-        return _RUNS_SHARE * (time.perf_counter() - self._began)
+        return _RUNS_SHARE * (CLOCK.now() - self._began)
 
 
 def _ever_larger(box: Model, x: Array) -> list[Design]:

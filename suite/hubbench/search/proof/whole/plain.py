@@ -27,7 +27,7 @@ def hand_to_solver(model: Model, bounds: Bounds, deadline: Deadline) -> None:
     start = None if bounds.incumbent is None else (states, bounds.incumbent[states])
     settings = replace(target.settings(deadline), start=start, on_incumbent=hear if bounds.heard else None)
     found, bounds.size = solve_linear(target.backend, problem, settings), problem.size
-    if found.status in ("optimal", "time_limit", "no_solution"):  # the search gets the last word on any other
+    if found.x is not None or found.status == "no_solution":  # the search gets the last word on any other
         bounds.submit(found.x, problem)
         bounds.raise_to(found.bound if found.bound < math.inf else -math.inf)
 
