@@ -84,3 +84,23 @@ def test_an_attribute_of_a_later_version_must_be_at_its_default(site, monkeypatc
 def test_a_column_of_the_users_own_is_named(site):
     site.links["owner"] = "works"
     assert "links.owner" in hubbench.from_pypsa(site).notes[0]
+
+
+@pytest.mark.parametrize(
+    ("keys", "objective"),
+    [({"p_nom_max": 20}, 2010), ({"p_nom_max": 20, "p_nom_set": 10}, 2010), ({"p_nom_max": 20, "p_nom_min": 11}, None)],
+)
+def test_pypsas_big_m_limits_the_capacity_of_a_unit_that_is_off(pypsa, keys, objective):
+    """20 x 0.3 / 0.6 leaves 10 MW, which give 3 in three steps. PyPSA 1.4.0 has these objectives, or none."""
+    network = pypsa.Network()
+    network.set_snapshots(range(4))
+    network.add("Bus", "b")
+    network.add("Load", "load", bus="b", p_set=[8.0, 3, 9, 6])
+    network.add("Generator", "grid", bus="b", p_nom=100, marginal_cost=[100, 20, 120, 90])
+    keys |= {"p_nom_extendable": True, "committable": True, "p_max_pu": 0.3, "p_min_pu": [0.1, 0.6, 0.1, 0.1]}
+    network.add("Generator", "unit", bus="b", marginal_cost=50, capital_cost=1, **keys)
+    if objective is None:
+        with pytest.raises(InputError, match="big-M"):
+            hubbench.from_pypsa(network)
+    else:
+        assert optimum(network) == pytest.approx(objective)

@@ -7,7 +7,7 @@ import pandas as pd
 
 from hubbench.hub import Array
 from hubbench.importers.drafting import Refusal
-from hubbench.importers.drafting.parts import STATE, Commitment, Span, Term, Unit, constant, times
+from hubbench.importers.drafting.parts import ROUNDING, STATE, Commitment, Span, Term, Unit, constant, times
 from hubbench.importers.pypsa.assets import Asset
 from hubbench.importers.pypsa.capacity import extendable
 from hubbench.importers.pypsa.context import Context
@@ -43,7 +43,7 @@ def with_commitment(context: Context, asset: Asset, unit: Unit, scale: float) ->
     unit = replace(unit, commitment=state, costs=(*unit.costs, *[Term("", running, STATE)] * bool(running.any())))
     if unit.solved is not None:
         unit = replace(unit, solved=unit.solved._replace(on=np.round(asset.result("status"))))
-    if unit.size is not None and np.isinf(unit.size.maximum):
+    if extendable(asset) and not asset["p_nom_mod"] > 0:
         unit = _within_big_m(asset, unit, [*up, *down, at_start, at_stop])
     return _from_initial_flow(asset, unit) if on else unit
 
@@ -85,15 +85,19 @@ def _from_initial_flow(asset: Asset, unit: Unit) -> Unit:
 
 
 def _within_big_m(asset: Asset, unit: Unit, ramps: list[float]) -> Unit:
-    """Keep a unit within PyPSA's big-M.
+    """Keep a unit within PyPSA's big-M: `p_nom_max`, or else a number that it infers, times the highest `p_max_pu`.
 
-    Without `p_nom_max`, PyPSA holds the flow and the minimum load below a number that it infers.
+    That limits the flow, and also the minimum load of every snapshot, even while the unit is off.
     """
-    assert unit.size is not None
     most = float(asset.table.get_committable_big_m_values(pd.Index([asset.label], name="name")).item())
-    shares = np.r_[unit.high, ramps]
-    useful = most / min(shares[shares > 0], default=1.0)
-    largest = min(useful, most / np.max(unit.low)) if np.max(unit.low) > 0 else useful
-    size = unit.size._replace(maximum=max(largest, unit.size.minimum))
-    ceiling = np.minimum(unit.ceiling, most) if size.maximum * np.max(unit.high) > most else unit.ceiling
+    size, low = unit.size, float(np.max(unit.low))
+    if low * (1.0 if size is None else size.minimum) > most * (1 + ROUNDING):
+        raise Refusal("committable p_nom_extendable p_min_pu", "a minimum load above PyPSA's big-M at every capacity")
+    largest = 1.0
+    if size is not None:
+        shares = np.r_[unit.high, ramps]
+        useful = size.maximum if np.isfinite(size.maximum) else most / min(shares[shares > 0], default=1.0)
+        largest = max(min(useful, most / low) if low > 0 else useful, size.minimum)
+        size = size._replace(maximum=largest)
+    ceiling = np.minimum(unit.ceiling, most) if largest * np.max(unit.high) > most * (1 + ROUNDING) else unit.ceiling
     return replace(unit, size=size, ceiling=ceiling)
