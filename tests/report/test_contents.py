@@ -97,3 +97,18 @@ def test_a_largest_size_of_1e9_hides_no_difference():
     assert designs.differences(hub, {"boiler": 150}, {"boiler": 100}) == ["boiler at 150 kW instead of 100 kW"]
     (panel,) = designs.design_picture(hub, {"LP": {"sizes": {"boiler": 150}}}).panels.values()
     assert panel.axes[0].get_xlim() == (0, 300)
+
+
+@pytest.mark.parametrize(
+    ("running_cost", "words"),
+    [
+        (45, ("mainly because it drops running and start costs", "pays 100 EUR of those", "add 20 EUR")),
+        (1, ("The constant-efficiency LP's cost is", "pays 12 EUR of running and start costs")),
+    ],
+)
+def test_the_larger_cause_of_the_lps_error_comes_first(tmp_path, running_cost, words):
+    """At half load, the LP's efficiency covers half of the 20 kW that the boiler burns at any load."""
+    boiler = {"max_output": 100, "input_polynomial": [20, 1], "outputs": {"heat": {}}, "variable_cost": 0.5}
+    hub = hubbench.build_case(boiler_case((50, 50), **boiler, start_cost=10, running_cost=running_cost))
+    hubbench.run(hub, tmp_path, methods="lp", repeats=1, replay=False)
+    assert all(phrase in (tmp_path / "report.md").read_text() for phrase in words)

@@ -42,6 +42,18 @@ def parts_of(record: Record, dispatch: Dispatch) -> dict[str, float]:
     return _without_noise(parts | {"all else": record["cost"] - sum(parts.values())}, _ROUNDING)
 
 
+def commitment_costs(record: Record, dispatch: Dispatch | None) -> float:
+    """What a solve pays for its units' hours on, starts and stops. 0 if the record does not show it."""
+    if dispatch is None or not (breakdown := record.get("breakdown")):
+        return 0.0
+    hub = dispatch.hub
+    flows = [dispatch.at(ports_of(unit)[unit.drive]) * unit.variable_cost for unit in hub.converters]
+    flows += [dispatch.at(ports_of(store)[1]) * store.variable_cost for store in hub.storages]
+    variable = sum(float(np.sum(flow * hub.weights)) for flow in flows) * hub.price_factor
+    running = breakdown["operation"] - variable if any(unit.running_cost for unit in hub.converters) else 0.0
+    return float(running + breakdown["starts_and_stops"])
+
+
 def _without_noise(parts: Mapping[str, float], share: float) -> dict[str, float]:
     least = share * sum(map(abs, parts.values()))
     return {name: value if abs(value) > least else 0.0 for name, value in parts.items()}

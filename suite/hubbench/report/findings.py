@@ -10,13 +10,15 @@ from hubbench.bench.results import Results, error_of
 from hubbench.bench.statistics import disagreements
 from hubbench.bench.sweep import cut_short
 from hubbench.hub import Hub
-from hubbench.report import designs, plant, wording
+from hubbench.report import costs, designs, plant, wording
 from hubbench.report.foresight import about_foresight
 from hubbench.report.wording import BOUNDS, amount, figure
 
 _PER_CURVE = (" segment per curve keeps", " segments per curve keep")
 _RIVAL = 0.5
 """A second cause is named if its error is this share of the first's."""
+_NOTABLE = 0.1
+"""Running and start costs are named if they are this share of the LP's error."""
 _EXACT = 1e-5
 """A gap or an error below this changes no digit that a sentence gives."""
 
@@ -56,8 +58,8 @@ def causes(lp: Record | None) -> dict[str, ErrorRange | None]:
     """The error that each component causes when it alone is simplified, largest first."""
     if lp is None or lp["reference_cost"] is None:
         return {}
-    costs = {name: Outcome(*pair) for name, pair in (lp.get("causes") or {}).items()}
-    return ranked_errors(costs, lp["reference_cost"], lp["reference_bound"])
+    alone = {name: Outcome(*pair) for name, pair in (lp.get("causes") or {}).items()}
+    return ranked_errors(alone, lp["reference_cost"], lp["reference_bound"])
 
 
 def about_case(results: Results, case: str) -> list[str]:
@@ -70,7 +72,7 @@ def about_case(results: Results, case: str) -> list[str]:
             said.append(f"The constant-efficiency LP says {amount(lp['cost'])} {hub.currency}.")
         return said
     said = [designs.what_to_build(results, case)] if hub.sized and reference.get("sizes") else []
-    said.append(_how_wrong(hub, lp, reference))
+    said.append(_how_wrong(hub, lp, reference, costs.commitment_costs(reference, results.dispatch(reference))))
     if lp is not None and lp["cost"] is not None:
         said += _design(hub, lp, reference) if hub.sized else _following(hub, lp)
     said += [*_typical_days(hub, lp, reference), *_enough(rows), *_cause(lp), *about_foresight(results, case)]
@@ -124,7 +126,8 @@ def _no_reference(failed: Record | None, hub: Hub) -> str:
     return f"{said} {failed['message'] or ''}".strip()
 
 
-def _how_wrong(hub: Hub, lp: Record | None, reference: Record) -> str:
+def _how_wrong(hub: Hub, lp: Record | None, reference: Record, dropped: float) -> str:
+    """`dropped` is what the best schedule pays to run and start its units. The larger cause is named first."""
     cost, bound = amount(reference["cost"]), amount(reference["lower_bound"])
     proven = f"is {cost}" if reference["gap"] <= _EXACT or cost == bound else f"lies between {bound} and {cost}"
     optimum = f"true optimum {proven} {hub.currency}"
@@ -135,8 +138,22 @@ def _how_wrong(hub: Hub, lp: Record | None, reference: Record) -> str:
     error = error_of(lp)
     if error is not None and error.worst <= _EXACT:
         return f"The constant-efficiency LP predicts the right cost here: the {optimum}."
-    verdict = f"The constant-efficiency LP's cost is {wording.off_by(error)}: it" if error else "The LP"
-    return f"{verdict} says {amount(lp['cost'])} {hub.currency}, where the {optimum}."
+    figures = f"says {amount(lp['cost'])} {hub.currency}, where the {optimum}."
+    if error is None:
+        return f"The LP {figures}"
+    short, paid = reference["cost"] - lp["cost"], f"{wording.number(dropped)} {hub.currency}"
+    if error.high < 0 and dropped > short / 2:
+        rest = f"{'add' if short > dropped else 'take back'} {wording.number(abs(short - dropped))} {hub.currency}"
+        others = f" Constant efficiencies and its other simplifications {rest}." * (
+            abs(short - dropped) > _EXACT * abs(reference["cost"])
+        )
+        return (
+            f"The LP's cost is {wording.off_by(error)}, mainly because it drops running and start costs: it {figures} "
+            f"The best schedule pays {paid} of those.{others}"
+        )
+    share = f" The best schedule pays {paid} of running and start costs, which the LP drops."
+    notable = dropped > _NOTABLE * abs(short)
+    return f"The constant-efficiency LP's cost is {wording.off_by(error)}: it {figures}{share * notable}"
 
 
 def _loss(hub: Hub, row: Record) -> str:
