@@ -48,7 +48,7 @@ def test_a_store_cannot_feed_itself_through_the_bus():
 
 
 def optimum(p):
-    rows = optimize.LinearConstraint(p.matrix, p.row_lower, p.row_upper)
+    rows = optimize.LinearConstraint(p.matrix.toarray(), p.row_lower, p.row_upper)  # SciPy 1.13 takes no long indices
     return optimize.milp(p.cost, constraints=rows, bounds=optimize.Bounds(p.lower, p.upper))
 
 

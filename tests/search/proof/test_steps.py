@@ -50,7 +50,7 @@ def one_step(stages, step, prices, limits):
 
 def by_highs(part):
     p = relax(part.model, [cells.opened(np.arange(len(cells))) for cells in first_cells(part)]).problem
-    rows = optimize.LinearConstraint(p.matrix, p.row_lower, p.row_upper)
+    rows = optimize.LinearConstraint(p.matrix.toarray(), p.row_lower, p.row_upper)  # SciPy 1.13 takes no long indices
     bounds, options = optimize.Bounds(p.lower, p.upper), {"mip_rel_gap": 0, "presolve": False}
     found = optimize.milp(p.cost, constraints=rows, integrality=p.integer, bounds=bounds, options=options)
     assert found.status in (0, 2)
