@@ -4,8 +4,9 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy import optimize
 
+from hubbench.backends.highs import Highs
+from hubbench.backends.solution import Settings
 from hubbench.clock import Deadline
 from hubbench.relaxation.cells import first_cells
 from hubbench.relaxation.hulls import relax
@@ -50,11 +51,9 @@ def one_step(stages, step, prices, limits):
 
 def by_highs(part):
     p = relax(part.model, [cells.opened(np.arange(len(cells))) for cells in first_cells(part)]).problem
-    rows = optimize.LinearConstraint(p.matrix.toarray(), p.row_lower, p.row_upper)  # SciPy 1.13 takes no long indices
-    bounds, options = optimize.Bounds(p.lower, p.upper), {"mip_rel_gap": 0, "presolve": False}
-    found = optimize.milp(p.cost, constraints=rows, integrality=p.integer, bounds=bounds, options=options)
-    assert found.status in (0, 2)
-    return found.fun if found.success else np.inf
+    found = Highs().solve(p, Settings(0, np.inf, presolve=False))
+    assert found.status in ("optimal", "infeasible")
+    return found.cost
 
 
 @pytest.mark.parametrize("kind", ["linear", "segments", "plant", "sized"])
