@@ -1,15 +1,17 @@
 """Switches off each heuristic and special case of the search in turn, and prints what that costs as Markdown.
 
-Each solve runs on one thread. A switch that replaces a function is tried only on the cases that call it.
+Solves are compared by their work, so the table is the same on every run, and cases run side by side.
+A switch that replaces a function is tried only on the cases that call it.
 """
 
 import argparse
 import math
 import pkgutil
 import sys
-import time
 from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
+from itertools import repeat
 from pathlib import Path
 from typing import Any, NamedTuple
 from unittest import mock
@@ -18,7 +20,7 @@ import numpy as np
 from targets import EMISSIONS, variant
 
 import hubbench
-from hubbench import progress
+from hubbench import progress, work
 from hubbench.bench.statistics import shifted_geometric_mean
 from hubbench.report.tables import Table
 from hubbench.search.kernels import load_kernels
@@ -26,11 +28,11 @@ from hubbench.search.kernels import load_kernels
 sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from plants import island, long_plant, random_plant, with_rules
 
-LIMIT = 20.0
-"""Seconds for each solve. One that is still open then counts as this long."""
+LIMIT = 16.0
+"""Work for each solve. One that is still open then counts as so much."""
 
-NOISE = 1.0
-"""Seconds added to both times when cases are ranked by their loss, so that a tiny case does not lead by chance."""
+SHIFT = 1.0
+"""Added to both works when cases are ranked by their loss, so that a tiny case does not lead."""
 
 GROUPS = "short", "long", "designs"
 
@@ -53,7 +55,7 @@ class Task(NamedTuple):
     segments: int | None = None
 
 
-class Seconds(NamedTuple):
+class Work(NamedTuple):
     to_gap: float
     to_schedule: float
 
@@ -71,30 +73,29 @@ WHOLE = "proof.whole."
 SWITCHES = [
     Switch("short", "pruning by reduced costs", WHOLE + "hull_lp.HullLP.pruned", argument(1)),
     Switch("short", "plunging", WHOLE + "tree._PLUNGE", -1.0),
-    Switch("short", "cutting around a load", WHOLE + "cutting._AROUND", np.empty(0)),
     Switch("short", "cutting at the incumbent", WHOLE + "rounds.cut_at_solution", argument(1)),
     Switch("long", "a greedy first plan", PLAN + "Planner.from_greedy_steps", nothing),
     Switch("long", "ramps in the greedy plan", SCHEDULES + "greedy.Greedy._within_ramps", argument(1)),
+    Switch("long", "a plan from rough prices", "drivers.by_prices.ByPrices.first_schedule", nothing),
     Switch("long", "planning each store again", "drivers.by_prices.ByPrices._replan_in_turn", nothing),
     Switch("long", "a plan with the other stores priced", PLAN + "Planner.from_priced_plan", nothing),
-    Switch("long", "the priced programme", "drivers.by_prices.ByPrices._priced_programme", nothing),
+    Switch("long", "the priced programme", "drivers.by_prices.ByPrices.priced_programme", nothing),
     Switch("long", "only likely commitments in a plan", PLAN + "likely_commitments", nothing),
     Switch("long", "a second master for ramps", PLAN + "Planner._leaves_ramps_out", nothing),
     Switch("long", "overdrawing a peak", SCHEDULES + "dispatching.Dispatcher._overdraw", argument(1)),
-    Switch("long", "smoothing small breaches", SCHEDULES + "mending.smooth", argument(1)),
+    Switch("long", "smoothing small breaches", SCHEDULES + "repair.smooth", argument(1)),
     Switch("long", "meeting totals by prices", SCHEDULES + "dispatching.Dispatcher._with_totals_met", argument(1)),
     Switch("long", "rounding within a limit on starts", SCHEDULES + "rounding._within_quota", argument(1)),
     Switch("long", "pricing starts from plans", "proof.cost_to_go.start_prices.QuotaPrices.moved", nothing),
     Switch("long", "a margin above a reserve", "proof.cost_to_go.spans.Span.cautious", argument(0)),
     Switch("long", "seeding the master", "proof.prices.column_generation.LagrangianDual._seeds", lambda _: ()),
     Switch("long", "improving around windows", SCHEDULES + "joining.improve", nothing),
-    Switch("long", "moving cuts", "proof.windows.cuts._MOVES", 0),
     Switch("designs", "neighbouring designs", DESIGNS + "local_search.Designer._through_neighbours", nothing),
     Switch("designs", "dropping the smallest units", DESIGNS + "local_search.Designer._without_the_least", nothing),
     Switch("designs", "a reward for spare size", DESIGNS + "descent.Descent._rewarding_spare", argument(1)),
-    Switch("designs", "moving sizes past a kink", DESIGNS + "descent.Descent._onward", argument(1)),
+    Switch("designs", "dropping traces of sizes", "proof.boxes.long_boxes._TRACE", 0.0),
     Switch("designs", "smoothing the duals", "proof.boxes.exact_master._SMOOTHING", 0.0),
-    Switch("designs", "a tree before boxes", "strategy._SMALL_DESIGN_NODES", 0),
+    Switch("designs", "a tree before boxes", "plan._SMALL_DESIGN_NODES", 0),
 ]
 
 
@@ -104,9 +105,13 @@ def tasks(group: str, others: list[Task]) -> Iterator[Task]:
         names = "boiler-house campus chiller-sequencing district-week electrolyser-battery huang2019-average"
         yield from (Task(name, name, 1e-6) for name in (*names.split(), "kazarlis-10", "kazarlis-20"))
         yield Task("kazarlis-100", "kazarlis-100", 1e-4)
+        yield from (Task(f"day {n}", hubbench.build_case(random_plant(n, steps=24)), 1e-4) for n in range(10))
         yield from (Task(f"{name}, 300 segments", name, 1e-6, 300) for name in ("campus", "district-week"))
     elif group == "designs":
-        yield from (Task(f"plant {n}", hubbench.build_case(random_plant(n, sizing=True)), 1e-4) for n in range(10))
+        yield from (Task(f"plant {n}", hubbench.build_case(random_plant(n, sizing=True)), 1e-4) for n in range(20))
+        yield from (
+            Task(f"long plant {n}", hubbench.build_case(long_plant(n, 120, sizing=True)), 1e-2) for n in (1, 3, 7)
+        )
     else:
         yield from (Task(*task) for task in long_cases())
     yield from others
@@ -141,28 +146,28 @@ def long_cases() -> Iterator[tuple[str, Any, float]]:
     yield "island with a reserve", hubbench.build_case(island(600) | {"reserves": reserve}), 2e-3
     yield "island with few starts", island_with(2400, 45), 5e-3
     yield "island with a start in two days", island_with(1200, {"starts": 1, "per_hours": 48}), 2e-2
-    for n in (0, 1, 2, 3, 6, 8, 10):
+    for n in range(24):
         plant = long_plant(n, 120)
         yield f"plant {n}", hubbench.build_case(with_rules(plant, n) if n % 2 else plant), 1e-2
 
 
-def seconds(task: Task) -> Seconds:
-    began, found = time.perf_counter(), [LIMIT]
+def solved(task: Task, limit: float = LIMIT) -> hubbench.Result:
     way = {"method": "milp", "segments": task.segments} if task.segments else {"method": "certified"}
-
-    def note(cost: float, _: float) -> None:
-        if math.isfinite(cost):
-            found.append(time.perf_counter() - began)
-
-    with progress.listening(note):
-        result = hubbench.solve(task.case, **way, gap=task.gap, time_limit=LIMIT, threads=1)
-    to_gap = time.perf_counter() - began if result.status == "optimal" else LIMIT
-    return Seconds(to_gap, min(*found, to_gap))
+    return hubbench.solve(task.case, **way, gap=task.gap, time_limit=math.inf, work_limit=limit, threads=1)
 
 
-def in_use(task: Task, switches: list[Switch]) -> list[Switch]:
-    """The switches that could change this task's time. This solve also warms up the timed ones."""
-    unused = {switch.target for switch in switches if callable(switch.off)}
+def work_of(task: Task) -> Work:
+    found = [LIMIT]
+    with progress.listening(lambda cost, _: found.append(work.done()) if math.isfinite(cost) else None):
+        result = solved(task)
+    to_gap = result.work if result.status == "optimal" else LIMIT
+    return Work(to_gap, min(*found, to_gap))
+
+
+def with_and_without(task: Task, names: list[str]) -> dict[str, tuple[Work, Work]]:
+    """By switch, for those that could change this task's work. A task that is open with all of them tells nothing."""
+    switches = [switch for switch in SWITCHES if switch.name in names]
+    unused, pairs = {switch.target for switch in switches if callable(switch.off)}, {}
 
     def watched(target: str) -> Any:
         function = pkgutil.resolve_name(f"hubbench.search.{target}")
@@ -171,29 +176,30 @@ def in_use(task: Task, switches: list[Switch]) -> list[Switch]:
     with ExitStack() as stack:
         for target in list(unused):
             stack.enter_context(mock.patch(f"hubbench.search.{target}", watched(target)))
-        seconds(task)
-    return [switch for switch in switches if switch.target not in unused]
+        on = work_of(task)
+    for switch in (switch for switch in switches if switch.target not in unused and on.to_gap < LIMIT):
+        with mock.patch(f"hubbench.search.{switch.target}", switch.off):
+            pairs[switch.name] = on, work_of(task)
+        print(switch.name, task.name, *np.round(pairs[switch.name], 2), sep=" | ", file=sys.stderr)
+    return pairs
 
 
-def ablate(group: str, switches: list[Switch], others: list[Task]) -> Iterator[list[str]]:
-    times: dict[str, dict[str, tuple[Seconds, Seconds]]] = {switch.name: {} for switch in switches}
-    for task in tasks(group, others):
-        used = in_use(task, switches)
-        on = seconds(task) if used else None
-        for switch in used:
-            with mock.patch(f"hubbench.search.{switch.target}", switch.off):
-                times[switch.name][task.name] = on, seconds(task)
-            print(switch.name, task.name, *np.round(times[switch.name][task.name], 2), sep=" | ", file=sys.stderr)
-    for name, pairs in times.items():
-        yield [name, *summary(pairs)] if pairs else [name, "no case calls it", "-", "-", "-", "0"]
+def ablate(group: str, names: list[str], others: list[Task]) -> Iterator[list[str]]:
+    chosen = list(tasks(group, others))
+    with ProcessPoolExecutor() as pool:
+        found = list(pool.map(with_and_without, chosen, repeat(names)))
+    for name in names:
+        pairs = {task.name: each[name] for task, each in zip(chosen, found, strict=True) if name in each}
+        pairs = {case: (on, off) for case, (on, off) in pairs.items() if on != off}
+        yield [name, *summary(pairs)] if pairs else [name, "it changes no case", "-", "-", "-", "0"]
 
 
-def summary(pairs: dict[str, tuple[Seconds, Seconds]]) -> list[str]:
-    """The case that loses most with its two times, the ratio of the mean times to the gap, and the count of cases."""
+def summary(pairs: dict[str, tuple[Work, Work]]) -> list[str]:
+    """The case that loses most with its two works, the ratio of the mean works to the gap, and the count of cases."""
     losses = {name: (on.to_gap, off.to_gap) for name, (on, off) in pairs.items()}
     with_it, without = map(shifted_geometric_mean, zip(*losses.values(), strict=True))
     losses |= {f"{name}, first schedule": (on.to_schedule, off.to_schedule) for name, (on, off) in pairs.items()}
-    worst = max(losses, key=lambda name: (losses[name][1] + NOISE) / (losses[name][0] + NOISE))
+    worst = max(losses, key=lambda name: (losses[name][1] + SHIFT) / (losses[name][0] + SHIFT))
     shown = ("open" if took >= LIMIT else f"{took:.2g}" for took in losses[worst])
     return [worst, *shown, f"{without / with_it:.2f}", str(len(pairs))]
 
@@ -213,9 +219,9 @@ def main() -> None:
     load_kernels()
     for group in dict.fromkeys(switch.group for switch in chosen):
         others = [Task(f"{name_of(Path(case))} *", case, float(gap)) for case, gap in vars(arguments)[group]]
-        rows += ablate(group, [switch for switch in chosen if switch.group == group], others)
-    header = ["switched off", "the case that loses most", "with (s)", "without (s)", "mean ratio", "cases"]
-    print(Table("Ablation", header, rows, 2, f"An open solve counts as {LIMIT:g} s.").markdown())
+        rows += ablate(group, [switch.name for switch in chosen if switch.group == group], others)
+    header = ["switched off", "the case that loses most", "work with", "work without", "mean ratio", "cases"]
+    print(Table("Ablation", header, rows, 2, f"An open solve counts as {LIMIT:g}.").markdown())
 
 
 if __name__ == "__main__":

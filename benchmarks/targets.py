@@ -42,6 +42,9 @@ PEAK_PRICE, CAP_SHARE, EMISSIONS = 8, 0.97, {"gas": 0.2, "grid": 0.25}
 
 PLANT_SEGMENTS = (2, 12)
 
+TURN = 10
+"""Rows that one commit solves before the other has its turn."""
+
 SCRATCH = tempfile.TemporaryDirectory()
 
 
@@ -103,27 +106,28 @@ def paper(arguments: argparse.Namespace) -> Iterator[Table]:
     yield Table("Absolute times", ["task", "time (s)"], lines)
 
 
+def short_cases(arguments: argparse.Namespace) -> list[str]:
+    return [*SHORT, *{path.stem: str(path) for path in locate_all(arguments.cases) if path.stem not in SHORT}.values()]
+
+
 def duel(
     arguments: argparse.Namespace, caption: str, names: tuple[str, str], ours: Job, theirs: Job, limit: float
 ) -> Table:
-    others = {path.stem: str(path) for path in locate_all(arguments.cases) if path.stem not in SHORT}
-    cases, common = [*SHORT, *others.values()], {"threads": 1, "time_limit": limit}
+    cases, common = short_cases(arguments), {"threads": 1, "time_limit": limit}
     sides = [measure([{"case": case, **common, **side} for case in cases]) for side in (ours, theirs)]
-    if arguments.baseline:
-        sides.append(measure([{"case": case, **common, **ours} for case in cases], arguments.baseline))
     times = [[r["seconds"] if r["status"] == "optimal" else limit for r in side] for side in sides]
     rows = []
     for n, records in enumerate(zip(*sides, strict=True)):
         require_agreement(*records)
         name = records[0]["case"] + " *" * (n >= len(SHORT))
-        rows.append([name, *map(outcome, records[:2]), figure(times[1][n] / times[0][n]), *map(outcome, records[2:])])
+        rows.append([name, *map(outcome, records[:2]), figure(times[1][n] / times[0][n])])
     for label, count in {"mean of the bundled cases": len(SHORT), "mean of all": len(cases)}.items():
         means = [shifted_geometric_mean(side[:count]) for side in times]
-        rows.append([label, *map(figure, (*means[:2], means[1] / means[0], *means[2:]))])
+        rows.append([label, *map(figure, (*means[:2], means[1] / means[0]))])
     note = f"Gap 1e-6, one thread. Means are geometric, shifted by {SHIFT:g} s. An open solve counts as {limit:g} s."
     return Table(
         caption,
-        ["case", *(f"{name} (s)" for name in names), "ratio", *["baseline (s)"][: len(sides) - 2]],
+        ["case", *(f"{name} (s)" for name in names), "ratio"],
         rows,
         1,
         note,
@@ -140,23 +144,34 @@ def scip(arguments: argparse.Namespace) -> Iterator[Table]:
     yield duel(arguments, "The true optimum beside SCIP", ("certified", "SCIP"), *sides, LIMIT)
 
 
-def long_runs(caption: str, jobs: list[Job], baseline: Path | None) -> Table:
+def long_runs(caption: str, jobs: list[Job]) -> Table:
     jobs = [{"method": "certified", "threads": 2, "time_limit": LIMIT} | job for job in jobs]
-    sides = [measure(jobs), *([measure(jobs, baseline)] if baseline else [])]
     rows = []
-    for job, r, *others in zip(jobs, *sides, strict=True):
-        require_agreement(r, *others)
-        found = money(r["cost"]), f"{r['gap'] or 0:.1e}", outcome(r), figure(r["memory_mb"])
-        rows.append([r["case"], r["method"], f"{job['gap']:.0e}", *found, *map(outcome, others)])
-    header = ["case", "method", "gap asked", "cost", "gap", "time (s)", "memory (MB)", "baseline (s)"][: len(rows[0])]
+    for job, r in zip(jobs, measure(jobs), strict=True):
+        found = money(r["cost"]), f"{r['gap'] or 0:.1e}", figure(r["work"]), outcome(r), figure(r["memory_mb"])
+        rows.append([r["case"], r["method"], f"{job['gap']:.0e}", *found])
+    header = ["case", "method", "gap asked", "cost", "gap", "work", "time (s)", "memory (MB)"]
     return Table(caption, header, rows, 3, "Two threads. Memory is the most that the whole process has held so far.")
+
+
+def trial_jobs(folders: list[str], case: str, gap: float, time_limit: float) -> list[tuple[str, Job]]:
+    """The solves of the trials in these folders, and then that of a bundled case."""
+    trials = sorted(path for folder in folders for path in Path(folder).rglob("expect.toml"))
+    jobs = [(f"{path.parent.name} *", job) for path in trials for job in jobs_of(path)]
+    return [*jobs, (case, {"case": case, "gap": gap, "time_limit": time_limit})]
+
+
+def plant_jobs(arguments: argparse.Namespace) -> list[tuple[str, Job]]:
+    return trial_jobs(arguments.years, "district-engines-year", 2e-3, 2 * LIMIT)
+
+
+def design_jobs(arguments: argparse.Namespace) -> list[tuple[str, Job]]:
+    return trial_jobs(arguments.sized, "district-sizing-year", 5e-3, 5 * LIMIT)
 
 
 def plants(arguments: argparse.Namespace) -> Iterator[Table]:
     """Each solve of the trials, on the true curves, in segments, and as the literal model on HiGHS."""
-    trials = sorted(path for folder in arguments.years for path in Path(folder).rglob("expect.toml"))
-    jobs = [(f"{path.parent.name} *", job) for path in trials for job in jobs_of(path)]
-    jobs += [("district-engines-year", {"case": "district-engines-year", "gap": 2e-3, "time_limit": 2 * LIMIT})]
+    jobs = plant_jobs(arguments)
     ways = {"certified": {"method": "certified"}} | {f"milp {s}": {"segments": s} for s in PLANT_SEGMENTS}
     ways[f"literal milp {PLANT_SEGMENTS[-1]}"] = {"segments": PLANT_SEGMENTS[-1], "reduce": False}
     sides = [measure([job | way | {"threads": 2} for _, job in jobs]) for way in ways.values()]
@@ -181,7 +196,7 @@ def jobs_of(trial: Path) -> Iterator[Job]:
         yield job | ({"sizes": json.loads(Path(given["--sizes"]).read_text())} if "--sizes" in given else {})
 
 
-def long(arguments: argparse.Namespace) -> Iterator[Table]:
+def long_jobs(arguments: argparse.Namespace) -> list[Job]:
     year = arguments.year
     jobs: list[Job] = [{"case": year, "gap": gap} for gap in (1e-2, 1e-3, 1e-4)]
     jobs += [{"case": year, "gap": 1e-4, "method": "milp"}, {"case": "district-year", "gap": 1e-4}]
@@ -189,10 +204,14 @@ def long(arguments: argparse.Namespace) -> Iterator[Table]:
     jobs.append({"case": variant("electrolyser-battery", "electrolyser-672-steps", skip=4200, steps=672), "gap": 1e-4})
     jobs.append({"case": variant("campus", "campus-336-steps", skip=2592, steps=336), "gap": 1e-4})
     jobs += [{"case": variant(year, f"first-{weeks}-weeks", steps=168 * weeks), "gap": 1e-4} for weeks in (4, 40)]
-    yield long_runs("Long horizons", jobs, arguments.baseline)
+    return jobs
 
 
-def keys(arguments: argparse.Namespace) -> Iterator[Table]:
+def long(arguments: argparse.Namespace) -> Iterator[Table]:
+    yield long_runs("Long horizons", long_jobs(arguments))
+
+
+def total_jobs(arguments: argparse.Namespace) -> list[Job]:
     def peaks(case: Case) -> None:
         steps = hubbench.load_case(arguments.year).steps
         case["inputs"]["grid"] |= {"peak_price": PEAK_PRICE, "peak_periods": [12 * t // steps for t in range(steps)]}
@@ -206,10 +225,10 @@ def keys(arguments: argparse.Namespace) -> Iterator[Table]:
         capped("with-a-cap", max=CAP_SHARE * plain["totals"]["co2"]),
         variant(arguments.year, "with-monthly-peaks", peaks),
     ]
-    yield long_runs(
-        "Totals and peaks", [{"case": case, "gap": 1e-3, "time_limit": 2 * LIMIT} for case in cases], arguments.baseline
-    )
+    return [{"case": case, "gap": 1e-3, "time_limit": 2 * LIMIT} for case in cases]
 
+
+def fleet_jobs() -> list[Job]:
     def engines(count: int, written_out: bool) -> Callable[[Case], None]:
         """The district's CHP as so many engines with a minimum load and a start cost."""
 
@@ -230,14 +249,17 @@ def keys(arguments: argparse.Namespace) -> Iterator[Table]:
     fleets = {"count-2": engines(2, False), "count-8": engines(8, False), "eight-written-out": engines(8, True)}
     cases = [variant("district-year", name, change, skip=2400, steps=24) for name, change in fleets.items()]
     cases += [variant("campus", f"{days}-days-apart", skip=2400, steps=24 * days, period_steps=24) for days in (5, 20)]
-    yield long_runs("Identical units, and periods", [{"case": case, "gap": 1e-4} for case in cases], arguments.baseline)
+    return [{"case": case, "gap": 1e-4} for case in cases]
+
+
+def keys(arguments: argparse.Namespace) -> Iterator[Table]:
+    yield long_runs("Totals and peaks", total_jobs(arguments))
+    yield long_runs("Identical units, and periods", fleet_jobs())
 
 
 def designs(arguments: argparse.Namespace) -> Iterator[Table]:
     """Each solve of the trials on the true curves, and as the literal model on HiGHS."""
-    trials = sorted(path for folder in arguments.sized for path in Path(folder).rglob("expect.toml"))
-    jobs = [(f"{path.parent.name} *", job) for path in trials for job in jobs_of(path)]
-    jobs += [("district-sizing-year", {"case": "district-sizing-year", "gap": 5e-3, "time_limit": 5 * LIMIT})]
+    jobs = design_jobs(arguments)
     ways = {"method": "certified"}, {"segments": PLANT_SEGMENTS[0], "reduce": False}
     ours, literal = (measure([job | way | {"threads": 2} for _, job in jobs]) for way in ways)
     rows = [
@@ -256,11 +278,18 @@ def designs(arguments: argparse.Namespace) -> Iterator[Table]:
     yield Table("Designs", header, rows, 1, f"Two threads. The search held {most:,.0f} MB at most.")
 
 
-def sizing(arguments: argparse.Namespace) -> Iterator[Table]:
+def sizing_jobs(arguments: argparse.Namespace) -> dict[str, Job]:
     paths = sorted(path for folder in arguments.designs for path in Path(folder).rglob("case.toml"))
     cases = {"engine-sizing": "engine-sizing"} | {f"{path.parent.name} *": str(path) for path in paths}
     gaps = [1e-2 if len(hubbench.load_case(case).sized) > 4 else 1e-4 for case in cases.values()]
-    jobs = [{"case": case, "gap": gap, "threads": 2} for case, gap in zip(cases.values(), gaps, strict=True)]
+    return {
+        name: {"case": case, "gap": gap, "threads": 2} for (name, case), gap in zip(cases.items(), gaps, strict=True)
+    }
+
+
+def sizing(arguments: argparse.Namespace) -> Iterator[Table]:
+    cases = sizing_jobs(arguments)
+    jobs, gaps = cases.values(), [job["gap"] for job in cases.values()]
     ours = measure([job | {"method": "certified", "time_limit": 5 * LIMIT} for job in jobs])
     theirs = measure([job | {"method": "nlp", "backend": "scip", "time_limit": arguments.scip_seconds} for job in jobs])
     rows = [
@@ -271,9 +300,13 @@ def sizing(arguments: argparse.Namespace) -> Iterator[Table]:
     yield Table("Sizing", header, rows, 1, f"SCIP is stopped after {arguments.scip_seconds:g} s.")
 
 
-def commitment(arguments: argparse.Namespace) -> Iterator[Table]:
+def commitment_jobs() -> list[Job]:
     asked = ((10, 1e-6), (20, 1e-6), (100, 1e-4), (100, 1e-6))
-    jobs = [{"case": f"kazarlis-{units}", "gap": gap, "time_limit": 2 * LIMIT} for units, gap in asked]
+    return [{"case": f"kazarlis-{units}", "gap": gap, "time_limit": 2 * LIMIT} for units, gap in asked]
+
+
+def commitment(arguments: argparse.Namespace) -> Iterator[Table]:
+    jobs = commitment_jobs()
     ours = measure([job | {"method": "certified"} for job in jobs])
     theirs = measure([job | {"method": "nlp", "backend": "scip"} for job in jobs])
     rows = []
@@ -285,10 +318,10 @@ def commitment(arguments: argparse.Namespace) -> Iterator[Table]:
     yield Table("Kazarlis's units", header, rows, 1, f"Each is stopped after {2 * LIMIT:g} s.")
 
 
-def rules(arguments: argparse.Namespace) -> Iterator[Table]:
+def rule_jobs(arguments: argparse.Namespace) -> dict[str, Job]:
     """An island's year, whose only converter is its sets, with each rule in turn."""
     if arguments.island is None:
-        return
+        return {}
     job = list(jobs_of(arguments.island))[-1] | {"method": "certified", "threads": 2, "time_limit": 2 * LIMIT}
 
     def sets(**keys: Any) -> Callable[[Case], None]:
@@ -301,10 +334,16 @@ def rules(arguments: argparse.Namespace) -> Iterator[Table]:
         "100 starts a year for each set": sets(max_starts=100),
         "cold starts after 4 h": sets(cold_start={"after_hours": 4, "cost": 24}),
     }
-    found = measure([job | {"case": variant(job["case"], f"rule-{n}", c)} for n, c in enumerate(changes.values())])
+    return {name: job | {"case": variant(job["case"], f"rule-{n}", c)} for n, (name, c) in enumerate(changes.items())}
+
+
+def rules(arguments: argparse.Namespace) -> Iterator[Table]:
+    if not (jobs := rule_jobs(arguments)):
+        return
+    found = measure(list(jobs.values()))
     rows = [
         [name, money(r["cost"]), f"{r['gap'] or 0:.1e}", outcome(r), figure(r["seconds"] / found[0]["seconds"])]
-        for name, r in zip(changes, found, strict=True)
+        for name, r in zip(jobs, found, strict=True)
     ]
     yield Table("Reserves and rules on starts", ["rule", "cost", "gap", "time (s)", "ratio"], rows, 1, "Two threads.")
 
@@ -322,6 +361,39 @@ def rolling(arguments: argparse.Namespace) -> Iterator[Table]:
     yield Table("Rolling operation: lp, 48 h ahead every day", header, rows)
 
 
+def own_jobs(arguments: argparse.Namespace) -> Iterator[tuple[str, Job]]:
+    """hubbench's own solve of each row, but for the last of Kazarlis's, which takes its time limit in any release."""
+    yield "huang2019, 300 segments", {"case": "huang2019", "method": "milp", "segments": 300, "gap": 1e-7}
+    yield from ((Path(case).stem, {"case": case, "threads": 1}) for case in short_cases(arguments))
+    for job in (*long_jobs(arguments), *total_jobs(arguments), *fleet_jobs(), *commitment_jobs()[:-1]):
+        yield Path(job["case"]).stem, job
+    yield from (*plant_jobs(arguments), *rule_jobs(arguments).items(), *design_jobs(arguments))
+    yield from sizing_jobs(arguments).items()
+    rolled = {"method": "lp", "rolling": 48, "replay": True}
+    yield from (
+        (f"{Path(case).stem}, rolling", rolled | {"case": case})
+        for case in ("district-engines-year", *arguments.rolled)
+    )
+
+
+def beside(arguments: argparse.Namespace) -> Iterator[Table]:
+    """Each row here and at the baseline. They take turns every few rows, since the machine's speed drifts."""
+    named = [(name, {"method": "certified", "threads": 2} | job) for name, job in own_jobs(arguments)]
+    rows, ratios = [], []
+    for group in (named[first : first + TURN] for first in range(0, len(named), TURN)):
+        sides = (measure([job for _, job in group], checkout) for checkout in (None, arguments.baseline))
+        for (name, job), ours, theirs in zip(group, *sides, strict=True):
+            if "rolling" not in job:
+                require_agreement(ours, theirs)
+            ratios.append(ours["seconds"] / theirs["seconds"])
+            found = money(ours["cost"]), f"{ours['gap'] or 0:.1e}", *map(figure, (ours["work"], ours["memory_mb"]))
+            times = (figure(r["seconds"]) + " (open)" * (r["status"] == "time_limit") for r in (ours, theirs))
+            rows.append([name, job["method"], f"{job.get('gap', 1e-6):.0e}", *found, *times, f"{ratios[-1]:.2f}"])
+    header = ["case", "method", "gap asked", "cost", "gap", "work", "memory (MB)", "time (s)", "baseline (s)", "ratio"]
+    note = f"The geometric mean of the {len(ratios)} ratios is {statistics.geometric_mean(ratios):.3f}."
+    yield Table("Beside the baseline", header, rows, 3, note)
+
+
 def main() -> None:
     every = paper, reductions, scip, plants, long, keys, sizing, designs, commitment, rules, rolling
     parts = {part.__name__: part for part in every}
@@ -336,14 +408,16 @@ def main() -> None:
     parser.add_argument("--island", type=Path, help="the expect.toml of a trial on an island's year")
     parser.add_argument("--rolled", action="append", default=[], help="another year for rolling operation")
     parser.add_argument("--scip-seconds", type=float, default=LIMIT, help="for SCIP on each sizing case")
-    parser.add_argument("--baseline", type=Path, help="a checkout of another commit, to measure beside this one")
+    parser.add_argument(
+        "--baseline", type=Path, help="a checkout of another commit, to measure beside this one in place of the parts"
+    )
     arguments = parser.parse_args()
     if unknown := set(arguments.parts) - set(parts):
         parser.error(f"unknown part {min(unknown)!r}")
     versions = ", ".join(f"{name} {version}" for name, version in environment.versions(["scip", "pyomo:highs"]).items())
     print(f"{environment.describe(environment.hardware())}. {versions}.\n")
-    for name in arguments.parts or parts:
-        for table in parts[name](arguments):
+    for part in [beside] if arguments.baseline else [parts[name] for name in arguments.parts or parts]:
+        for table in part(arguments):
             print(table.markdown(), flush=True)
 
 

@@ -6,6 +6,7 @@ import resource
 import statistics
 import subprocess
 import sys
+import time
 from pathlib import Path
 from typing import Any
 
@@ -34,8 +35,10 @@ def _serve() -> None:
     for job in json.load(sys.stdin):
         hub, seconds = hubbench.load_case(job.pop("case")), []
         while not seconds or (len(seconds) < REPEATS and seconds[0] < REPEAT_BELOW):
-            result = hubbench.solve(hub, **job)
-            seconds.append(result.build_seconds + result.solve_seconds)
+            began, result = time.perf_counter(), hubbench.solve(hub, **job)
+            seconds.append(
+                time.perf_counter() - began if result.replay else result.build_seconds + result.solve_seconds
+            )
         memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         record = result.to_dict() | {"seconds": statistics.median(seconds), "memory_mb": memory}
         print(hub.name, job, result.status, result.gap, record["seconds"], file=sys.stderr, flush=True)

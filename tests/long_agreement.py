@@ -1,4 +1,4 @@
-"""Bounds on seeded plants of 120 to 400 steps: python tests/long_agreement.py FIRST LAST [SECONDS [STEPS]] [--sized]
+"""Bounds on seeded plants of 120 to 400 steps: python tests/long_agreement.py FIRST LAST [WORK [STEPS]] [--sized]
 
 Each plant is solved on its true curves and in segments, by the search and as the literal model. Within each of the two
 groups, no run's bound may lie above any run's checked cost. The search must have a schedule, unless a total's
@@ -26,12 +26,12 @@ def groups(seed):
         yield [model | {"gap": 1e-2}, model | {"gap": 1e-5}, model | {"gap": 1e-5, "reduce": False}]
 
 
-def disagreements(seed, seconds=3.0, steps=None, sized=False):
+def disagreements(seed, work=3.0, steps=None, sized=False):
     """What is wrong with one plant's runs, and the gap that the search reached on its true curves."""
     case = long_plant(seed, steps, sizing=sized)
     hub, found, gaps = hubbench.build_case(with_rules(case, seed) if seed % 2 else case), [], []
     for ways in groups(seed):
-        runs = [(way, hubbench.solve(hub, time_limit=seconds, threads=1, **way)) for way in ways]
+        runs = [(way, hubbench.solve(hub, work_limit=work, threads=1, **way)) for way in ways]
         gaps.append(runs[1][1].gap)
         infeasible = runs[-1][1].status == "infeasible"
         for way, run in runs:
@@ -48,9 +48,9 @@ def disagreements(seed, seconds=3.0, steps=None, sized=False):
     return found, gaps[0]
 
 
-def main(first, last, seconds=3.0, steps=None, *, sized=False):
+def main(first, last, work=3.0, steps=None, *, sized=False):
     seeds, count, gaps = range(int(first), int(last) + 1), 0, []
-    check = partial(disagreements, seconds=float(seconds), steps=steps and int(steps), sized=sized)
+    check = partial(disagreements, work=float(work), steps=steps and int(steps), sized=sized)
     with ProcessPoolExecutor() as pool:
         for seed, (lines, gap) in zip(seeds, pool.map(check, seeds), strict=True):
             count, gaps = count + len(lines), [*gaps, gap]

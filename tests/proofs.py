@@ -1,28 +1,41 @@
 """One stage of the search on its own, against an optimum that was found without it."""
 
 import math
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
+from unittest import mock
 
 import hubbench
 from hubbench.check import Laws, check
-from hubbench.clock import Deadline
 from hubbench.formulation.buses import with_buses
 from hubbench.formulation.model import curve_model
 from hubbench.methods.recipes import segmented_curves
 from hubbench.relaxation.tightening import tighten
+from hubbench.search import plan
 from hubbench.search.bounds import Bounds
-from hubbench.search.drivers.by_stages import ByStages
-from hubbench.search.heuristics.schedules.mending import Mender
+from hubbench.search.heuristics.schedules.repair import Repairer
 from hubbench.search.heuristics.schedules.rolling import Lookahead
+from hubbench.search.horizons import Horizon
 from hubbench.search.monolithic import search
+from hubbench.search.phases import Search
 from hubbench.search.proof.windows.stretches import Slicer
 from hubbench.search.target import Target
 
 
 def target(gap, **options):
-    """The deadline only turns a search that would never end into a failure."""
-    return Target(gap, 1, Deadline.after(120), **{"threads": 1} | options)
+    return Target(gap, 1, **{"threads": 1} | options)
+
+
+@contextmanager
+def as_if(horizon):
+    """Every model gets the plan of this horizon, with windows of two steps."""
+    with (
+        mock.patch.object(Horizon, "of", lambda steps: horizon),
+        mock.patch("hubbench.search.plan.window_length", lambda hub: 1),
+        mock.patch("hubbench.search.phases.window_length", lambda hub: 2),
+    ):
+        yield
 
 
 @dataclass
@@ -46,13 +59,19 @@ class Stated:
         return Slicer(self.tight)
 
     @cached_property
-    def mender(self):
-        return Mender(self.slicer, Lookahead(view=4, advance=2))
+    def repairer(self):
+        return Repairer(self.slicer, Lookahead(view=4, advance=2))
 
     def by_stages(self, gap=1e-6, *, planning=True):
         """The bounds that the steps give, without windows or a search of the whole, and their hints."""
-        bounds = Bounds(target(gap))
-        return bounds, ByStages(self.slicer, self.mender, bounds, planning=planning).run()
+        search = Search(bounds := Bounds(self.model, target(gap)), self.hub, None)
+        search._slicer, search._repairer = self.slicer, self.repairer
+        structure = plan.Structure.of(self.model, self.hub, bounds.target, open_sizes=False)
+        for phase in plan._by_steps(structure._replace(horizon=Horizon.MEDIUM, own_branching=planning, states=True)):
+            needless = phase.for_a_first_schedule and bounds.incumbent is not None
+            if not (bounds.done or needless or phase.name == plan.ROLLING.name):
+                phase.run(search)
+        return bounds, search._hints
 
     @cached_property
     def known(self):

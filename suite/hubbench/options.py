@@ -19,7 +19,10 @@ DEFAULT_GAP = 1e-6
 REFERENCE_GAP = 1e-7
 DEFAULT_TIME_LIMIT = 300.0
 NO_TIME_LIMIT = 1e9
-"""From this many seconds, which is 31 years, a time limit means none and is kept as infinity."""
+"""From this many seconds, which is 31 years, a time limit means none and is kept as infinity. So is a work limit."""
+SHARED_WORK = 200.0
+"""What the solves of one task, such as a rolling year's plans, divide among them if no work limit is given. That leaves
+a third of the default time limit to spare."""
 FINEST_GAP = 1e-9
 """Solvers' tolerances prove no more than this, so a smaller gap is raised to it."""
 
@@ -37,6 +40,7 @@ class Options:
     gap: float
     time_limit: float
     threads: int | None
+    work_limit: float = math.inf
 
     @classmethod
     def of(
@@ -51,6 +55,7 @@ class Options:
         gap: float = DEFAULT_GAP,
         time_limit: float = DEFAULT_TIME_LIMIT,
         threads: int | None = None,
+        work_limit: float | None = None,
     ) -> "Options":
         """Check the values, fill in defaults and drop what the method does not use."""
         _choose("method", method, METHODS)
@@ -62,6 +67,8 @@ class Options:
             raise InputError(f"gap: {gap!r} is not a relative gap from 0 to below 1, such as 1e-6.")
         if not (isinstance(time_limit, Real) and time_limit > 0):
             raise InputError(f"time limit: {time_limit!r} is not a positive number of seconds, or inf for none.")
+        if not (work_limit is None or (isinstance(work_limit, Real) and work_limit > 0)):
+            raise InputError(f"work limit: {work_limit!r} is not a positive amount of work, or inf for none.")
         backend = default_backend(method) if backend is None else backend
         if not takes(backend, method):
             able = ", ".join(name for name in _inventory().known_backends() if takes(name, method))
@@ -77,11 +84,18 @@ class Options:
             gap=float(gap),
             time_limit=float(time_limit) if time_limit < NO_TIME_LIMIT else math.inf,
             threads=None if threads is None else int(threads),
+            work_limit=float(work_limit) if work_limit and work_limit < NO_TIME_LIMIT else math.inf,
         )
 
     def certified(self) -> "Options":
         """The solve that this one's errors are measured against: the true optimum, under the same limits."""
-        return Options.of("certified", gap=self.gap, time_limit=self.time_limit, threads=self.threads)
+        return Options.of(
+            "certified", gap=self.gap, time_limit=self.time_limit, threads=self.threads, work_limit=self.work_limit
+        )
+
+    @property
+    def shared_work(self) -> float:
+        return self.work_limit if self.work_limit < math.inf else SHARED_WORK
 
 
 def default_backend(method: str) -> str:

@@ -1,11 +1,24 @@
-"""How a running solve tells a display of its best cost and bound."""
+"""How a running solve tells a display of its best cost and bound, and its caller of its phases."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import NamedTuple
 
 Listener = Callable[[float, float], None]
 """Hears the incumbent's cost and the dual bound, in money. Each is infinite until it is known."""
 
+
+class PhaseDone(NamedTuple):
+    """A phase of the search, with its work and the bounds that it has left."""
+
+    name: str
+    work: float
+    dual_bound: float
+    cost: float
+
+
+_phases: ContextVar[list[PhaseDone] | None] = ContextVar("phases", default=None)
 _listeners: list[Listener] = []
 _activities: list[str] = []
 
@@ -27,6 +40,20 @@ def announce(cost: float, dual_bound: float) -> None:
 
 def heard() -> bool:
     return bool(_listeners)
+
+
+@contextmanager
+def noting_phases() -> Iterator[list[PhaseDone]]:
+    token = _phases.set(phases := list[PhaseDone]())
+    try:
+        yield phases
+    finally:
+        _phases.reset(token)
+
+
+def note(phase: PhaseDone) -> None:
+    if (phases := _phases.get()) is not None:
+        phases.append(phase)
 
 
 @contextmanager

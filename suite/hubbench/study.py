@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from hubbench.bench.folder import Folder
 from hubbench.bench.request import Request
+from hubbench.bench.rerun import Rerun
 from hubbench.bench.results import Results
 from hubbench.bench.sweep import Listener, Sweep
 from hubbench.casefile import Case
@@ -36,6 +37,7 @@ def run(
     scheduler: str | None = None,
     rolling: float | Sequence[float] | None = None,
     advance: float | None = None,
+    work_limit: float | None = None,
 ) -> "pd.DataFrame":
     """Run or resume a sweep in the folder `out`, write its report, and return the rows of results.csv.
 
@@ -46,12 +48,12 @@ def run(
     )
     request = Request(
         methods, segments, backends, encodings, breakpoints, reduce, gap, time_limit, repeats, replay, threads,
-        jobs, memory_limit, scheduler, None if rolling is None else _listed(rolling), advance,
+        jobs, memory_limit, scheduler, None if rolling is None else _listed(rolling), advance, work_limit,
     )  # fmt: skip
     return conduct(Sweep.of(_listed(cases), request), Path(out), lambda *progress: None)[0].frame()
 
 
-def conduct(sweep: Sweep, out: Path, listener: Listener) -> tuple[Results, list[str]]:
+def conduct(sweep: Sweep | Rerun, out: Path, listener: Listener) -> tuple[Results, list[str]]:
     """The results, and the user's files that were renamed to make room for the report."""
     with Folder.locked(out, create=True) as folder:
         sweep.run(folder, listener)

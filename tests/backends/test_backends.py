@@ -13,6 +13,7 @@ import psutil
 import pytest
 
 import hubbench
+from hubbench import work
 from hubbench.backends import guard, inventory, ipopt, scip
 from hubbench.backends.inventory import backend_named, known_backends, version_of
 from hubbench.backends.linear import solve_linear
@@ -70,19 +71,23 @@ def test_infeasible_and_unbounded(backend, method):
     assert hubbench.solve(hubbench.build_case(case), method, backend=backend, reduce=False).status == "unbounded"
 
 
-def test_time_limit_is_honoured(backend):
-    found = solve_linear(backend, market_split(0), Settings(0, 2))
-    assert found.status == "time_limit" and found.bound < found.cost
+@pytest.mark.parametrize("by_clock", [False, True])
+def test_a_limit_is_honoured(backend, by_clock):
+    with work.limit(**{"seconds" if by_clock else "work": 1}) as limit:
+        found = solve_linear(backend, market_split(0), Settings(0))
+    assert limit.reached and limit.timed_out == by_clock
+    assert found.status == "stopped" and found.bound < found.cost
 
 
 def test_gap_is_honoured(backend):
-    found = solve_linear(backend, market_split(1e4), Settings(0.1, 60))
+    found = solve_linear(backend, market_split(1e4), Settings(0.1))
     assert found.status == "optimal" and 0.899 * found.cost <= found.bound <= 1e4 + 10
 
 
 @pytest.mark.parametrize("seconds", [1e8, 1e30, math.inf])
 def test_a_huge_time_limit_means_none(backend, seconds):
-    assert solve_linear(backend, market_split(1e4), Settings(0.5, seconds)).status == "optimal"
+    with work.limit(seconds, seconds):
+        assert solve_linear(backend, market_split(1e4), Settings(0.5)).status == "optimal"
     assert hubbench.solve("negative-price", segments=2, backend=backend, time_limit=seconds).status == "optimal"
 
 
@@ -109,10 +114,11 @@ def test_an_interrupt_ends_a_solve_that_has_no_limit(backend, guarded, interrupt
     if not reports:
         timer.start()
     try:
-        found = solve_linear(backend, problem, Settings(0, math.inf, on_incumbent=hear))
+        with work.limit():
+            found = solve_linear(backend, problem, Settings(0, on_incumbent=hear))
     finally:
         timer.cancel()  # it must not interrupt a later test
-    assert found.status == "time_limit" or (found.status == "no_solution" and not reports)
+    assert found.status == "stopped" or (found.status == "no_solution" and not reports)
     if reports:
         assert heard[-1][1] <= 1e6 + 10 and 1e6 <= found.cost <= heard[0][0] + 1e-6 < 1.1e6
     assert not list(tmp_path.iterdir()) and set(psutil.Process().children()) <= set(children)
@@ -124,8 +130,9 @@ def test_an_unfinished_scip_solve_is_over_when_it_returns(monkeypatch):
     load, read, models, reads = scip._load, scip._dual_bound, [], []
     monkeypatch.setattr(scip, "_load", lambda problem: models.append(load(problem)) or models[-1])
     monkeypatch.setattr(scip, "_dual_bound", lambda model: reads.append(model.getStageName()) or read(model))
-    found = solve_linear("scip", market_split(1e6), Settings(0, 0.3, on_incumbent=lambda x, bound: None))
-    assert found.status == "time_limit" and [model.getStageName() for model, _ in models] == ["INIT"]
+    with work.limit(0.3):
+        found = solve_linear("scip", market_split(1e6), Settings(0, on_incumbent=lambda x, bound: None))
+    assert found.status == "stopped" and [model.getStageName() for model, _ in models] == ["INIT"]
     models.clear()
     gc.collect()
     assert "SOLVING" in reads and not {"EXITSOLVE", "FREETRANS", "FREE"} & set(reads)
@@ -135,9 +142,11 @@ def test_an_interrupt_stops_ipopt_between_iterations(interrupt, monkeypatch):
     model, _ = curve_model(hubbench.load_case("huang2019"))
     start, callback = np.zeros(len(model.problem.cost)), ipopt._interrupt_callback()
     monkeypatch.setattr(ipopt, "_STOPPABLE_FROM", 0)
-    assert ipopt.solve(model, start, math.inf).status == "local_optimum"
+    assert ipopt.solve(model, start).status == "local_optimum"
     monkeypatch.setattr(ipopt, "_interrupt_callback", lambda: interrupt.set() or callback)
-    assert "User_Requested_Stop" in ipopt.solve(model, start, math.inf).message
+    with work.limit() as limit:
+        pytest.fail(f"IPOPT went on to {ipopt.solve(model, start).status}")
+    assert limit.timed_out
 
 
 def test_a_new_backend_is_one_file(tmp_path, monkeypatch):
@@ -174,7 +183,7 @@ def test_rounding_does_not_lift_a_bound_above_the_optimum(backend, case):
 
 
 def test_the_strict_options_are_taken(backend):
-    found = backend_named(backend).solve(market_split(1e4), Settings(0.5, 60, strict=True))
+    found = backend_named(backend).solve(market_split(1e4), Settings(0.5, strict=True))
     assert found.status == "optimal" and found.cost >= 1e4
 
 
@@ -208,7 +217,7 @@ def test_highs_still_works_after_other_code_chose_more_threads(name):
 def test_highs_is_never_given_a_nan():
     problem = market_split(0)
     with pytest.raises(hubbench.HubbenchError, match="not a number"):
-        solve_linear("highs", replace(problem, upper=problem.upper * np.nan), Settings(0, 1))
+        solve_linear("highs", replace(problem, upper=problem.upper * np.nan), Settings(0))
 
 
 def test_the_guard_kills_a_solver_and_keeps_its_incumbent(tmp_path, monkeypatch):
@@ -218,8 +227,8 @@ def test_the_guard_kills_a_solver_and_keeps_its_incumbent(tmp_path, monkeypatch)
     )
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    found = guard.guarded(__import__("stuck").solve, market_split(3), Settings(0, 8))
-    assert (found.status, found.cost, found.bound) == ("time_limit", 3, -5)
+    found = guard.guarded(__import__("stuck").solve, market_split(3), Settings(0, time_limit=8))
+    assert (found.status, found.cost, found.bound) == ("stopped", 3, -5)
 
 
 @pytest.mark.parametrize("end", ["raise MemoryError", "__import__('os')._exit(9)"])
@@ -229,7 +238,7 @@ def test_the_guard_keeps_the_incumbent_of_a_solver_that_fails(tmp_path, monkeypa
     )
     monkeypatch.syspath_prepend(tmp_path)
     monkeypatch.setenv("PYTHONPATH", str(tmp_path))
-    found = guard.guarded(__import__("failing").solve, market_split(3), Settings(0, 60))
+    found = guard.guarded(__import__("failing").solve, market_split(3), Settings(0))
     assert (found.status, found.cost, found.bound) == ("local_optimum", 3, -5) and "cut short" in found.warnings[0]
 
 

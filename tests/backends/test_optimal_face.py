@@ -1,13 +1,11 @@
 """The interior point's way through a long LP with sizes, against the simplex."""
 
-import numpy as np
 import pytest
 
 import hubbench
 from hubbench.backends import optimal_face
 from hubbench.backends.highs import Highs
 from hubbench.backends.solution import Settings
-from hubbench.clock import Deadline
 from hubbench.formulation.literal import literal_lp
 from hubs import boiler_case
 from plants import long_plant
@@ -20,7 +18,7 @@ def lp_of(case):
 @pytest.mark.parametrize("seed", [0, 2, 3, 4])
 def test_the_face_holds_the_optimum(seed):
     problem = lp_of(long_plant(seed, 120, sizing=True))
-    found, known = optimal_face._vertex(problem, Deadline()), Highs().solve(problem, Settings(0, np.inf))
+    found, known = optimal_face._vertex(problem), Highs().solve(problem, Settings(0))
     assert (found.cost, found.bound) == pytest.approx((known.cost, known.cost), rel=1e-7)
     assert problem.violation(found.x) < 1e-8
 
@@ -44,4 +42,4 @@ def test_a_long_lp_with_a_size_against_its_closed_form():
 
 
 def test_the_simplex_has_the_last_word_on_an_infeasible_one():
-    assert optimal_face.solve(lp_of(solar_case(5)), Settings(0, np.inf)).status == "infeasible"
+    assert optimal_face.solve(lp_of(solar_case(5)), Settings(0)).status == "infeasible"

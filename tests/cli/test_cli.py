@@ -69,7 +69,7 @@ def test_new_overwrites_nothing(cli, tmp_path):
 
 def test_listings(cli):
     assert len(cli("list").stdout.splitlines()) >= 10
-    assert re.search(r"highs +lp, milp, certified +no +1\.", cli("backends").stdout)
+    assert re.search(r"highs +lp, milp, certified +no +yes +1\.", cli("backends").stdout)
 
 
 def test_help_loads_no_numerical_library():

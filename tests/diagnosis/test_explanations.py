@@ -1,7 +1,7 @@
 import pytest
 
 import hubbench
-from hubbench import diagnosis
+from hubbench import diagnosis, work
 from hubbench.options import Options
 from hubs import boiler_case
 
@@ -54,5 +54,7 @@ def test_a_credit_on_a_total_can_make_a_hub_unbounded():
 
 def test_nothing_is_solved_once_the_time_is_up(monkeypatch):
     monkeypatch.delattr("hubbench.methods.recipes.build")
-    status, message = diagnosis.explain(hubbench.build_case(case([90])), Options.of("certified"), 0)
+    with work.limit():
+        work.time_out()
+        status, message = diagnosis.explain(hubbench.build_case(case([90])), Options.of("certified"))
     assert status == "infeasible" and "No time was left" in message

@@ -1,12 +1,16 @@
 """Identical units keep their optimum when ordered, and real units keep their own minimum times."""
 
+from dataclasses import make_dataclass, replace
 from itertools import groupby
 
 import numpy as np
 import pytest
 
 import hubbench
-from hubbench.formulation.twins import Twins
+from hubbench.formulation.twins import Twins, twins_of
+from hubbench.hub import Converter
+from hubbench.hub.curves import hub_curves
+from hubbench.hub.keys import Quantity, key
 from hubbench.search.monolithic import search
 from hubs import boiler_case
 from proofs import Stated, target
@@ -68,3 +72,19 @@ def test_units_with_different_suppliers_are_not_twins():
     case["inputs"]["biogas"] = {"carrier": "gas", "price": 0.1, "max": 100, "to": ["boiler_3"]}
     assert [twins.names for twins in Stated(case).layout.twins] == [("boiler_1", "boiler_2")]
     assert hubbench.solve(hubbench.build_case(case), segments=2).cost == pytest.approx(Stated(case, 2).known[1])
+
+
+@pytest.mark.parametrize(
+    ("declared", "value", "pooled"),
+    [
+        (key(0.0, Quantity.HOURS), 0.0, True),
+        (key(0.0, Quantity.HOURS), 3.0, False),
+        (key(0.0, Quantity.HOURS, pools=True), 3.0, True),
+        (0.0, 3.0, False),
+    ],
+)
+def test_a_new_rule_keeps_twins_apart_until_it_is_declared_to_pool(declared, value, pooled):
+    kind = make_dataclass("Ruled", [("new_rule", float, declared)], bases=(Converter,), frozen=True, eq=False)
+    hub = hubbench.build_case(boilers(0))
+    hub = replace(hub, converters=tuple(kind(**vars(unit), new_rule=value) for unit in hub.converters))
+    assert [twins.pooled for twins in twins_of(hub, hub_curves(hub))] == [pooled]

@@ -116,7 +116,8 @@ def test_a_flow_that_costs_nothing_is_proven_by_branching(method, options):
 
 
 def test_without_a_proof_the_two_numbers_are_named(monkeypatch):
-    monkeypatch.setattr("hubbench.methods.restriction._PROOF_SHARE", 0)
+    for name in ("_WORK", "_ROOTS"):
+        monkeypatch.setattr(f"hubbench.methods.open_bound.{name}", 0)
     case = unlimited_boiler()
     case["inputs"]["gas"]["price"] = 0
     result = solve(case)

@@ -13,8 +13,9 @@ import pytest
 from numba.core import config
 
 import hubbench
-from hubbench.clock import CLOCK, Deadline
-from hubbench.search import compiling, kernel_cache
+from hubbench import kernel_cache
+from hubbench.clock import CLOCK
+from hubbench.search import compiling
 
 FILES = {
     "constant": "OFFSET = 1\n",
@@ -79,10 +80,10 @@ def test_compiling_is_off_the_clock():
 
     @numba.extending.overload(double)
     def slowly(x):
-        before = Deadline.after(1)
+        before = CLOCK.now()
         time.sleep(0.01)
-        waited.append(before.remaining)
+        waited.append(CLOCK.now() - before)
         return lambda x: 2 * x
 
     assert numba.njit(lambda x: double(x))(1) == 2
-    assert waited == pytest.approx([1] * len(waited), abs=1e-6) and waited and not CLOCK.stopped
+    assert waited == pytest.approx([0] * len(waited), abs=1e-6) and waited and not CLOCK.stopped

@@ -93,7 +93,7 @@ def test_no_local_optimum_is_below_the_bound(seed):
     for segments in (1, 2, 5):
         rough = hubbench.solve(hub, segments=segments)._dispatch
         states = layout.point(rough, len(model.problem.cost))
-        found += [ipopt.solve(model.with_states_of(states), random.uniform(0, 200, len(states)), 5) for _ in range(2)]
+        found += [ipopt.solve(model.with_states_of(states), random.uniform(0, 200, len(states))) for _ in range(2)]
     assert proven.lower_bound <= min(solution.cost for solution in found) + 1e-5 < np.inf
 
 

@@ -8,11 +8,10 @@ import pytest
 import hubbench
 from hubbench.casefile.library import locate
 from hubbench.check import Laws, check
-from hubbench.clock import Deadline
 from hubbench.formulation.model import curve_model
 from hubbench.search.bounds import Bounds
-from hubbench.search.heuristics.schedules.mending import Mender
 from hubbench.search.heuristics.schedules.planning import Planner
+from hubbench.search.heuristics.schedules.repair import Repairer
 from hubbench.search.heuristics.schedules.rolling import Lookahead
 from hubbench.search.horizons import LONG_HORIZON
 from hubbench.search.monolithic import search
@@ -86,11 +85,10 @@ def test_a_long_island_in_any_units():
     assert euros.lower_bound <= yens.cost / yen and yens.lower_bound / yen <= euros.cost
 
 
-@pytest.mark.parametrize(("seed", "sized"), [(15, False), (5, True)])
+@pytest.mark.parametrize(("seed", "sized"), [(15, False), (1, True)])
 def test_runs_on_a_long_plant_agree(seed, sized):
-    """Whether a run has a schedule in time is left to the command itself."""
-    found, _ = disagreements(seed, seconds=1, steps=LONG_HORIZON, sized=sized)
-    assert [line for line in found if "no_solution" not in line] == []
+    found, gap = disagreements(seed, work=1.5, steps=LONG_HORIZON, sized=sized)
+    assert found == [] and gap < 0.2
 
 
 def test_a_long_lp_with_a_convex_cost_and_an_open_size_ends_at_its_root(monkeypatch):
@@ -135,7 +133,7 @@ def test_a_time_limit_never_claims_an_optimum(method):
 @pytest.mark.parametrize("seed", range(5))
 def test_a_first_schedule_is_feasible_on_the_true_curves(seed):
     stated = Stated(random_case(seed, steps=4))
-    first = search(stated.model, target(1e-6, soft_deadline=Deadline(0)))
+    first = search(stated.model, target(1e-6, content_after=0))
     assert first.incumbent is not None
     stated.assert_encloses(first)
 
@@ -143,7 +141,7 @@ def test_a_first_schedule_is_feasible_on_the_true_curves(seed):
 def test_a_first_schedule_of_the_papers_case_needs_no_ipopt(monkeypatch):
     monkeypatch.delattr("hubbench.backends.ipopt.solve")
     model, layout = curve_model(hubbench.load_case("huang2019"))
-    first = search(model, target(1e-6, soft_deadline=Deadline(0)))
+    first = search(model, target(1e-6, content_after=0))
     assert check(layout.dispatch(first.incumbent), Laws("nlp", None), first.cost).faults == []
     assert first.dual_bound < 306.42407 < first.cost * (1 + 1e-5) < 1.01 * 306.424
 
@@ -158,10 +156,10 @@ def test_greedy_steps_give_a_schedule_within_ramps_and_minimum_times(seed):
     case["converters"]["engine"] = engine | {"ramp": 10, "start_cost": 5, "min_up_hours": 3, "min_down_hours": 2}
     case["outputs"]["dump"] = {"carrier": "heat"}
     case["storages"] = {"tank": {"carrier": "heat", "capacity": 200, "max_charge": 50, "max_discharge": 150}}
-    tight, bounds = Stated(case).tight, Bounds(target(1e-3))
+    bounds = Bounds((tight := Stated(case).tight).model, target(1e-3))
     slicer, stages = Slicer(tight), Stages(tight)
-    planner = Planner(stages, Mender(slicer, Lookahead.around(24)), bounds)
-    planner.from_greedy_steps(Accuracy(1e-3), seconds_per_step=np.inf)
+    planner = Planner(stages, Repairer(slicer, Lookahead.around(24)), bounds)
+    planner.from_greedy_steps(Accuracy(1e-3), work_per_step=np.inf)
     assert tight.model.violation(bounds.incumbent) <= FEASIBLE
     assert load.sum() / 0.9 < bounds.cost < load.sum() / 0.5
 

@@ -27,8 +27,8 @@ def fail(*_, **__):
 def test_a_search_that_fails_after_its_first_schedule(monkeypatch, case, error):
     best, submit = hubbench.solve(case, "certified"), Bounds.submit
 
-    def failing(bounds, x, problem):
-        if submit(bounds, x, problem):
+    def failing(bounds, x):
+        if submit(bounds, x):
             raise error
         return False
 
@@ -40,7 +40,7 @@ def test_a_search_that_fails_after_its_first_schedule(monkeypatch, case, error):
 
 
 def test_a_search_that_fails_before_it_keeps_its_bound(monkeypatch):
-    monkeypatch.setattr(Bounds, "submit", lambda _, x, problem: x is not None and fail())
+    monkeypatch.setattr(Bounds, "submit", lambda _, x: x is not None and fail())
     result = hubbench.solve("huang2019", "certified")
     assert (result.status, result.cost) == ("out_of_memory", None) and 250 < result.lower_bound < 306.425
 

@@ -17,7 +17,7 @@ def solved_with(case, change):
         found = solve(built)
         x = found.solution.x.copy()
         change(x, built.layout.sizes)
-        return found._replace(solution=replace(found.solution, x=x, status="time_limit"))
+        return found._replace(solution=replace(found.solution, x=x, status="stopped"))
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(recipes.Built, "solve", stopped)

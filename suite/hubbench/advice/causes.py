@@ -5,29 +5,27 @@ from dataclasses import replace
 
 from hubbench.accuracy import ErrorRange, relative_error
 from hubbench.advice.mixed import Outcome, solve_mixed
-from hubbench.clock import Deadline
 from hubbench.hub import Hub, Storage
 from hubbench.hub.curves import hub_curves
 from hubbench.matrices.linearisation import constant_efficiency
 from hubbench.options import Options
+from hubbench.solving.sharing import solve_in_turn
 
 
 def costs_alone(hub: Hub, options: Options) -> dict[str, Outcome]:
     """For each component that the `lp` or `milp` of `options` simplifies, the optimum when only that one is.
 
-    The time limit covers all the solves.
+    The limits cover all the solves.
     """
-    deadline, names = Deadline.after(options.time_limit), _simplified(hub, options.method)
-    costs = dict.fromkeys(names, Outcome())
-    for done, name in enumerate(names):
-        if (seconds := deadline.remaining / (len(names) - done)) > 0:
-            mixed = _with_constant(hub, name) if options.method == "lp" else hub
-            part = hub.component(name)
-            own = name, part.rating.name if isinstance(part, Storage) else name
-            counts = {curve.name: options.segments or 1 for curve in hub_curves(mixed) if curve.component in own}
-            asked = Options.of("certified", gap=options.gap, time_limit=seconds, threads=options.threads)
-            costs[name] = solve_mixed(mixed, counts, options.breakpoints, asked)
-    return costs
+
+    def alone(name: str, asked: Options) -> Outcome:
+        mixed, part = _with_constant(hub, name) if options.method == "lp" else hub, hub.component(name)
+        own = name, part.rating.name if isinstance(part, Storage) else name
+        counts = {curve.name: options.segments or 1 for curve in hub_curves(mixed) if curve.component in own}
+        return solve_mixed(mixed, counts, options.breakpoints, asked)
+
+    names = _simplified(hub, options.method)
+    return dict.fromkeys(names, Outcome()) | solve_in_turn(alone, names, options.certified())
 
 
 def error_of(outcome: Outcome, reference_cost: float, reference_bound: float | None) -> ErrorRange | None:

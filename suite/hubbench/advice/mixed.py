@@ -4,8 +4,8 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from hubbench import work
 from hubbench.check import Laws, check
-from hubbench.clock import Deadline
 from hubbench.hub import Hub
 from hubbench.hub.curves import Curve, hub_curves
 from hubbench.matrices.linearisation import breakpoints_of, linearise
@@ -28,14 +28,15 @@ def solve_mixed(hub: Hub, counts: Mapping[str, int], placement: str | None, opti
     segmented = [linearise(c, counts[c.name], placement or "uniform") for c in hub_curves(hub) if c.name in counts]
     components = {curve.component for curve in segmented}
     true = [curve for curve in hub_curves(hub, well_scaled=True) if curve.component not in components]
-    found, _ = recipes.searched(hub, true + segmented, options, Deadline.after(options.time_limit).at).run()
+    with work.limit(options.work_limit, options.time_limit):
+        found, _ = recipes.searched(hub, true + segmented, options).run()
     return Outcome(None if found.x is None else found.cost, found.bound if math.isfinite(found.bound) else None)
 
 
 def solve_segmented(hub: Hub, curves: Sequence[Curve], options: Options) -> tuple[Outcome, dict[str, float]]:
     """The MILP on these curves, all in segments, and its sizes. It has a cost only if the checker passed it."""
-    built = recipes.searched(hub, curves, options, Deadline.after(options.time_limit).at)
-    found, _ = built.run()
+    with work.limit(options.work_limit, options.time_limit):
+        found, _ = (built := recipes.searched(hub, curves, options)).run()
     if found.x is None:
         return Outcome(), {}
     dispatch, laws = built.layout.dispatch(found.x), Laws("milp", None, {c.name: breakpoints_of(c) for c in curves})

@@ -1,17 +1,18 @@
 """How many segments keep the cost error within a bound, and which component's curve causes the error."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from hubbench import work
 from hubbench.accuracy import ErrorRange
 from hubbench.advice.causes import costs_alone, error_of, ranked_errors
 from hubbench.advice.mixed import Outcome, solve_segmented
-from hubbench.clock import Deadline
 from hubbench.errors import HubbenchError
 from hubbench.hub import Hub, Polynomial, SizePolynomial, Table
 from hubbench.hub.curves import Curve, hub_curves
 from hubbench.matrices.linearisation import linearise
-from hubbench.options import DEFAULT_GAP, Options
+from hubbench.options import DEFAULT_GAP, SHARED_WORK, Options
 from hubbench.solving.result import Result
 from hubbench.solving.solve import solve_with
 
@@ -27,8 +28,8 @@ _COARSEST_GAP = 1e-2
 _FEWEST_CHECKED = 16
 """Error is not monotone in the count, so the check goes on to twice the answer, and this far at least."""
 
-_SHORTEST_SOLVE = 1e-3
-"""In seconds. Options take no time limit of zero."""
+_LEAST_WORK = 1e-6
+"""Options take no limit of zero."""
 
 
 @dataclass(frozen=True)
@@ -69,38 +70,37 @@ def advise(
     notify: Callable[[str], None],
     per_curve: bool = False,
     threads: int | None = None,
+    work_limit: float | None = None,
 ) -> Advice:
     """Find the fewest segments that keep the cost error within the bound.
 
     With `per_curve`, each curve of the advised model then gets as few segments as the bound allows.
     """
-    Options.of(segments=most, breakpoints=breakpoints, time_limit=time_limit, threads=threads)  # refused at once
-    adviser = _Adviser(hub, bound, breakpoints or "uniform", Deadline.after(time_limit), notify, threads)
+    whole = Options.of(
+        segments=most, breakpoints=breakpoints, time_limit=time_limit, threads=threads, work_limit=work_limit
+    )
+    with work.limit(whole.work_limit, whole.time_limit):
+        return _advice(_Adviser(hub, bound, whole, notify), most, per_curve)
+
+
+def _advice(adviser: "_Adviser", most: int, per_curve: bool) -> Advice:
     lasting = adviser.lasting_error()
-    if lasting is not None and lasting.worst > bound:
+    if lasting is not None and lasting.worst > adviser.bound:
         most = min(most, _FEWEST_CHECKED)
     errors, advised, answer, out_of_time = adviser.scan(most)
     missed = [count for count, error in errors.items() if error is not None and count < max(answer, 2)]
     causes = adviser.causes(missed[-1]) if missed else {}
     if advised is not None and per_curve:
         advised = adviser.thinned(advised, answer, list(causes))
-        out_of_time |= adviser.deadline.passed
+        out_of_time |= work.is_spent()
     segments, causes_at = answer if advised else None, missed[-1] if missed else None
     return Advice(adviser.optimum, errors, segments, causes_at, causes, out_of_time, advised, lasting)
 
 
 class _Adviser:
-    def __init__(
-        self,
-        hub: Hub,
-        bound: float,
-        placement: str,
-        deadline: Deadline,
-        notify: Callable[[str], None],
-        threads: int | None,
-    ) -> None:
-        self.threads = threads
-        self.hub, self.bound, self.placement, self.deadline, self.notify = hub, bound, placement, deadline, notify
+    def __init__(self, hub: Hub, bound: float, whole: Options, notify: Callable[[str], None]) -> None:
+        self.hub, self.bound, self.whole, self.notify = hub, bound, whole, notify
+        self.placement, self.end = whole.breakpoints or "uniform", work.done() + whole.work_limit
         self.gap = min(_GAP_SHARE * bound, DEFAULT_GAP if hub.steps <= _SHORT_HORIZON else _COARSEST_GAP)
         notify("certifying the optimum")
         self.optimum = optimum = solve_with(hub, self.options("certified", self.gap / 4))
@@ -113,10 +113,16 @@ class _Adviser:
             raise HubbenchError(f"{hub.name}: the optimum may be zero, so no relative error exists.")
 
     def options(self, method: str, gap: float, segments: int | None = None) -> Options:
-        """No solve takes more than half of the time that is left."""
-        seconds = max(self.deadline.remaining / 2, _SHORTEST_SOLVE)
+        """No solve takes more than half of the work that is left, or than its own default if there is no limit."""
+        most = max((self.end - work.done()) / 2, _LEAST_WORK) if self.end < math.inf else SHARED_WORK
         return Options.of(
-            method, segments=segments, breakpoints=self.placement, gap=gap, time_limit=seconds, threads=self.threads
+            method,
+            segments=segments,
+            breakpoints=self.placement,
+            gap=gap,
+            time_limit=self.whole.time_limit,
+            threads=self.whole.threads,
+            work_limit=most,
         )
 
     def error(self, result: Result) -> ErrorRange | None:
@@ -135,7 +141,7 @@ class _Adviser:
         while (count := len(errors) + 1) <= min(most, max(2 * answer, _FEWEST_CHECKED)):
             self.notify(f"milp with {count} segment{'s' * (count > 1)}")
             result = solve_with(self.hub, self.options("milp", self.gap, count))
-            if result.status in ("time_limit", "no_solution") or self.deadline.passed:
+            if result.status in ("time_limit", "work_limit", "no_solution") or work.is_spent():
                 return errors, advised, answer, True
             error = self.error(result)
             if error and self.too_near_to_call(error):
@@ -162,7 +168,7 @@ class _Adviser:
         blame = {name: rank for rank, name in enumerate(reversed(causes))}
         for at, curve in sorted(bent, key=lambda pair: blame.get(pair[1].component, -1)):
             count = 1
-            while count < segments and not self.deadline.passed:
+            while count < segments and not work.is_spent():
                 fewer = self.changed(advised, at, curve, count)
                 if fewer and (count + 1 == segments or self.changed(advised, at, curve, count + 1)):
                     advised = fewer

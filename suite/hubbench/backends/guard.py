@@ -1,6 +1,7 @@
 """An outer time limit. On large models solvers overrun their own, so those run in a process that can be killed."""
 
 import contextlib
+import math
 import os
 import pickle
 import subprocess
@@ -12,10 +13,12 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from hubbench import work
 from hubbench.backends.interface import Capabilities
 from hubbench.backends.processes import kill_family, leave_nothing, scratch_folder
 from hubbench.backends.solution import CUT_SHORT, Settings, Solution
 from hubbench.backends.stopping import GRACE_SECONDS
+from hubbench.blas import one_blas_thread
 from hubbench.clock import INTERRUPT
 from hubbench.errors import HubbenchError
 from hubbench.formulation.problem import Problem
@@ -41,7 +44,7 @@ def needed(can: Capabilities, problem: Problem) -> bool:
 def guarded(solve: Callable[[Any, Settings], Solution], problem: Any, settings: Settings) -> Solution:
     """The solve's answer or, if it fails or has to be killed, the last incumbent that it reported."""
     with scratch_folder() as folder:
-        task = solve, problem, replace(settings, on_incumbent=None), time.time() + settings.time_limit
+        task = solve, problem, replace(settings, on_incumbent=None), work.share(), time.time()
         with naming(path := Path(folder, "task")):
             path.write_bytes(pickle.dumps(task))
         answer = _Answer(Path(folder, "answer"))
@@ -59,6 +62,9 @@ def guarded(solve: Callable[[Any, Settings], Solution], problem: Any, settings: 
             finally:
                 kill_family(child.pid)
         answer.refresh()
+    work.adopt(
+        answer.spent._replace(timed_out=answer.spent.timed_out or (code is None and settings.time_limit == math.inf))
+    )
     if not code and answer.error is None:
         return answer.found
     ended = f"The solver's process ended with code {code}."
@@ -77,6 +83,7 @@ class _Answer:
         self._path = path
         self.found = Solution("no_solution")
         self.error: Exception | None = None
+        self.spent = work.Report(0.0)
 
     def refresh(self) -> bool:
         """Whether there was news."""
@@ -84,14 +91,15 @@ class _Answer:
             taken = self._path.replace(self._path.with_name("taken"))
         except FileNotFoundError:
             return False
-        self.found, self.error = pickle.loads(taken.read_bytes())
+        self.found, self.error, self.spent = pickle.loads(taken.read_bytes())
         return True
 
 
 def _supervise(child: "subprocess.Popen[bytes]", answer: _Answer, settings: Settings) -> int | None:
     """The process's exit code, or None once it has had its time."""
     assert child.stdin is not None
-    end, told = time.monotonic() + settings.time_limit * (1 + _OVERRUN_SHARE) + _OVERRUN_SECONDS, False
+    seconds = min(settings.time_limit, work.seconds_left())
+    end, told = time.monotonic() + seconds * (1 + _OVERRUN_SHARE) + _OVERRUN_SECONDS, False
     while time.monotonic() < end:
         with contextlib.suppress(subprocess.TimeoutExpired):
             return child.wait(_POLL_SECONDS)
@@ -118,19 +126,21 @@ def _serve(folder: Path) -> None:
     def answer(found: Solution, error: Exception | None = None) -> None:
         nonlocal last
         last = found
-        (folder / "part").write_bytes(pickle.dumps((found, error)))
+        (folder / "part").write_bytes(pickle.dumps((found, error, report())))
         (folder / "part").replace(folder / "answer")
 
     def on_incumbent(x: Array, bound: float) -> None:
-        answer(Solution("time_limit", x, float(problem.cost @ x), bound))
+        answer(Solution("stopped", x, float(problem.cost @ x), bound))
 
     threading.Thread(target=_obey_parent, args=(folder,), daemon=True).start()
-    solve, problem, settings, deadline = pickle.loads((folder / "task").read_bytes())
-    settings = replace(settings, time_limit=max(deadline - time.time(), 1e-3), on_incumbent=on_incumbent)
-    try:
-        answer(solve(problem, settings))
-    except (HubbenchError, MemoryError, OSError) as error:
-        answer(last, error)
+    solve, problem, settings, share, sent = pickle.loads((folder / "task").read_bytes())
+    late = time.time() - sent
+    settings = replace(settings, time_limit=max(settings.time_limit - late, 1e-3), on_incumbent=on_incumbent)
+    with work.spending(share._replace(seconds=share.seconds - late)) as report, one_blas_thread():
+        try:
+            answer(solve(problem, settings))
+        except (HubbenchError, MemoryError, OSError) as error:
+            answer(last, error)
 
 
 if __name__ == "__main__":

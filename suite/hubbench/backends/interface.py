@@ -20,6 +20,8 @@ class Capabilities:
     """The methods that get it when no backend is named."""
     absolute_gap: bool = False
     """It honours `Settings.absolute_gap`."""
+    counts_work: bool = False
+    """It charges its work and keeps to the limits of `hubbench.work`, so it repeats. Any other is timed."""
     threads: bool = False
     """It may be called from several threads at once."""
     warm_start: bool = False
@@ -60,7 +62,7 @@ class Backend(ABC):
         """Loads the solver. Raises `UnavailableError`, with how to get it, if it is missing."""
 
     def solve(self, problem: Problem, settings: Settings) -> Solution:
-        """An LP or MILP. The time limit may be infinite. Once `clock.INTERRUPT` is set, it has run out."""
+        """An LP or MILP. At a limit, or once `clock.INTERRUPT` is set, it answers with what it has."""
         raise UnavailableError(f"{self.name} takes no LP or MILP.")
 
     def solve_globally(self, model: Model, settings: Settings) -> Solution:

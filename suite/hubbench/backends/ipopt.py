@@ -1,7 +1,6 @@
 """IPOPT through CasADi: a local optimum on the true curves, with every binary already fixed."""
 
 import threading
-import time
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import Any
@@ -9,8 +8,10 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from hubbench import work, work_rates
 from hubbench.backends.interface import Backend, Capabilities
 from hubbench.backends.solution import Solution
+from hubbench.blas import one_blas_thread
 from hubbench.clock import INTERRUPT
 from hubbench.formulation.model import Model
 from hubbench.hub import Array, SizePolynomial
@@ -27,7 +28,7 @@ _APPROACH_ITERATIONS = 70
 _NO_WALL_TIME = 1e20  # IPOPT's own default
 
 _ONE_AT_A_TIME = threading.Lock()  # neither CasADi's expressions nor MUMPS may be shared between threads
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "print_level": 0,
     "sb": "yes",
     "bound_relax_factor": 0.0,
@@ -65,7 +66,13 @@ class Ipopt(Backend):
 
     family = "ipopt"
     can = Capabilities(
-        methods=("nlp",), default_for=("nlp",), threads=True, warm_start=True, nonlinear="local", precision=FEASIBLE
+        methods=("nlp",),
+        default_for=("nlp",),
+        counts_work=True,
+        threads=True,
+        warm_start=True,
+        nonlinear="local",
+        precision=FEASIBLE,
     )
 
     def version(self) -> str:
@@ -79,14 +86,12 @@ class Ipopt(Backend):
 BACKEND = Ipopt
 
 
-def solve(
-    model: Model, start: Array, time_limit: float, *, near: bool = False, squares: Squares | None = None
-) -> Solution:
-    """Find a local optimum from a start.
+def solve(model: Model, start: Array, *, near: bool = False, squares: Squares | None = None) -> Solution:
+    """Find a local optimum from a start. Raises `Spent`.
 
     With `near`, the start is close to a solution and IPOPT is kept close to it.
     """
-    x, status = _last_iterate(model, start, time_limit, _STAY_NEAR if near else {}, squares)
+    x, status = _last_iterate(model, start, _STAY_NEAR if near else {}, squares)
     if x is None:
         return Solution("no_solution", message="The balances cannot hold with these on/off states.")
     if not model.violation(x) <= FEASIBLE:
@@ -94,20 +99,17 @@ def solve(
     cost = float(model.problem.cost @ x)
     if status in ("Solve_Succeeded", "Solved_To_Acceptable_Level", "Feasible_Point_Found"):
         return Solution("local_optimum", x, cost)
-    if "Time" in status or status == "User_Requested_Stop":
-        return Solution("time_limit", x, cost)
     return Solution("local_optimum", x, cost, warnings=(f"IPOPT stopped at a feasible point with {status}.",))
 
 
-def approach(model: Model, start: Array, time_limit: float) -> Array | None:
+def approach(model: Model, start: Array) -> Array | None:
     """A local optimum near the start, or a point on the way there that need not be feasible."""
-    return _last_iterate(model, start, time_limit, _STAY_NEAR | {"max_iter": _APPROACH_ITERATIONS}, None)[0]
+    return _last_iterate(model, start, _STAY_NEAR | {"max_iter": _APPROACH_ITERATIONS}, None)[0]
 
 
 def _last_iterate(
-    model: Model, start: Array, time_limit: float, options: dict[str, Any], squares: Squares | None
+    model: Model, start: Array, options: dict[str, Any], squares: Squares | None
 ) -> tuple[Array | None, str]:
-    deadline = time.perf_counter() + time_limit
     if (reduced := _without_fixed_flows(model)) is None:
         return None, "Infeasible_Problem_Detected"
     p = reduced.problem
@@ -115,7 +117,7 @@ def _last_iterate(
     if not np.any(p.lower < p.upper):
         return x, "Solve_Succeeded"
     with _ONE_AT_A_TIME:
-        return _run(reduced, x, deadline, options, squares)
+        return _run(reduced, x, options, squares)
 
 
 def _without_fixed_flows(model: Model) -> Model | None:
@@ -130,13 +132,10 @@ def _without_fixed_flows(model: Model) -> Model | None:
     return replace(tight.model, problem=fixed)
 
 
-def _run(
-    model: Model, start: Array, deadline: float, options: dict[str, Any], squares: Squares | None
-) -> tuple[Array, str]:
+def _run(model: Model, start: Array, options: dict[str, Any], squares: Squares | None) -> tuple[Array, str]:
     import casadi
 
-    if INTERRUPT.is_set() and len(start) >= _STOPPABLE_FROM:
-        return start, "User_Requested_Stop"
+    work.charge(work_rates.IPOPT.of(entries := model.problem.matrix.nnz))
     p, scaling = model.problem.scaled()
     free = p.lower < p.upper
     fixed = np.where(free, 0, p.lower)
@@ -186,14 +185,20 @@ def _run(
     else:
         everything = flows(np.arange(len(free)))
         objective = 1e5 * casadi.sumsqr(casadi.mtimes(_constant(squares.matrix), everything) - squares.target)
-    settings = _OPTIONS | options | {"max_wall_time": min(max(deadline - time.perf_counter(), 1e-3), _NO_WALL_TIME)}
+    settings = _OPTIONS | options | {"max_wall_time": min(max(work.seconds_left(), 1e-3), _NO_WALL_TIME)}
+    settings["max_iter"] = int(min(work.left() / work_rates.IPOPT_ITERATION.of(entries) + 2, settings["max_iter"]))
     quiet: dict[str, Any] = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False, "no_nlp_grad": True}
     if z.shape[0] >= _STOPPABLE_FROM:
         quiet["iteration_callback"] = _interrupt_callback()
     solver = casadi.nlpsol("nlp", "ipopt", {"x": z, "f": objective, "g": g}, quiet | {"ipopt": settings})
-    found = solver(x0=(start / scaling.columns)[free], lbx=lower, ubx=upper, lbg=floor, ubg=ceiling)
+    with one_blas_thread("casadi"):
+        found = solver(x0=(start / scaling.columns)[free], lbx=lower, ubx=upper, lbg=floor, ubg=ceiling)
+    status = (statistics := solver.stats())["return_status"]
+    if "Time" in status or status == "User_Requested_Stop":
+        work.time_out()
+    work.charge(work_rates.IPOPT_ITERATION.of(entries, statistics.get("iter_count", 0)))
     fixed[free] = np.asarray(found["x"]).ravel()
-    return fixed * scaling.columns, solver.stats()["return_status"]
+    return fixed * scaling.columns, status
 
 
 @cache

@@ -1,15 +1,19 @@
 """The one door to the linear backends: scaling, the outer time limit, clean binaries and checked bounds."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
+from hubbench import work
 from hubbench.backends import guard, optimal_face
 from hubbench.backends.interface import Backend
 from hubbench.backends.inventory import backend_named, default_backend
-from hubbench.backends.solution import Settings, Solution
-from hubbench.clock import INTERRUPT, Deadline
+from hubbench.backends.solution import OWN, Settings, Solution
+from hubbench.backends.timing import timed
+from hubbench.clock import INTERRUPT
 from hubbench.errors import UnavailableError
 from hubbench.formulation.problem import Problem
 from hubbench.hub import Array
@@ -18,16 +22,13 @@ from hubbench.relaxation.tightening import implied_bounds
 from hubbench.tolerances import CONTRADICTION, FAR, FEASIBLE, INTEGRAL
 
 _CHECK_SHARE = 0.1
-"""The LPs that clean and test a MILP's answer get this share of its time limit on top."""
+"""The LPs that clean and test a MILP's answer get this share of its work, beside any limit."""
 
-_CHECK_SECONDS = 1.0
-"""They get at least this long."""
+_CHECK_WORK = 2.0
+"""And so much more."""
 
 _OVERSTEP = 100 * FEASIBLE
 """An answer that breaks a far limit by more than this, the checker's tolerance, has really reached it."""
-
-_SHORTEST_SECONDS = 1e-3
-"""A second try gets at least this long: to some solvers a time limit of 0 means none."""
 
 
 def require_sos2(name: str) -> None:
@@ -38,17 +39,18 @@ def require_sos2(name: str) -> None:
 def solve_linear(name: str, problem: Problem, settings: Settings) -> Solution:
     if problem.sos2:
         require_sos2(name)
-    if settings.time_limit <= 0 or INTERRUPT.is_set():
+    if work.is_spent() or INTERRUPT.is_set():
         return Solution("no_solution")
     backend, (scaled, scaling) = backend_named(name), problem.scaled()
-    settings, deadline = settings.for_scaled(scaling), Deadline.after(settings.time_limit)
+    settings = settings.for_scaled(scaling)
     # Without its far limits the problem is a relaxation, whose answer stands if it keeps to them anyway.
     near = scaled.without_limits_beyond(FAR * scaled.typical_flow)
     found = _checked(backend, near, settings)
-    if near is not scaled and (found.status != "optimal" if found.x is None else scaled.violation(found.x) > _OVERSTEP):
-        found = _checked(backend, scaled, replace(settings, time_limit=max(deadline.remaining, _SHORTEST_SECONDS)))
+    doubtful = not work.is_spent() if found.x is None else scaled.violation(found.x) > _OVERSTEP
+    if near is not scaled and doubtful:
+        found = _checked(backend, scaled, settings)
     if found.x is None:
-        return replace(found, bound=found.bound * scaling.objective)
+        return replace(found, bound=found.bound * scaling.objective, duals=None)
     return replace(
         found,
         x=np.where(problem.integer, np.round(found.x), found.x * scaling.columns),
@@ -59,41 +61,68 @@ def solve_linear(name: str, problem: Problem, settings: Settings) -> Solution:
 
 
 def _checked(backend: Backend, problem: Problem, settings: Settings) -> Solution:
-    """An LP's bound is recomputed from its duals. A MILP's answer that does not stand up is asked for again."""
-    deadline = Deadline.after(settings.time_limit)
-    found = _answer(backend, problem, settings)
+    """An LP's answer is proven from its duals. A MILP's answer that does not stand up is asked for again."""
     if not problem.discrete:
-        return found if found.x is None or found.duals is None else replace(found, bound=_safe_bound(problem, found))
-    found, stands = _tested(backend, problem, settings, found)
-    if stands or settings.strict or deadline.passed:
+        return _proven(backend, problem, settings)
+    found, stands = _tested(backend, problem, settings)
+    if stands or settings.strict or work.is_spent():
         return found
-    strict = replace(settings, strict=True, time_limit=max(deadline.remaining, _SHORTEST_SECONDS))
-    again, _ = _tested(backend, problem, strict, _answer(backend, problem, strict), found)
+    again, _ = _tested(backend, problem, replace(settings, strict=True), found)
     if _is_clean(problem, again) or (again.status == "infeasible" and not _is_clean(problem, found)):
         return again
     return found  # a schedule is not given up for none
 
 
+def _proven(backend: Backend, problem: Problem, settings: Settings) -> Solution:
+    """`infeasible` is asked for again without presolve, for a ray. What duals do not prove is on trust."""
+    found = _answer(backend, problem, settings)
+    if found.status == "infeasible" and backend.can.duals:
+        again = _answer(backend, problem, replace(settings, strict=True))
+        if again.status == "infeasible" and _is_farkas_ray(problem, again.duals):
+            return replace(again, rests_on=OWN)
+        found = found if again.x is None else again
+    if found.x is None or found.duals is None:
+        return found
+    return replace(found, bound=_safe_bound(problem, found), rests_on=OWN)
+
+
+def _is_farkas_ray(problem: Problem, ray: Array | None) -> bool:
+    """Whether the ray bounds a cost of zero above zero, which no solution allows."""
+    if ray is None or not ray.any():
+        return False
+    costless = Duality(replace(problem, cost=np.zeros_like(problem.cost)))
+    return costless.bound(ray / np.abs(ray).max(), problem.lower, problem.upper) > 0
+
+
 def _tested(
-    backend: Backend, problem: Problem, settings: Settings, found: Solution, earlier: Solution | None = None
+    backend: Backend, problem: Problem, settings: Settings, earlier: Solution | None = None
 ) -> tuple[Solution, bool]:
     """A MILP's answer with clean binaries and no claim that a known solution refutes, and whether it stood up."""
+    began, found = work.done(), _answer(backend, problem, settings)
     if found.x is None and found.status != "infeasible":
         return found, True
-    deadline, stands = Deadline.after(max(_CHECK_SHARE * settings.time_limit, _CHECK_SECONDS)), True
-    if found.x is not None:
-        held, leaks = _with_states_of(problem, found.x, deadline), problem.fractionality(found.x) > INTEGRAL
+    with work.aside(_CHECK_WORK + _CHECK_SHARE * (work.done() - began)):
+        return _cleaned_and_tested(problem, settings, found, earlier)
+
+
+def _cleaned_and_tested(
+    problem: Problem, settings: Settings, found: Solution, earlier: Solution | None
+) -> tuple[Solution, bool]:
+    """An incumbent at a limit is not improved, or it might beat the next one that a longer solve stops at."""
+    stands, leaks = True, found.x is not None and problem.fractionality(found.x) > INTEGRAL
+    if found.x is not None and (leaks or found.status != "stopped"):
+        held = _with_states_of(problem, found.x)
         if held.x is not None and (leaks or held.cost < found.cost):
             found = replace(found, x=held.x, cost=held.cost)
         tolerance = max(settings.absolute_gap, settings.gap * abs(found.cost)) + FEASIBLE * abs(found.cost)
         stands = not leaks or (held.x is not None and found.cost - found.bound <= tolerance)
     if settings.lean:  # the search tests such a bound against its own incumbents
         return found, stands
-    relaxed = _answer(backend_named(default_backend("lp")), problem.relaxed(), Settings(0, deadline.remaining))
+    relaxed = _answer(backend_named(default_backend("lp")), problem.relaxed(), Settings(0))
     if relaxed.x is None or relaxed.duals is None:
         return found, stands
     claimed = math.inf if found.status == "infeasible" else found.bound
-    rounded_up = None if problem.sos2 else _with_states_of(problem, np.ceil(relaxed.x - INTEGRAL), deadline)
+    rounded_up = None if problem.sos2 else _with_states_of(problem, np.ceil(relaxed.x - INTEGRAL))
     for rival in (rounded_up, earlier):
         if rival is not None and _is_clean(problem, rival) and rival.cost < found.cost:
             found = replace(found, x=rival.x, cost=rival.cost)
@@ -101,8 +130,9 @@ def _tested(
         return found, stands
     bound = _safe_bound(problem, relaxed)
     closed = found.cost - bound <= max(settings.absolute_gap, settings.gap * abs(found.cost))
-    warning = f"A feasible schedule refutes {backend.name}'s bound. The bound given is the LP relaxation's."
-    return replace(found, status="optimal" if closed else "local_optimum", bound=bound, warnings=(warning,)), False
+    warning = f"A feasible schedule refutes {found.rests_on}'s bound. The bound given is the LP relaxation's."
+    status = "optimal" if closed else "local_optimum"
+    return replace(found, status=status, bound=bound, warnings=(warning,), rests_on=OWN), False
 
 
 def _is_clean(problem: Problem, found: Solution) -> bool:
@@ -110,16 +140,17 @@ def _is_clean(problem: Problem, found: Solution) -> bool:
 
 
 def _answer(backend: Backend, problem: Problem, settings: Settings) -> Solution:
+    solve: Callable[[Settings], Solution] = partial(backend.solve, problem)
     if backend.name == default_backend("lp") and optimal_face.suits(problem):
-        return guard.guarded(optimal_face.solve, problem, settings)
-    if guard.needed(backend.can, problem):
-        return guard.guarded(backend.solve, problem, settings)
-    return backend.solve(problem, settings)
+        solve = partial(guard.guarded, optimal_face.solve, problem)
+    elif guard.needed(backend.can, problem):
+        solve = partial(guard.guarded, backend.solve, problem)
+    return replace(solve(settings) if backend.can.counts_work else timed(solve, settings), rests_on=backend.name)
 
 
-def _with_states_of(problem: Problem, x: Array, deadline: Deadline) -> Solution:
+def _with_states_of(problem: Problem, x: Array) -> Solution:
     """The best solution with x's binaries. One that is nearly 0 would otherwise let a trace of flow through."""
-    found = backend_named(default_backend("lp")).solve(problem.with_states_of(x), Settings(0, deadline.remaining))
+    found = backend_named(default_backend("lp")).solve(problem.with_states_of(x), Settings(0))
     return found if found.status == "optimal" else Solution("no_solution")
 
 

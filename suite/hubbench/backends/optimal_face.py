@@ -5,16 +5,15 @@ Schwan et al. 2023) does not mind it, and shows which bounds hold at the optimum
 HiGHS finds a vertex of that optimal face (Mehrotra and Ye 1993). The duals are the interior point's.
 """
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import highspy
 import numpy as np
 from scipy import sparse
 
+from hubbench import work, work_rates
 from hubbench.backends import highs
 from hubbench.backends.solution import Settings, Solution
-from hubbench.clock import Deadline
 from hubbench.formulation.problem import SHARED, Problem
 from hubbench.hub import Array
 from hubbench.relaxation.duality import Duality
@@ -51,19 +50,21 @@ def suits(problem: Problem) -> bool:
 
 def solve(problem: Problem, settings: Settings) -> Solution:
     """Where this way fails, as on an infeasible LP, the simplex has the last word. PIQP heeds no time limit."""
-    deadline = Deadline.after(settings.time_limit)
-    found = _vertex(problem, deadline)
-    return found or highs.Highs().solve(problem, replace(settings, time_limit=deadline.remaining))
+    try:
+        return (None if settings.strict else _vertex(problem)) or highs.Highs().solve(problem, settings)
+    except work.Spent:
+        return Solution("no_solution")
 
 
-def _vertex(problem: Problem, deadline: Deadline) -> Solution | None:
+def _vertex(problem: Problem) -> Solution | None:
+    work.charge(work_rates.LP.of(problem.matrix.nnz))
     unit, scaling = problem.scaled(1, 1)
     whole = highs.load(unit)
     whole.presolve()
     if whole.getModelPresolveStatus().name != "kReduced":
         return None
     lp = whole.getPresolvedLp()
-    if (point := _interior_optimum(lp)) is None or (vertex := _on_face(lp, point, deadline)) is None:
+    if (point := _interior_optimum(lp)) is None or (vertex := _on_face(lp, point)) is None:
         return None
     vertex.row_dual, vertex.col_dual = point.duals, point.reduced_costs
     if whole.postsolve(vertex) == highspy.HighsStatus.kError:
@@ -84,23 +85,25 @@ def _interior_optimum(lp: Any) -> _Point | None:
     equal, solver = lower == upper, piqp.SparseSolver()
     equations, ranges = (matrix[equal], lower[equal]), (matrix[~equal], lower[~equal], upper[~equal])
     solver.setup(sparse.csc_matrix((len(cost), len(cost))), cost, *equations, *ranges, lp.col_lower_, lp.col_upper_)
-    if solver.solve() != piqp.PIQP_SOLVED:
+    iteration = work_rates.PIQP_ITERATION.of(matrix.nnz)
+    solver.settings.max_iter = int(min(work.left() / iteration + 2, solver.settings.max_iter))
+    status = solver.solve()
+    work.charge(work_rates.PIQP_ITERATION.of(matrix.nnz, solver.result.info.iter))
+    if status != piqp.PIQP_SOLVED:
         return None
     found, duals = solver.result, np.empty(len(lower))
     duals[equal], duals[~equal] = -found.y, found.z_l - found.z_u
     return _Point(np.array(found.x), cost - duals @ matrix, matrix @ found.x, duals)
 
 
-def _on_face(lp: Any, point: _Point, deadline: Deadline) -> Any:
+def _on_face(lp: Any, point: _Point) -> Any:
     lp.col_lower_, lp.col_upper_ = _held(point.x, point.reduced_costs, lp.col_lower_, lp.col_upper_)
     lp.row_lower_, lp.row_upper_ = _held(point.activity, point.duals, lp.row_lower_, lp.row_upper_)
     face = highspy.Highs()
     face.silent()
     face.passModel(lp)
     face.setOptionValue("threads", 1)
-    face.setOptionValue("time_limit", deadline.remaining)
-    highs.run(face)
-    return face.getSolution() if face.getModelStatus().name == "kOptimal" else None
+    return face.getSolution() if highs.run_simplex(face) == "kOptimal" else None
 
 
 def _held(values: Array, duals: Array, lower: list[float], upper: list[float]) -> tuple[Array, Array]:

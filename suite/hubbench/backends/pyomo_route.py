@@ -179,7 +179,7 @@ class PyomoRoute(Backend):
             return Solution("local_optimum", x, cost, bound, warnings=(warning,))
         if finished:
             return Solution("optimal", x, cost, max(bound, proven - gap * abs(proven) * problem.discrete))
-        return Solution("time_limit", x, cost, bound)
+        return Solution("stopped", x, cost, bound)
 
 
 BACKEND = PyomoRoute

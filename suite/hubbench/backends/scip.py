@@ -138,7 +138,7 @@ def _answer(scip: Any, x: list[Any]) -> Solution:
         return Solution("error", message=f"SCIP stopped with status {status}.")
     if not scip.getNSols():
         return Solution("no_solution", bound=_dual_bound(scip))
-    return Solution("optimal" if finished else "time_limit", _incumbent(scip, x), scip.getObjVal(), _dual_bound(scip))
+    return Solution("optimal" if finished else "stopped", _incumbent(scip, x), scip.getObjVal(), _dual_bound(scip))
 
 
 @contextmanager

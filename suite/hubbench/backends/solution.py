@@ -12,6 +12,9 @@ SEED = 0
 CUT_SHORT = "The search was cut short"
 """The words by which a sweep knows to try such a solve again."""
 
+OWN = "hubbench"
+"""What a bound rests on if hubbench has recomputed every part of it."""
+
 
 @dataclass(frozen=True, eq=False)
 class Settings:
@@ -19,18 +22,18 @@ class Settings:
 
     `start` is a list of binaries with their values. `lean` marks one of many small solves, for which the
     solver's costlier heuristics do not pay. `on_incumbent` hears of each better solution with the dual bound,
-    and of the same solution again as the bound rises. `time_limit` may be infinite. `strict` asks for the
-    finest tolerance on binaries and no presolve, after an answer that did not stand up.
+    and of the same solution again as the bound rises. `strict` asks for the finest tolerance on binaries and no
+    presolve, after an answer that did not stand up. `time_limit` is for a backend that counts no work.
     """
 
     gap: float
-    time_limit: float
     absolute_gap: float = 0.0
     start: tuple[Array, Array] | None = None
     lean: bool = False
     presolve: bool = True
     on_incumbent: Callable[[Array, float], None] | None = None
     strict: bool = False
+    time_limit: float = math.inf
 
     def for_scaled(self, scaling: Scaling) -> "Settings":
         """These settings for the scaled problem. The listener still hears in the original's units."""
@@ -42,9 +45,10 @@ class Settings:
 
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """`status` is a result's status. `infeasible` may stand for unbounded: solvers do not always tell.
+    """`status` is a result's status, or `stopped` at a limit. `infeasible` may stand for unbounded, as in solvers.
 
-    `bound` is a proven lower bound. `duals` come with an optimal LP, from backends that give them.
+    `bound` is a proven lower bound. That, or `infeasible`, `rests_on` a solver's word or on our `OWN` computation.
+    From backends that give them, `duals` come with an optimal LP, and as a ray with a strictly infeasible one.
     """
 
     status: str
@@ -54,3 +58,11 @@ class Solution:
     duals: Array | None = None
     message: str | None = None
     warnings: tuple[str, ...] = ()
+    rests_on: str | None = None
+    earlier: tuple[Array, ...] = ()
+    """A design's earlier incumbents. Without its idle parts, one of them may cost less."""
+
+
+def trusted(*parts: str | None) -> str:
+    """What a bound rests on, from what its parts do."""
+    return next((name for name in parts if name and name != OWN), OWN)

@@ -7,10 +7,9 @@ import highspy
 import numpy as np
 from scipy import sparse
 
+from hubbench import work, work_rates
 from hubbench.backends import highs
 from hubbench.backends.solution import SEED
-from hubbench.backends.stopping import on_interrupt
-from hubbench.clock import Deadline
 from hubbench.formulation.problem import Problem
 from hubbench.hub import Array
 
@@ -37,7 +36,7 @@ _CAREFUL = {
 class Answer(NamedTuple):
     """With `infeasible`, `duals` is a ray that should prove it, if HiGHS has one. Callers check both kinds."""
 
-    status: Literal["optimal", "infeasible", "stopped", "failed"]
+    status: Literal["optimal", "infeasible", "failed"]
     x: Array | None = None
     duals: Array | None = None
 
@@ -80,27 +79,21 @@ class WarmLP:
         highs.require(self._highs.deleteCols(len(spare), spare), "to delete columns")
         return spare
 
-    def solve(self, deadline: Deadline, *, afresh: bool = False) -> Answer:
+    def solve(self, *, afresh: bool = False) -> Answer:
         """Solve the LP from its last basis. `afresh` drops the basis, and keeps to careful options from then on."""
         solver = self._highs
-        if deadline.passed:
-            return Answer("stopped")
+        work.charge(work_rates.WARM_LP.of(solver.getNumNz()))
         if afresh:
             solver.clearSolver()
             self._set(_CAREFUL)
-        solver.setOptionValue("time_limit", solver.getRunTime() + deadline.remaining)  # its clock runs on
-        with on_interrupt(lambda: highs.stop(solver)):
-            highs.run(solver)
-        status = solver.getModelStatus().name
+        status = highs.run_simplex(solver)
         if status == "kOptimal":
             solution = solver.getSolution()
             return Answer("optimal", np.array(solution.col_value), np.array(solution.row_dual))
         if status == "kInfeasible":
             _, exists, ray = solver.getDualRay()
             return Answer("infeasible", None, ray if exists else None)
-        if status == "kMemoryLimit":
-            raise MemoryError
-        return Answer("stopped" if status == "kTimeLimit" else "failed")
+        return Answer("failed")
 
     def _set(self, options: Mapping[str, object]) -> None:
         for option, value in options.items():

@@ -4,13 +4,13 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 from hubbench.bench.folder import Record
-from hubbench.clock import Deadline
 from hubbench.errors import InputError
 from hubbench.hub import Hub, Sizable
 from hubbench.hub.design import next_buildable, with_design
 from hubbench.options import Options
 from hubbench.periods.typical import typical_days
 from hubbench.solving.held_designs import solve_held
+from hubbench.solving.sharing import solve_in_turn
 from hubbench.solving.solve import solve_with
 
 TYPICAL_DAYS = 12
@@ -20,7 +20,7 @@ _FEWEST_DAYS = 28
 """A shorter horizon gains too little from typical days."""
 
 _DAYS_SHARE = 1 / 2
-"""Of a solve's time limit, for choosing the sizes on typical days."""
+"""Of a solve's limits, for choosing the sizes on typical days."""
 
 _FACTORS = (0.5, 0.75, 1.25, 1.5)
 """Each size of the best design is multiplied by these."""
@@ -47,7 +47,8 @@ def from_typical_days(hub: Hub, options: Options, on_stage: Callable[[], None]) 
     except InputError:  # its steps make no whole days
         return None
     on_stage()
-    chosen = solve_with(typical.hub, replace(options, time_limit=_DAYS_SHARE * options.time_limit))
+    halved = replace(options, time_limit=_DAYS_SHARE * options.time_limit, work_limit=_DAYS_SHARE * options.work_limit)
+    chosen = solve_with(typical.hub, halved)
     found: Record = {"days": len(typical.days), "cost": chosen.cost, "sizes": chosen.sizes}
     if not chosen.sizes:
         return found
@@ -63,16 +64,18 @@ def from_typical_days(hub: Hub, options: Options, on_stage: Callable[[], None]) 
 
 
 def cost_by_size(hub: Hub, best: dict[str, float], options: Options) -> dict[str, list[Record]]:
-    """The cost with one size changed at a time, and the others as in `best`. The time limit covers all the solves."""
+    """The cost with one size changed at a time, and the others as in `best`. The limits cover all the solves."""
     parts = sorted(hub.sized, key=lambda part: -_investment(hub, part, best[part.name]))[:_MOST_SIZES]
     points = [(part.name, size) for part in parts for size in sorted(set(_other_sizes(hub, part, best[part.name])))]
     gap = max(options.gap, min(_GAP_FACTOR * options.gap, _LOOSEST_GAP))
-    deadline, found = Deadline.after(options.time_limit), dict[str, list[Record]]()
-    for done, (name, size) in enumerate(points):
-        if (seconds := deadline.remaining / (len(points) - done)) > 0:
-            run = solve_with(with_design(hub, best | {name: size}), replace(options, gap=gap, time_limit=seconds))
-            point = {"size": size, "status": run.status, "cost": run.cost, "lower_bound": run.lower_bound}
-            found.setdefault(name, []).append(point)
+
+    def solve(point: tuple[str, float], asked: Options) -> Record:
+        run = solve_with(with_design(hub, best | dict([point])), asked)
+        return {"size": point[1], "status": run.status, "cost": run.cost, "lower_bound": run.lower_bound}
+
+    found: dict[str, list[Record]] = {}
+    for (name, _), record in solve_in_turn(solve, points, replace(options, gap=gap)).items():
+        found.setdefault(name, []).append(record)
     return found
 
 

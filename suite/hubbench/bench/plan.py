@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+import math
 from collections.abc import Sequence
 from dataclasses import asdict, astuple, dataclass
 from itertools import product
@@ -26,7 +27,8 @@ class Task:
     With `repeats` None, a solve is timed three times if it is quick, and otherwise once. With `causes`, an
     LP is followed by a solve for each component alone at constant efficiency, under those options. With
     `designs`, a sized optimum is followed by the design from typical days, under those, and by other sizes. With
-    `foresight`, the solve is a rolling operation, and its replay closes the loop.
+    `foresight`, the solve is a rolling operation, and its replay closes the loop. With `stops`, the task has been run
+    before, and its time limits end at the work at which they did then.
     """
 
     case: str
@@ -39,6 +41,7 @@ class Task:
     causes: Options | None = None
     designs: Options | None = None
     foresight: Foresight | None = None
+    stops: tuple[tuple[int, float], ...] | None = None
 
     @property
     def slot(self) -> str:
@@ -68,7 +71,10 @@ class Task:
 
         `causes` is no part of it, since it changes neither the solve nor its replay.
         """
-        content = {name: value for name, value in asdict(self).items() if name not in ("causes", "designs")}
+        content = {name: value for name, value in asdict(self).items() if name not in ("causes", "designs", "stops")}
+        content["options"] = {
+            name: value for name, value in content["options"].items() if name != "work_limit" or value < math.inf
+        }
         content = {name: value for name, value in content.items() if name != "foresight" or value}
         content |= {"designs": True} if self.designs else {}
         used = dict.fromkeys(("hubbench", *default_backends(), self.options.backend))

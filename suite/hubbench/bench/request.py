@@ -11,7 +11,7 @@ from hubbench.bench.scale import Scale, scale_of
 from hubbench.casefile.writing import case_text
 from hubbench.errors import InputError
 from hubbench.hub import Hub
-from hubbench.options import DEFAULT_TIME_LIMIT, Options
+from hubbench.options import DEFAULT_TIME_LIMIT, SHARED_WORK, Options
 from hubbench.solving.rolling.views import Foresight
 
 _MOST_THREADS = 8
@@ -26,6 +26,9 @@ _ROLLED = (None, 4, 12)
 
 _ROLLING_SECONDS_PER_STEP = 0.1
 """All plans share a limit. Two days of a plant with several units take about two seconds, and every day has a plan."""
+
+_WORK_PER_SECOND = 2 / 3
+"""Solves that share a study's budget divide so much work for each of its seconds, so the clock seldom ends them."""
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,7 @@ class Request:
     scheduler: str | None = None
     rolling: Sequence[float] | None = None
     advance: float | None = None
+    work_limit: float | None = None
 
     def check(self) -> None:
         for name, most in (("repeats", 1000), ("jobs", 256)):
@@ -87,7 +91,8 @@ class Request:
         """How the components are solved one by one at constant efficiency, if the study can afford that."""
         gap = max(lp.gap, min(_CAUSE_GAP_FACTOR * lp.gap, _LOOSEST_CAUSE_GAP))
         seconds = min(lp.time_limit, scale_of(hub).cause_seconds)
-        return Options.of("lp", gap=gap, time_limit=seconds, threads=lp.threads) if seconds else None
+        most = min(lp.work_limit, scale_of(hub).cause_seconds * _WORK_PER_SECOND)
+        return Options.of("lp", gap=gap, time_limit=seconds, threads=lp.threads, work_limit=most) if seconds else None
 
     def foresights(self, hub: Hub) -> list[Foresight]:
         """No plan of some hours can choose a size, so a case with open sizes has none."""
@@ -99,10 +104,12 @@ class Request:
         chosen = [o for o in asked if not self.whole_study or (self._replays(o, scale) and o.segments in _ROLLED)]
         chosen += [asked[0].certified()] * all(options.method != "certified" for options in chosen)
         seconds = self.time_limit or max(scale.time_limit, round(_ROLLING_SECONDS_PER_STEP * hub.steps))
+        shared = self.work_limit or max(SHARED_WORK, round(_WORK_PER_SECOND * _ROLLING_SECONDS_PER_STEP * hub.steps))
+        limits = Options.of(time_limit=seconds, work_limit=shared)
         return [
             replace(
                 plain,
-                options=replace(options, time_limit=Options.of(time_limit=seconds).time_limit),
+                options=replace(options, time_limit=limits.time_limit, work_limit=limits.work_limit),
                 replay=self.replay is not False and options.method in ("lp", "milp"),
                 foresight=foresight,
             )
@@ -129,7 +136,8 @@ class Request:
     def _common(self, scale: Scale) -> dict[str, Any]:
         cores = (os.cpu_count() or 1) // self.jobs if scale.every_core and not self.scheduler else 1
         threads = min(max(cores, 1), _MOST_THREADS) if self.threads is None else self.threads
-        return {"reduce": self.reduce, "gap": scale.gap, "time_limit": scale.time_limit, "threads": threads}
+        limits = {"gap": scale.gap, "time_limit": scale.time_limit, "work_limit": self.work_limit}
+        return {"reduce": self.reduce, "threads": threads} | limits
 
     def _asked(self, scale: Scale) -> list[Options]:
         counts = self.segments or scale.segments

@@ -27,7 +27,7 @@ COLUMNS = (
     "gap", "build_seconds", "solve_seconds", "variables", "binaries", "constraints", "max_violation", "warnings",
     "message", "reference_cost", "reference_bound", "relative_error", "relative_error_low", "relative_error_high",
     "peak_memory_mb", "imbalance", "repaired_cost", "regret", "seconds", "seconds_min", "seconds_max", "repeats",
-    "hardware",
+    "hardware", "work", "rests_on",
 )  # fmt: skip
 TABLES = ("breakdown", "totals", "sizes", "built_sizes")
 """A record's fields that map names to numbers. Each name is a column of its own, such as `sizes.chp`."""
@@ -81,9 +81,10 @@ class Results:
         return [row for row in self.rolled if row["case"] == case]
 
     def limits(self, record: Record) -> dict[str, Any]:
-        """The gap, time limit and threads that a solve was given. An older record has its command's."""
+        """The gap, limits and threads that a solve was given. An older record has its command's."""
         given = {"threads": None} | self.manifest["invocations"][record["invocation"]] | record.get("limits", {})
-        return {"gap": given["gap"], "time_limit": given["time_limit"] or math.inf, "threads": given["threads"]}
+        limits = {name: given.get(name) or math.inf for name in ("time_limit", "work_limit")}
+        return {"gap": given["gap"], "threads": given["threads"]} | limits
 
     def flat(self) -> tuple[list[str], list[list[Any]]]:
         """The heading and rows of results.csv."""

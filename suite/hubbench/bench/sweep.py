@@ -3,7 +3,7 @@
 import math
 import os
 import shlex
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -20,6 +20,7 @@ from hubbench.casefile.library import bundled, locate_all
 from hubbench.casefile.writing import case_text
 from hubbench.errors import InputError
 from hubbench.hub import Hub
+from hubbench.options import Options
 
 Listener = Callable[[int, int, Task | None, Record | None], None]
 """Hears how many of how many solves are stored: once at the start, then with each new one."""
@@ -67,15 +68,7 @@ class Sweep:
             shared = request.jobs > 1 or request.scheduler is not None
             loosest = max(o.gap for o in options), max(o.time_limit for o in options)
             number = folder.begin(invocation(words, versions, *loosest, shared), planned)
-            stored = {key for key, record in folder.records().items() if not cut_short(record)}
-            keys = {task: key for task, key, _ in planned if key not in stored}
-            done = len(planned) - len(keys)
-            listener(done, len(planned), None, None)
-            notes = {hub.name: list(hub.notes) for hub in self.hubs}
-            for task, (record, schedule) in executor.outcomes(list(keys)):
-                record |= entry_of(task, keys[task], number) | {"warnings": notes[task.case] + record["warnings"]}
-                folder.store(record, schedule)
-                listener(done := done + 1, len(planned), task, record)
+            carry_out(planned, executor, folder, number, listener, {hub.name: list(hub.notes) for hub in self.hubs})
 
     def _with_causes(self, tasks: list[tuple[Task, bool]], versions: dict[str, Any]) -> Iterator[tuple[Task, bool]]:
         """Each case's first replayed LP on a backend that is there also looks for the cause of its error."""
@@ -92,6 +85,25 @@ class Sweep:
             yield task, shown
 
 
+def carry_out(
+    planned: Sequence[tuple[Task, str, bool]],
+    executor: Executor,
+    folder: Folder,
+    number: int,
+    listener: Listener,
+    notes: Mapping[str, list[str]],
+) -> None:
+    """Solve and store the tasks of a folder's command that it does not hold yet. `notes` are warnings by case."""
+    stored = {key for key, record in folder.records().items() if not cut_short(record)}
+    keys = {task: key for task, key, _ in planned if key not in stored}
+    done = len(planned) - len(keys)
+    listener(done, len(planned), None, None)
+    for task, (record, schedule) in executor.outcomes(list(keys)):
+        record |= entry_of(task, keys[task], number) | {"warnings": notes.get(task.case, []) + record["warnings"]}
+        folder.store(record, schedule)
+        listener(done := done + 1, len(planned), task, record)
+
+
 def cut_short(record: Record) -> bool:
     """Whether the solve, or a step after it, was killed, ran out of memory or crashed. Such a row is tried again."""
     if record.get("cut_short") or record["status"] in ("error", "out_of_memory", "interrupted"):
@@ -101,10 +113,16 @@ def cut_short(record: Record) -> bool:
 
 
 def entry_of(task: Task, key: str, number: int) -> Record:
-    """What ties a record to its task and command. JSON has no infinity, so no time limit is null."""
-    o = task.options
-    limits = {"gap": o.gap, "time_limit": o.time_limit if math.isfinite(o.time_limit) else None, "threads": o.threads}
-    return {"key": key, "invocation": number, "limits": limits}
+    """What ties a record to its command, and what its task asked for beside the options that a result repeats."""
+    asked = {name: getattr(task, name) for name in ("repeats", "replay", "keep_schedule", "memory_limit_mb")}
+    asked |= {name: (o := getattr(task, name)) and {"method": o.method} | _limits(o) for name in ("causes", "designs")}
+    return {"key": key, "invocation": number, "limits": _limits(task.options), "asked": asked}
+
+
+def _limits(options: Options) -> Record:
+    """JSON has no infinity, so no limit is null."""
+    limits = {name: getattr(options, name) for name in ("gap", "time_limit", "threads", "work_limit")}
+    return {name: None if value == math.inf else value for name, value in limits.items()}
 
 
 def invocation(

@@ -1,6 +1,7 @@
 """A process that solves tasks, under an outer time limit and a memory cap."""
 
 import contextlib
+import math
 import os
 import pickle
 import queue
@@ -60,6 +61,7 @@ class Worker:
         deadline, peak = time.monotonic() + _STARTING_SECONDS, 0.0
         cap, stopping = task.memory_limit_mb or self._default_cap_mb, False
         so_far: Outcome | None = None
+        seconds = task.options.time_limit if task.stops is None else math.inf
         while True:
             try:
                 kind, outcome = self._answers.get(timeout=0.05)
@@ -72,7 +74,7 @@ class Worker:
             if kind == "stage" and not stopping:
                 so_far = outcome
             if kind in ("stage", "compiling") and not stopping:
-                deadline = time.monotonic() + 1.1 * task.options.time_limit + GRACE_SECONDS
+                deadline = time.monotonic() + 1.1 * seconds + GRACE_SECONDS
             if kind in ("done", "ended") or peak > _STOPPING_ROOM * cap or time.monotonic() > deadline:
                 break
         if kind == "done" and not stopping:

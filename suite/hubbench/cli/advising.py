@@ -28,6 +28,9 @@ def advise(
     max_segments: Annotated[int, Option(help="Check no more segments than this.")] = 200,
     breakpoints: c.Breakpoints = None,
     time_limit: Annotated[float, Option(help="Seconds for the whole search.")] = DEFAULT_TIME_LIMIT,
+    work_limit: Annotated[
+        float | None, Option(help="Work for the whole search. A unit is about a second of one core.")
+    ] = None,
     threads: c.Threads = None,
     as_json: c.Json = False,
     per_curve: Annotated[bool, Option("--per-curve", help="Give each curve as few segments as it needs.")] = False,
@@ -49,7 +52,7 @@ def advise(
             c.require_writable(path, re.escape(first_line.encode()))
     with c.solving():
         notify = c.say if verbose else lambda text: None
-        found = advice.advise(hub, bound, max_segments, breakpoints, time_limit, notify, per_curve, threads)
+        found = advice.advise(hub, bound, max_segments, breakpoints, time_limit, notify, per_curve, threads, work_limit)
     points = breakpoints_in(hub, found.advised.curves) if found.advised else []
     if as_json:
         print(json.dumps(_record(hub, bound, found, points), allow_nan=False))

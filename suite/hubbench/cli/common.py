@@ -25,6 +25,9 @@ Breakpoints = Annotated[str | None, Option(help=f"{' or '.join(BREAKPOINTS)}.  [
 Reduce = Annotated[bool, Option("--reduce/--no-reduce", help="With --no-reduce the solver gets the literal model.")]
 Gap = Annotated[float, Option(help="Relative gap to prove.")]
 TimeLimit = Annotated[float, Option(help="Seconds per solve, or inf.")]
+WorkLimit = Annotated[
+    float | None, Option(help="Work per solve. A unit is about a second of one core, and is the same on every run.")
+]
 Threads = Annotated[int | None, Option(help="Parts of a long horizon solved at once.  [default: all cores, up to 8]")]
 Advance = Annotated[
     float | None, Option(metavar="HOURS", help="How much of each rolling plan is kept.  [default: half]")

@@ -45,6 +45,7 @@ def library(
     segments: Annotated[str, Option(metavar="A,B", help="Segment counts of the .mps files.")] = "2,4,8",
     gap: c.Gap = DEFAULT_GAP,
     time_limit: c.TimeLimit = 30.0,
+    work_limit: c.WorkLimit = None,
 ) -> None:
     """Write cases as .nl and .mps files, with a table of their sizes, optima and bounds."""
     from hubbench.casefile import load_case
@@ -55,7 +56,7 @@ def library(
 
     counts = c.segment_counts(segments)
     for count in counts:
-        Options.of(segments=count, gap=gap, time_limit=time_limit)
+        Options.of(segments=count, gap=gap, time_limit=time_limit, work_limit=work_limit)
     paths: dict[str, Path] = {}
     for path in locate_all(cases) if cases else bundled().values():
         if not paths.setdefault(path.stem, path).samefile(path):
@@ -72,7 +73,7 @@ def library(
         label = f"[{number:>{len(str(len(planned)))}}/{len(planned)}] {instance.file}"
         try:
             with c.solving():
-                written, row = instance.made(gap, time_limit)
+                written, row = instance.made(gap, time_limit, work_limit)
                 rows.append([row[name] for name in COLUMNS])
                 write_whole(out / instance.file, written.content)
                 write_whole(out / INDEX, csv_text(COLUMNS, rows).encode())

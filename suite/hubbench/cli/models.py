@@ -71,9 +71,17 @@ def backends() -> None:
             except UnavailableError as error:
                 version = f"missing: {error}"
             can = backend_named(name).can
-            rows.append([name, ", ".join(can.methods), "yes" if can.sos2 else "no", version])
-    print(Table("", ["backend", "methods", "sos2", "version"], rows, 4).plain())
+            rows.append(
+                [
+                    name,
+                    ", ".join(can.methods),
+                    *("yes" if able else "no" for able in (can.sos2, can.counts_work)),
+                    version,
+                ]
+            )
+    print(Table("", ["backend", "methods", "sos2", "repeats", "version"], rows, 5).plain())
     print(f"\nDefaults: {', '.join(f'{default_backend(method)} for {method}' for method in METHODS)}.")
+    print("Only a backend that repeats counts work, and promises the same figures on every run.")
     print("Any other solver that Pyomo knows works as pyomo:NAME.")
 
 

@@ -8,7 +8,7 @@ TASKS = {
     "Start": ("new", "run", "list"),
     "Describe a plant": ("check", "import", "fit", "periods"),
     "Solve and judge": ("solve", "score", "advise"),
-    "Results": ("report", "compare", "export", "library"),
+    "Results": ("report", "compare", "rerun", "export", "library"),
     "The paper and checks": ("table2", "matrices", "verify", "backends"),
 }
 """Every command under its heading, in the order in which a new user needs them."""

@@ -27,6 +27,7 @@ def score(
     sizes: Annotated[Path | None, Option(metavar="RESULT.json", help="The design, if no column gives it.")] = None,
     gap: c.Gap = DEFAULT_GAP,
     time_limit: c.TimeLimit = DEFAULT_TIME_LIMIT,
+    work_limit: c.WorkLimit = None,
     threads: c.Threads = None,
     as_json: c.Json = False,
     verbose: Annotated[bool, Option("--verbose", help="Add the numbers step by step.")] = False,
@@ -38,7 +39,14 @@ def score(
     columns, hub = _mapping(column or []), load_case(case)
     with c.solving():
         found = scoring.score(
-            hub, schedule, columns=columns, sizes=sizes, gap=gap, time_limit=time_limit, threads=threads
+            hub,
+            schedule,
+            columns=columns,
+            sizes=sizes,
+            gap=gap,
+            time_limit=time_limit,
+            threads=threads,
+            work_limit=work_limit,
         )
     if as_json:
         print(json.dumps(found.to_dict(), allow_nan=False))

@@ -1,6 +1,7 @@
 """`solve`."""
 
 import json
+import math
 from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -30,6 +31,7 @@ def solve(
     reduce: c.Reduce = True,
     gap: c.Gap = DEFAULT_GAP,
     time_limit: c.TimeLimit = DEFAULT_TIME_LIMIT,
+    work_limit: c.WorkLimit = None,
     threads: c.Threads = None,
     replay: Annotated[
         bool, Option("--replay", help="Put the schedule through the true curves, and repair it.")
@@ -39,7 +41,9 @@ def solve(
     sizes: Annotated[
         Path | None, Option(metavar="RESULT.json", help="Hold the sizes of an earlier `solve --json`.")
     ] = None,
-    verbose: Annotated[bool, Option("--verbose", help="With --replay, add the numbers step by step.")] = False,
+    verbose: Annotated[
+        bool, Option("--verbose", help="Add the phases of the search and, with --replay, each step's numbers.")
+    ] = False,
     rolling: Annotated[
         float | None, Option(metavar="HOURS", help="Plan so far ahead, again and again. --replay closes the loop.")
     ] = None,
@@ -52,7 +56,7 @@ def solve(
     hub = hubbench.load_case(case)
     if schedule is not None:
         c.require_writable(schedule, rb"step,.*->")
-    limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "threads": threads}
+    limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "work_limit": work_limit, "threads": threads}
     choices: dict[str, Any] = {
         "segments": segments,
         "backend": backend,
@@ -73,6 +77,8 @@ def solve(
         print_answer(hub, result.replay, record)
         _print_result(hub, result, brief=not verbose)
         print_replay(hub, result.replay, record, verbose)
+    if verbose and result._phases:
+        (c.say if as_json else print)(_phases_text(result))
     for warning in result.warnings:
         c.say(f"warning: {warning}")
     if frame is None:
@@ -104,6 +110,7 @@ def _print_result(hub: "Hub", result: "Result", brief: bool = False) -> None:
     if result.lower_bound is not None:
         gap = "" if result.gap is None else f" (gap {wording.gap(result.gap)})"
         print(f"lower bound    {wording.money(result.lower_bound)} {hub.currency}{gap}")
+        print(f"rests on       {result.rests_on}")
     if result.sizes:
         print("sizes")
         print_figures({name: size_text(hub, name, size) for name, size in result.sizes.items()})
@@ -112,11 +119,24 @@ def _print_result(hub: "Hub", result: "Result", brief: bool = False) -> None:
         print_figures({name: wording.money(total) for name, total in result.totals.items()})
     if result.solve_seconds is not None:
         print(f"time           {result.build_seconds:.3f} s to build, {result.solve_seconds:.3f} s to solve")
+        counted = f"not counted: {result.backend} does not promise the same figures on every run"
+        print(f"work           {counted if result.work is None else wording.figure(result.work)}")
     if result.variables is not None:
         print(
             f"model          {result.variables:,} variables, {result.binaries:,} binaries, {result.constraints:,} "
             "constraints"
         )
+
+
+def _phases_text(result: "Result") -> str:
+    from hubbench.report import wording
+    from hubbench.report.tables import Table
+
+    rows = [
+        [name, wording.figure(work), *(wording.money(money if math.isfinite(money) else None) for money in bounds)]
+        for name, work, *bounds in result._phases
+    ]
+    return "\n" + Table("", ["phase", "work", "lower bound", "cost"], rows).plain()
 
 
 COMMANDS: dict[str, Callable[..., None]] = {"solve": solve}

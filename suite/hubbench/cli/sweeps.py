@@ -1,14 +1,19 @@
-"""`run` and `compare`."""
+"""`run`, `rerun` and `compare`."""
 
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
 from hubbench.cli import common as c
 from hubbench.cli.terminal import INTERRUPTED
 from hubbench.errors import InputError
+
+if TYPE_CHECKING:
+    from hubbench.bench.rerun import Rerun
+    from hubbench.bench.results import Results
+    from hubbench.bench.sweep import Sweep
 
 Listed = Annotated[str | None, Option(metavar="A,B", help="A comma list of the values that `solve` takes.")]
 
@@ -28,6 +33,7 @@ def run(
     time_limit: Annotated[
         float | None, Option(help="Seconds per solve.  [default: 300, or by the case's size]")
     ] = None,
+    work_limit: c.WorkLimit = None,
     repeats: Annotated[int | None, Option(help="Timed runs per solve.  [default: 3 if under 2 s, else 1]")] = None,
     replay: Annotated[
         bool | None,
@@ -49,22 +55,49 @@ def run(
     from hubbench.bench.request import Request
     from hubbench.bench.sweep import Sweep
     from hubbench.report import findings
-    from hubbench.study import conduct
 
     counts = None if segments is None else c.segment_counts(segments)
     request = Request(
         _words(methods), counts, _words(backends), _words(encodings), _words(breakpoints), reduce, gap,
-        time_limit, repeats, replay, threads, jobs, memory_limit, scheduler, _hours(rolling), advance,
+        time_limit, repeats, replay, threads, jobs, memory_limit, scheduler, _hours(rolling), advance, work_limit,
     )  # fmt: skip
+    results = _conducted(Sweep.of(cases or [], request), out)
+    for case in results.cases:
+        print(case, *findings.about_case(results, case), sep="\n  ")
+    print(*findings.cautions(results), f"Report: {out / 'report.html'}", sep="\n")
+
+
+def rerun(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A stored run.")],
+    out: Annotated[Path, Option(metavar="DIR", help="A new or empty folder, or a rerun to resume.")],
+    jobs: Annotated[int, Option(min=1, max=256, help="Solves side by side on this machine.")] = 1,
+) -> None:
+    """Solve a stored run again, and check its figures."""
+    from hubbench.bench.folder import Folder
+    from hubbench.bench.rerun import Rerun
+
+    stored = Rerun.of(folder, jobs)
+    if out.resolve() == folder.resolve():
+        raise InputError(f"{out}: this is the stored run. Give --out a new or empty folder.")
+    _conducted(stored, out)
+    differing, promised = stored.differences(Folder(out))
+    print(*differing, f"{promised - len(differing)} of {promised} solves give the same figures.", sep="\n")
+    if others := len(stored.rows) - promised:
+        print(f"{others} more were not compared: they failed, were cut short, or ran on a backend that counts no work.")
+    if differing:
+        raise Exit(1)
+
+
+def _conducted(sweep: "Sweep | Rerun", out: Path) -> "Results":
+    from hubbench.study import conduct
+
     try:
-        results, kept = conduct(Sweep.of(cases or [], request), out, c.show_progress)
+        results, kept = conduct(sweep, out, c.show_progress)
     except KeyboardInterrupt:
         c.say("\nStopped. What has finished is stored: run the same command to resume.")
         raise Exit(INTERRUPTED) from None
     c.report_kept(kept)
-    for case in results.cases:
-        print(case, *findings.about_case(results, case), sep="\n  ")
-    print(*findings.cautions(results), f"Report: {out / 'report.html'}", sep="\n")
+    return results
 
 
 def _words(listed: str | None) -> list[str] | None:
@@ -132,4 +165,4 @@ def compare(
         raise Exit(1)
 
 
-COMMANDS: dict[str, Callable[..., None]] = {"run": run, "compare": compare}
+COMMANDS: dict[str, Callable[..., None]] = {"run": run, "rerun": rerun, "compare": compare}

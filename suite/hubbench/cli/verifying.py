@@ -16,6 +16,7 @@ def verify(
     reduce: c.Reduce = True,
     gap: c.Gap = REFERENCE_GAP,
     time_limit: c.TimeLimit = DEFAULT_TIME_LIMIT,
+    work_limit: c.WorkLimit = None,
 ) -> None:
     """Solve cases and compare with their references."""
     from hubbench.casefile import load_case
@@ -31,7 +32,7 @@ def verify(
             print(f"-         {hub.name}: no references")
         for reference in hub.references:
             with c.solving():
-                result, verdict = compare_with(hub, reference, backend, reduce, gap, time_limit)
+                result, verdict = compare_with(hub, reference, backend, reduce, gap, time_limit, work_limit)
             ours = result.message if result.cost is None else f"{result.cost:.5f}"
             name = reference.method + (f" s={reference.segments}" if reference.segments else "")
             status = f" ({result.status})" * (result.status != "optimal")

@@ -1,12 +1,13 @@
 """Why a hub has no optimum: which carrier, reserve, total or component is at fault, or which flows earn without end."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from hubbench import work
 from hubbench.check import TOLERANCE, Laws
-from hubbench.clock import Deadline
 from hubbench.diagnosis.components import limits_at, stuck, suspects
 from hubbench.diagnosis.variants import costless, elastic, misses
 from hubbench.hub import Hub
@@ -18,11 +19,11 @@ from hubbench.text import step_ranges
 _GAP = 1e-3
 """An explanation needs three digits."""
 
-_MOST_SECONDS = 20.0
-"""Nobody waits longer for an explanation, whatever the time limit."""
+_SOLVE_WORK = 12.0
+"""For the closest schedule. Nobody waits long for an explanation, whatever the limits."""
 
-_SOLVE_SHARE = 0.8
-"""Of the time that is left, for one solve. Solvers overrun a little, and another solve may follow."""
+_TOTALS_WORK = 8.0
+"""For all the solves that test the totals."""
 
 _NOISE = TOLERANCE / 10
 """A miss below this share of the typical flow is the solver's rounding."""
@@ -37,9 +38,9 @@ class _Attempt(NamedTuple):
     impossible: bool = False
 
 
-def explain(hub: Hub, options: Options, seconds: float) -> tuple[str, str]:
+def explain(hub: Hub, options: Options) -> tuple[str, str]:
     """The status, `infeasible` or `unbounded`, and its cause. Solvers do not always tell the two apart."""
-    deadline, method = Deadline.after(min(seconds, _MOST_SECONDS)), options.method.replace("nlp", "certified")
+    method = options.method.replace("nlp", "certified")
     asked = Options.of(
         method, segments=options.segments, breakpoints=options.breakpoints, gap=_GAP, threads=options.threads
     )
@@ -48,15 +49,15 @@ def explain(hub: Hub, options: Options, seconds: float) -> tuple[str, str]:
     if broken := list(stuck(hub, Laws(method, options.segments))):
         return "infeasible", f"{none} {' '.join(broken)}"
     relaxed, endless = elastic(hub), _endless_flows(hub)
-    linear = _attempt(relaxed, Options.of("lp"), deadline)  # quick, and a hint if time runs out
-    closest = linear if method == "lp" else _attempt(relaxed, asked, deadline)
+    linear = _attempt(relaxed, Options.of("lp"), _SOLVE_WORK)  # quick, and a hint if time runs out
+    closest = linear if method == "lp" else _attempt(relaxed, asked, _SOLVE_WORK)
     if closest.impossible:
         return "infeasible", f"{none} {suspects(hub)}".strip()
     faults = _imbalances(hub, closest.dispatch)
     if faults and closest.bound > 0:
         proven = closest.cost - closest.bound <= 2 * _GAP * closest.cost
         return "infeasible", f"{none} The closest one{' found in time' * (not proven)} leaves {faults}"
-    if caps := _unreachable_totals(hub, asked, deadline):
+    if caps := _unreachable_totals(hub, asked):
         return "infeasible", f"{none} {caps}"
     if closest.dispatch is None or faults:
         if hint := _imbalances(hub, linear.dispatch):
@@ -73,11 +74,11 @@ def explain(hub: Hub, options: Options, seconds: float) -> tuple[str, str]:
     return "error", f"{options.backend} calls the model infeasible, but it balances to within the tolerances."
 
 
-def _attempt(hub: Hub, options: Options, deadline: Deadline) -> _Attempt:
-    if deadline.passed:
+def _attempt(hub: Hub, options: Options, most_work: float) -> _Attempt:
+    if work.is_spent():
         return _Attempt()
-    built = recipes.build(hub, options, deadline.share(_SOLVE_SHARE).at)
-    found, _ = built.run()
+    with suppress(work.Spent), work.allowance(most_work):
+        found, _ = (built := recipes.build(hub, options)).run()
     if found.x is None:
         return _Attempt(bound=found.bound, impossible=found.status == "infeasible")
     return _Attempt(built.layout.dispatch(found.x), found.cost, found.bound)
@@ -98,7 +99,7 @@ def _endless_flows(hub: Hub) -> list[str]:
     return found
 
 
-def _unreachable_totals(hub: Hub, options: Options, deadline: Deadline) -> str:
+def _unreachable_totals(hub: Hub, options: Options) -> str:
     """The limits that no schedule meets, each even with the others lifted, or else those that clash."""
     free, sentences = costless(hub), []
     limits = [
@@ -107,14 +108,14 @@ def _unreachable_totals(hub: Hub, options: Options, deadline: Deadline) -> str:
         for sign, limit in ((1, total.maximum), (-1, total.minimum))
         if np.isfinite(limit)
     ]
-    for done, (total, sign, limit) in enumerate(limits):
+    for total, sign, limit in limits:
         priced = replace(total, price=float(sign), minimum=-np.inf, maximum=np.inf)
-        best = _attempt(replace(free, totals=(priced,)), options, deadline.share(1 / (len(limits) - done)))
+        best = _attempt(replace(free, totals=(priced,)), options, _TOTALS_WORK / len(limits))
         if np.isfinite(best.bound) and best.bound > sign * limit:
             side, key = ("least", "max") if sign > 0 else ("most", "min")
             reach = f"{total.name} is at {side} {sign * best.bound:.6g} in every schedule"
             sentences.append(f"{reach}, and totals.{total.name}.{key} is {limit:.6g}.")
-    if limits and not sentences and _attempt(free, options, deadline).impossible and len(limits) > 1:
+    if len(limits) > 1 and not sentences and _attempt(free, options, _TOTALS_WORK).impossible:
         names = ", ".join(dict.fromkeys(total.name for total, _, _ in limits))
         return f"The limits on {names} cannot be met together."
     return " ".join(sentences)

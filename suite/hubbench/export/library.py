@@ -29,11 +29,11 @@ class Instance:
     def file(self) -> str:
         return f"{self.stem}.nl" if self.segments is None else f"{self.stem}-s{self.segments}.mps"
 
-    def made(self, gap: float, time_limit: float) -> tuple[ModelFile, dict[str, Any]]:
+    def made(self, gap: float, time_limit: float, work_limit: float | None = None) -> tuple[ModelFile, dict[str, Any]]:
         """The file and its row of the index. Cost and bound are those of our own search, on the same curves."""
 
         def options(method: str) -> Options:
-            return Options.of(method, segments=self.segments, gap=gap, time_limit=time_limit)
+            return Options.of(method, segments=self.segments, gap=gap, time_limit=time_limit, work_limit=work_limit)
 
         stated, suffix, solved = ("nlp", ".nl", "certified") if self.segments is None else ("milp", ".mps", "milp")
         written, result = model_file(self.hub, options(stated), suffix), solve_with(self.hub, options(solved))

@@ -12,7 +12,7 @@ from hubbench.formulation.reach import Reach
 from hubbench.formulation.sizes import SizeColumns
 from hubbench.formulation.stores import Chain
 from hubbench.formulation.tariffs import Peaks
-from hubbench.formulation.twins import Twins, deal
+from hubbench.formulation.twins import Twins, disaggregate
 from hubbench.hub import Array, Hub
 from hubbench.hub.dispatch import Dispatch, Levels
 from hubbench.matrices.system import HubMatrices
@@ -71,7 +71,7 @@ class Layout:
             elif self.sizes[name].span.optional:
                 running[name] = np.zeros(hub.steps)
         ranked = Dispatch(hub, x[self.columns[: len(hub.branches)]], running, levels, sizes)
-        return on_branches(reduce(deal, self.twins, ranked))
+        return on_branches(reduce(disaggregate, self.twins, ranked))
 
     def point(self, dispatch: Dispatch, width: int) -> Array:
         """A dispatch as a starting point, with each open curve's columns on the curve."""

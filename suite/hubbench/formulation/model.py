@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubbench import work, work_rates
 from hubbench.formulation.commitment import Fleet
 from hubbench.formulation.horizon import over_time
 from hubbench.formulation.layout import Layout
@@ -103,6 +104,14 @@ class Model:
     def with_states_of(self, x: Array) -> "Model":
         return replace(self, problem=self.problem.with_states_of(x))
 
+    def with_least_peaks(self, x: Array) -> Array:
+        """A copy of x with each peak at the most that is bought in its billing period."""
+        x = x.copy()
+        for peaks in self.peaks:
+            x[peaks.columns] = peaks.billed
+            np.maximum.at(x, peaks.columns[peaks.period], x[peaks.bought])
+        return x
+
     def with_cost(self, cost: Array) -> "Model":
         return replace(self, problem=replace(self.problem, cost=cost))
 
@@ -152,4 +161,5 @@ def curve_model(
     design = DesignSpace(layout.sizes, restate, twins) if layout.sizes else None
     chains, firsts = tuple(layout.levels.values()), tuple(range(0, hub.steps, hub.period_length))
     fleets = tuple(fleet for fleet in layout.fleets if fleet.settled)
-    return Model(builder.build(), layout.links, chains, design, fleets, tuple(layout.peaks), firsts), layout
+    work.count(work_rates.BUILDING.of((problem := builder.build()).matrix.nnz))
+    return Model(problem, layout.links, chains, design, fleets, tuple(layout.peaks), firsts), layout

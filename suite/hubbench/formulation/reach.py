@@ -21,6 +21,9 @@ class SizeRange:
     optional: bool
     absent: bool = False
 
+    def holds(self, size: float) -> bool:
+        return (size == 0 and (self.optional or self.absent)) or (self.least <= size <= self.most and not self.absent)
+
     @classmethod
     def around(cls, spans: Sequence["SizeRange"]) -> "SizeRange":
         built = [span for span in spans if not span.absent]

@@ -16,6 +16,13 @@ from hubbench.hub import Array, Converter, Hub, Port
 from hubbench.hub.curves import Curve
 from hubbench.hub.dispatch import Dispatch
 from hubbench.hub.functions import Piecewise
+from hubbench.hub.keys import keys_of
+
+_POOLING_FIELDS = {
+    "name", "input", "outputs", "minimum", "maximum", "input_function", "quadratic", "region", "rated", "input_factor",
+    "auxiliaries", "initial_load", "recent_starts",
+}  # fmt: skip
+"""Those of a converter that no key declares, and that pool: its curves, and what a rolling plan inherits."""
 
 
 @dataclass(frozen=True)
@@ -43,10 +50,17 @@ def twins_of(hub: Hub, curves: Sequence[Curve]) -> list[Twins]:
         names = [name for name in names if _swapped_branches(hub, {name: names[0], names[0]: name}) is not None]
         unit = next(unit for unit in hub.converters if unit.name == names[0])
         if len(names) > 1:
-            # Ranking loads keeps ramps between steps that are on, but not across a start or a stop.
-            ramped = unit.switchable and is_ramped(hub, unit)
-            found.append(Twins(tuple(names), unit.size is None and not ramped and can_be_counted(hub, unit)))
+            found.append(Twins(tuple(names), _may_pool(hub, unit)))
     return found
+
+
+def _may_pool(hub: Hub, unit: Converter) -> bool:
+    """Only if all that the unit sets is declared to pool. Some of those keys do so under a condition."""
+    declared = _POOLING_FIELDS | {key.name for key in keys_of(unit) if key.pools}
+    if any(np.any(getattr(unit, f.name) != f.default) for f in fields(unit) if f.name not in declared):
+        return False
+    # Ranking loads keeps ramps between steps that are on, but not across a start or a stop.
+    return not (unit.switchable and is_ramped(hub, unit)) and can_be_counted(hub, unit)
 
 
 def add_order(
@@ -71,7 +85,7 @@ def add_order(
             builder.require(f"{second}.on_later", runs[second].on <= runs[first].on, steps)
 
 
-def deal(dispatch: Dispatch, twins: Twins) -> Dispatch:
+def disaggregate(dispatch: Dispatch, twins: Twins) -> Dispatch:
     """Give the ranks of pooled twins to real units: the one that has been in its state longest changes first."""
     hub, names = dispatch.hub, twins.names
     if not twins.pooled or names[0] not in dispatch.on:

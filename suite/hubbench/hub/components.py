@@ -125,25 +125,25 @@ class Converter:
     input_function: Polynomial | Table | None = None
     quadratic: Quadratic | None = None
     region: tuple[tuple[float, float], ...] = ()
-    always_on: bool = key(False, Quantity.FLAG, "always on")
-    start_cost: float = key(0.0, Quantity.MONEY, "{} a start", needs_state=True)
-    initially_on: bool = key(False, Quantity.FLAG, initial_state=True)
-    min_up_hours: float = key(0.0, Quantity.HOURS, "stays on at least {}", needs_state=True)
-    min_down_hours: float = key(0.0, Quantity.HOURS, "stays off at least {}", needs_state=True)
-    ramp: float | None = key(None, Quantity.POWER_PER_HOUR, "ramps {}")
+    always_on: bool = key(False, Quantity.FLAG, "always on", pools=True)
+    start_cost: float = key(0.0, Quantity.MONEY, "{} a start", needs_state=True, pools=True)
+    initially_on: bool = key(False, Quantity.FLAG, initial_state=True, pools=True)
+    min_up_hours: float = key(0.0, Quantity.HOURS, "stays on at least {}", needs_state=True, pools=True)
+    min_down_hours: float = key(0.0, Quantity.HOURS, "stays off at least {}", needs_state=True, pools=True)
+    ramp: float | None = key(None, Quantity.POWER_PER_HOUR, "ramps {}", pools=True)
     rated: str | None = None
     input_factor: Series = 1.0
     auxiliaries: tuple[Auxiliary, ...] = ()
-    availability: Series = key(1.0, Quantity.SHARE, "availability {}", series=True)
-    variable_cost: Series = key(0.0, Quantity.ENERGY_PRICE, "{} of {carrier}", series=True)
-    running_cost: float = key(0.0, Quantity.MONEY, "{} an hour on", needs_state=True)
-    stop_cost: float = key(0.0, Quantity.MONEY, "{} a stop", needs_state=True)
-    initial_hours: float = key(np.inf, Quantity.HOURS, initial_state=True)
-    start_ramp: float | None = key(None, Quantity.POWER, "starts at up to {}", needs_state=True)
-    stop_ramp: float | None = key(None, Quantity.POWER, "stops from up to {}", needs_state=True)
+    availability: Series = key(1.0, Quantity.SHARE, "availability {}", series=True, pools=True)
+    variable_cost: Series = key(0.0, Quantity.ENERGY_PRICE, "{} of {carrier}", series=True, pools=True)
+    running_cost: float = key(0.0, Quantity.MONEY, "{} an hour on", needs_state=True, pools=True)
+    stop_cost: float = key(0.0, Quantity.MONEY, "{} a stop", needs_state=True, pools=True)
+    initial_hours: float = key(np.inf, Quantity.HOURS, initial_state=True, pools=True)
+    start_ramp: float | None = key(None, Quantity.POWER, "starts at up to {}", needs_state=True, pools=True)
+    stop_ramp: float | None = key(None, Quantity.POWER, "stops from up to {}", needs_state=True, pools=True)
     size: Sizing | None = None
-    max_starts: MaxStarts | None = key(None, Quantity.COUNT, needs_state=True)
-    cold_start: ColdStart | None = key(None, Quantity.MONEY, needs_state=True)
+    max_starts: MaxStarts | None = key(None, Quantity.COUNT, needs_state=True, pools=True)
+    cold_start: ColdStart | None = key(None, Quantity.MONEY, needs_state=True, pools=True)
     initial_load: float | None = None
     recent_starts: tuple[int, ...] = ()
 

@@ -48,6 +48,7 @@ class Key(NamedTuple):
     series: bool
     needs_state: bool
     initial_state: bool
+    pools: bool
 
     @property
     def is_cost(self) -> bool:
@@ -72,14 +73,19 @@ def key(
     series: bool = False,
     needs_state: bool = False,
     initial_state: bool = False,
+    pools: bool = False,
 ) -> Any:
     """Declare a dataclass field as the key of the same name. Keys are written and described in the fields' order.
 
     In `words`, `{}` stands for the value with its unit, and `{carrier}` for the carrier that it applies to. A key
     without words has a phrase of its own in `casefile/description.py`. A `series` may differ from step to step.
     A key that `needs_state` gives its component an on/off state, and an `initial_state` says how that begins.
+    A converter's key `pools` if its rule, stated for the number of identical units that run, loses no schedule and
+    admits none. Units that set any other key are kept apart.
     """
-    return field(default=default, metadata={Key: Key("", default, quantity, words, series, needs_state, initial_state)})
+    return field(
+        default=default, metadata={Key: Key("", default, quantity, words, series, needs_state, initial_state, pools)}
+    )
 
 
 @cache

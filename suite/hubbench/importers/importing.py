@@ -18,7 +18,7 @@ from hubbench.writing import require_new, write_new
 _DISPATCH_DECIMALS = 9
 """As in hubbench's own schedules. What a solver leaves beyond them is noise. Sizes keep every digit."""
 
-_CHECK_SECONDS = 5.0
+_CHECK_WORK = 5.0
 """For solving a short case, to see whether the stored objective is its optimum."""
 
 
@@ -65,7 +65,7 @@ def _other_optimum(draft: Draft, hub: Hub) -> str | None:
     stored = draft.objective
     if stored is None or hub.steps >= LONG_HORIZON or draft.objective_is_stale:
         return None
-    best = solve_with(hub, Options.of("certified", gap=MIP_GAP / 10, time_limit=_CHECK_SECONDS))
+    best = solve_with(hub, Options.of("certified", gap=MIP_GAP / 10, work_limit=_CHECK_WORK))
     slack = MIP_GAP * max(abs(stored), sum(map(abs, (best.breakdown or {}).values())))
     if best.status == "infeasible":
         found = "the case has no solution"

@@ -4,34 +4,40 @@ A solver lets a binary miss zero by a millionth, so a huge coefficient on one le
 is off, and upsets its presolve. Two arguments give smaller coefficients with the same optimum:
 
 1. The balances. A boiler cannot give more heat than can be used.
-2. The cost. If L is a lower bound on cost - θ x over all schedules, then one that costs at most U has
-   x <= (U - L) / θ. U comes from a schedule that is found under provisional caps.
+2. The cost. Take a part g(x) >= 0 out of it: θ x for a flow, or most of a size's investment. If L is a lower bound on
+   the rest, a schedule that costs at most U has g(x) <= U - L. U comes from one that is found under provisional caps.
 
 Where neither is enough, the caps stay. That is a `Restriction`, and the proof has to come from elsewhere.
 """
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
+from hubbench import work
 from hubbench.backends.inventory import default_backend
 from hubbench.formulation.layout import Layout
 from hubbench.formulation.model import Model, curve_model
+from hubbench.formulation.problem import Problem
 from hubbench.formulation.reach import LOOSE, Reach
+from hubbench.formulation.sizes import SizeColumns
 from hubbench.hub import Array, Hub, Port
+from hubbench.hub.components import flow_per_size
 from hubbench.hub.curves import Curve
 from hubbench.hub.system import ports_of
 from hubbench.methods.penalties import Outcome, cost_up_to, dearest_paid, solve_at_paid_scale, typical_cost_of
 from hubbench.methods.restriction import Restriction
 from hubbench.methods.solvers import direct, searcher
 from hubbench.methods.switched import Key, Switched
-from hubbench.relaxation.lenient import lenient_lp
+from hubbench.relaxation.lenient import conic_lp, lenient_lp
 from hubbench.relaxation.tightening import tighten
-from hubbench.search.horizons import LONG_HORIZON
-from hubbench.search.target import Target
-from hubbench.tolerances import FAR, RESIDUE
+from hubbench.search.plan import Preparation
+from hubbench.search.strategy import as_searched
+from hubbench.search.target import Goal, Target
+from hubbench.tolerances import CONTRADICTION, FAR, RESIDUE
 
 _TINY_LOAD = 1e3
 """A limit this many times the smallest load is narrowed from the balances, even if it suits the peak load."""
@@ -41,6 +47,12 @@ _OPEN = 256.0
 
 _OPEN_FOR_LONG = 1e4
 """The same on a long horizon. The cost bounds a flow's sum over all steps, so it could hardly give less than this."""
+
+_LINEAR_SHARE = 1 / 2
+"""Of a price per unit of size, this is taken out. The rest keeps the LP from building without end."""
+
+_TRIES = np.geomspace(1, 1e12, 277)
+"""The typical flows at which a range of sizes may end: each a tenth more than the last."""
 
 _FIRST_CAP = 64.0
 """Provisional caps start at this many typical flows."""
@@ -60,19 +72,23 @@ _RESOLVED = 1e7
 _COST_ROUNDS = 2
 """Narrower limits give a tighter LP, and so narrower limits again."""
 
-_SCHEDULE_SHARE = 0.4
-"""Of the time that is left, for the schedule under provisional caps."""
+_SCHEDULE_WORK = 3.0
+"""The search under provisional caps settles for the schedule that it has after so much work."""
 
-_LP_SHARE = 0.25
-"""Of the time that is left, for each LP."""
+_LP_WORK_PER_STEP = 5e-3
+"""An LP that needs more than this, beyond the same, gives no limit."""
 
 
 @dataclass(frozen=True, eq=False)
 class Limits:
-    """`proven` keeps the optimum. `reach` is what a solver is given, and differs only under a restriction."""
+    """`proven` keeps the optimum. `reach` is what a solver is given, and differs only under a restriction.
+
+    `start` is a schedule that was found on the way, in the columns of the model as it is searched.
+    """
 
     proven: Reach = field(default_factory=Reach)
     restriction: Restriction | None = None
+    start: Array | None = None
 
     @property
     def reach(self) -> Reach:
@@ -88,17 +104,14 @@ class Limits:
         return outcome if self.restriction is None else self.restriction.qualify(outcome)
 
 
-def limits_of(hub: Hub, curves: Sequence[Curve], target: Target, *, sized: bool = True) -> Limits:
-    """Find real limits for the hub on these curves.
-
-    Without `sized`, the parts that have a size are left to the search.
-    """
-    switched = Switched(hub, curves, sized)
+def limits_of(hub: Hub, curves: Sequence[Curve], target: Target, *, every_size: bool = False) -> Limits:
+    """Find real limits for the hub on these curves, and with `every_size` also for sizes that no binary switches."""
+    switched = Switched(hub, curves, every_size)
     if not switched.above(min(LOOSE * hub.typical_flow, _TINY_LOAD * _smallest_load(hub)), Reach()):
         return Limits()
     reach = from_balances(hub, curves)
-    open_flow = (_OPEN if hub.steps < LONG_HORIZON else _OPEN_FOR_LONG) * hub.typical_flow
-    if not (loose := switched.above(open_flow, reach)):
+    loose = switched.above((_OPEN_FOR_LONG if Preparation.of(hub).by_steps else _OPEN) * hub.typical_flow, reach)
+    if not (loose := list(dict.fromkeys(loose + (_loose_sizes(switched, reach) if every_size else [])))):
         return Limits(reach)
     target = replace(target, backend=default_backend("milp"), encoding="incremental", reduce=True, announce=False)
     known = _under_caps(switched, reach, loose, target)
@@ -106,10 +119,10 @@ def limits_of(hub: Hub, curves: Sequence[Curve], target: Target, *, sized: bool 
     if known.cost < math.inf:
         reach = _from_cost(switched, reach, known, target)
     if not (left := switched.above(FAR * (reach.typical_flow or hub.typical_flow), reach)):
-        return Limits(reach)
+        return Limits(reach, start=known.x)
     capped, (model, layout) = switched.capped(reach, left, known.cap), curve_model(hub, curves, reach)
-    lp_bound = _least(model, layout, target)
-    return Limits(reach, Restriction(switched, reach, capped, left, lp_bound, target))
+    lp_bound = _least(lenient_lp(model), layout, target)
+    return Limits(reach, Restriction(switched, reach, capped, left, lp_bound, target), known.x)
 
 
 def proven_limits(hub: Hub, curves: Sequence[Curve], target: Target) -> Limits:
@@ -139,7 +152,11 @@ def _smallest_load(hub: Hub) -> float:
     return float(min([hub.typical_flow, *loads]))
 
 
-@dataclass(frozen=True)
+def _loose_sizes(switched: Switched, reach: Reach) -> list[Key]:
+    return [key for key in switched.above(_OPEN * switched.hub.typical_flow, reach) if isinstance(key, str)]
+
+
+@dataclass(frozen=True, eq=False)
 class _Known:
     """The best schedule that was found under `cap`, if its cost is finite.
 
@@ -152,18 +169,17 @@ class _Known:
     rewards: Sequence[float] = ()
     dearest: float = 0.0
     typical_flow: float | None = None
+    x: Array | None = None
 
 
 def _under_caps(switched: Switched, reach: Reach, loose: Sequence[Key], target: Target) -> _Known:
     hub, largest = switched.hub, max(switched.limits(reach).values())
-    target = replace(target, deadline=target.deadline.share(_SCHEDULE_SHARE))
-    if hub.steps >= LONG_HORIZON:  # the first schedule that is found will do
-        target = replace(target, soft_deadline=target.deadline.within(0))
+    goal, patience = (Goal.ANY_SCHEDULE, 0) if Preparation.of(hub).by_steps else (Goal.GOOD_SCHEDULE, _SCHEDULE_WORK)
     known = _Known(cap := _FIRST_CAP * hub.typical_flow)
     while True:
         capped = replace(switched.capped(reach, loose, cap), typical_flow=_typical_flow(hub, cap))
-        model, layout = curve_model(hub, switched.curves, capped, order_twins=True)
-        found, _, reached = solve_at_paid_scale(model, layout, target, searcher(hub))
+        model, layout = curve_model(as_searched(hub), switched.curves, capped, order_twins=True)
+        found, _, reached = solve_at_paid_scale(model, layout, target.content_with(goal, patience), searcher(hub))
         if found.x is None:
             # At a scale far above the demands, a solver no longer sees that they go unserved.
             if found.status != "infeasible" or cap * _GROWTH > FAR * hub.typical_flow:
@@ -171,7 +187,7 @@ def _under_caps(switched: Switched, reach: Reach, loose: Sequence[Key], target: 
         elif found.cost + reached.tolerance(found.cost) < known.cost:
             used = switched.largest(layout, loose, found.x)
             dearest = dearest_paid(model.problem, found.x)
-            known = _Known(cap, found.cost, _rewards(model, found.x), dearest, _typical_flow(hub, used))
+            known = _Known(cap, found.cost, _rewards(model, found.x), dearest, _typical_flow(hub, used), found.x)
             if used < cap / _MARGIN:
                 return known
         else:
@@ -200,10 +216,12 @@ def _from_cost(switched: Switched, reach: Reach, known: _Known, target: Target) 
     open_flow = _OPEN * (reach.typical_flow or hub.typical_flow)
     # What is bounded is a flow's sum over the horizon, so this is as narrow as it can be expected to get.
     narrow_enough = open_flow * hub.steps
+    worth_an_lp = _OPEN_FOR_LONG / _OPEN * open_flow if Preparation.of(hub).by_steps else open_flow
+    reach = _by_investments(switched, reach, ceiling, target)
     for _ in range(_COST_ROUNDS):
         for key in sorted(switched.above(open_flow, reach), key=lambda key: isinstance(key, Port)):
             before = math.inf
-            for theta in known.rewards:
+            for theta in known.rewards if key in switched.above(worth_an_lp, reach) else ():
                 room = ceiling - _least_with_reward(switched, reach, key, theta, known, target)
                 most = _MARGIN * max(room, 0) / theta + hub.typical_flow  # that is far more than U and L can err by
                 reach = switched.narrowed(reach, key, most)
@@ -216,6 +234,38 @@ def _from_cost(switched: Switched, reach: Reach, known: _Known, target: Target) 
     return reach
 
 
+def _by_investments(switched: Switched, reach: Reach, ceiling: float, target: Target) -> Reach:
+    """Narrow all loose sizes by one LP. A reward would not do where an investment grows more slowly than the size."""
+    hub, names = switched.hub, [str(name) for name in _loose_sizes(switched, reach)]
+    if not names:
+        return reach
+    model, layout = curve_model(hub, switched.curves, reach)
+    taken = np.zeros(len(model.problem.cost))
+    for columns in (layout.sizes[name] for name in names):
+        taken[columns.size] = _LINEAR_SHARE
+        taken[[] if columns.investment is None else columns.investment.y] = 1
+    taken *= model.problem.cost.clip(0)
+    rest = conic_lp(model.with_cost(model.problem.cost - taken), _OPEN_FOR_LONG * model.problem.typical_flow)
+    room = _MARGIN * (ceiling - _least(rest, layout, target)) + CONTRADICTION * abs(ceiling)
+    for name in names:
+        ends = _TRIES * hub.typical_flow / flow_per_size(hub.component(name))
+        too_dear = (
+            end
+            for end in ends[ends < reach.size(hub.component(name)).most]
+            if _paid_from(layout.sizes[name], taken, end) > room
+        )
+        reach = switched.narrowed(reach, name, next(too_dear, math.inf))
+    return from_balances(hub, switched.curves, reach)
+
+
+def _paid_from(columns: SizeColumns, cost: Array, size: float) -> float:
+    """The least of these costs at this size or any larger one."""
+    paid = cost[columns.size][0] * size
+    if (links := columns.investment) is not None:
+        paid += cost[links.y][0, 0] * links.curve.functions[0].extremes(size, links.curve.upper)[1].min()
+    return float(paid)
+
+
 def _least_with_reward(
     switched: Switched, reach: Reach, key: Key, theta: float, known: _Known, target: Target
 ) -> float:
@@ -225,16 +275,16 @@ def _least_with_reward(
     ordinary = cost_up_to(problem, _RESOLVED * theta)
     excess = problem.cost - ordinary
     ordinary[switched.columns(layout, key)] -= theta
-    least = _least(model.with_cost(ordinary), layout, target)
+    least = _least(lenient_lp(model.with_cost(ordinary)), layout, target)
     never_negative = np.all(excess >= 0) and np.all(problem.lower[excess > 0] >= 0)
     if least == -math.inf or (never_negative and known.dearest <= _RESOLVED * theta * problem.typical_flow):
         return least
-    return least + _least(model.with_cost(excess), layout, target)
+    return least + _least(lenient_lp(model.with_cost(excess)), layout, target)
 
 
-def _least(model: Model, layout: Layout, target: Target) -> float:
-    """A lower bound on the cost, from an LP that holds no huge number."""
-    problem = lenient_lp(model)
+def _least(problem: Problem, layout: Layout, target: Target) -> float:
+    """A lower bound on the cost of an LP that holds no huge number."""
     problem = replace(problem, typical_cost=typical_cost_of(problem))
-    asked = replace(target, deadline=target.deadline.share(_LP_SHARE))
-    return solve_at_paid_scale(Model(problem, ()), layout, asked, direct, bound_only=True).solution.bound
+    with suppress(work.Spent), work.allowance(_SCHEDULE_WORK + _LP_WORK_PER_STEP * problem.steps):
+        found = solve_at_paid_scale(Model(problem, ()), layout, target, direct, bound_only=True).solution
+    return found.bound

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
+from hubbench import work
 from hubbench.backends import ipopt
 from hubbench.backends.inventory import backend_named
 from hubbench.backends.solution import Solution
-from hubbench.clock import Deadline
+from hubbench.backends.timing import timed
 from hubbench.formulation.layout import Layout
 from hubbench.formulation.model import Model
 from hubbench.hub import Array, Hub
@@ -15,11 +18,11 @@ from hubbench.hub.dispatch import Dispatch
 from hubbench.methods.solvers import Answer, settings_for
 from hubbench.options import Options
 from hubbench.search.strategy import solve_model
-from hubbench.search.target import Target
+from hubbench.search.target import Goal, Target
 from hubbench.tolerances import FEASIBLE
 
-Starter = Callable[[Options, Deadline], tuple[str, Dispatch | None]]
-"""Solves the hub by a linear method, and gives the status and the schedule."""
+Starter = Callable[[Options, float], tuple[str, Dispatch | None]]
+"""Solves the hub by a linear method, and gives the status and the schedule that it has after so much work."""
 
 _STATE_SEGMENTS = (4, 16, 64)
 """A local solver tries the on/off states of these MILPs in turn."""
@@ -27,20 +30,23 @@ _STATE_SEGMENTS = (4, 16, 64)
 _STATE_GAP = 1e-3
 """Those MILPs are only a start, and their segments are less exact than this."""
 
-_START_SHARE = 0.5
-"""Of the time that is left, for each start."""
+_START_WORK = 10.0
+"""A start settles for the schedule that it has after so much work."""
+
+_START_WORK_PER_STEP = 1e-2
+"""And so much more for each step."""
 
 _ROUGHEST = 10 * FEASIBLE
 """A global solver's tolerance can exceed the checker's. An answer rougher than this is polished."""
 
-_POLISH_SECONDS = 1.0
-"""That may take this long, even past the deadline."""
+_POLISH_WORK = 10.0
+"""That may take so much work, beside any limit."""
 
 
 def solve_globally(model: Model, target: Target, start: Array | None) -> Answer:
     """An answer whose gap does not survive the polish leaked through a binary, and is asked for again strictly."""
     found = _polished(model, target, strict=False)
-    if found.status == "optimal" and not _stands(model, found, target) and not target.deadline.passed:
+    if found.status == "optimal" and not _stands(model, found, target) and not work.is_spent():
         again = _polished(model, target, strict=True)
         if again.x is not None and (_stands(model, again, target) or again.cost < found.cost):
             found = again
@@ -53,31 +59,38 @@ def _stands(model: Model, found: Solution, target: Target) -> bool:
 
 
 def _polished(model: Model, target: Target, *, strict: bool) -> Solution:
-    found = backend_named(target.backend).solve_globally(model, replace(settings_for(model, target), strict=strict))
+    solve = partial(backend_named(target.backend).solve_globally, model)
+    found = replace(timed(solve, replace(settings_for(model, target), strict=strict)), rests_on=target.backend)
     if found.x is not None and model.violation(found.x) > _ROUGHEST:
-        seconds = max(target.deadline.remaining, _POLISH_SECONDS)
-        exact = ipopt.solve(model.with_states_of(found.x), found.x, seconds, near=True)
-        found = found if exact.x is None else replace(found, x=exact.x, cost=exact.cost)
+        with work.aside(_POLISH_WORK):
+            exact = ipopt.solve(model.with_states_of(found.x), found.x, near=True)
+            found = found if exact.x is None else replace(found, x=exact.x, cost=exact.cost)
     return found
 
 
 def solve_locally(model: Model, layout: Layout, target: Target, starter: Starter) -> Solution:
     """IPOPT from the LP's solution, as in the paper. Where that cannot work, from coarse MILPs."""
-    hub, deadline = layout.hub, target.deadline
+    with suppress(work.Spent):
+        return _from_starts(model, layout, target, starter)
+    return Solution("no_solution")
+
+
+def _from_starts(model: Model, layout: Layout, target: Target, starter: Starter) -> Solution:
+    hub = layout.hub
     starts = [Options.of("lp")] * (not hub.has_discrete_states)
     starts += [Options.of("milp", segments=segments, gap=_STATE_GAP, threads=1) for segments in _STATE_SEGMENTS]
     for options in starts:
-        status, rough = starter(options, deadline.share(_START_SHARE))
-        if status == "unbounded" or deadline.passed:
+        status, rough = starter(options, _START_WORK + _START_WORK_PER_STEP * hub.steps)
+        if status == "unbounded" or work.is_spent():
             return Solution("unbounded" if status == "unbounded" else "no_solution")
         if rough is None:
             continue
         start = layout.point(rough, len(model.problem.cost))
-        found = ipopt.solve(model.with_states_of(start), start, deadline.remaining)
+        found = ipopt.solve(model.with_states_of(start), start)
         if found.x is not None:
             return replace(found, warnings=(*_origin(hub, options), *found.warnings))
     # That the linear models have no solution, or IPOPT none near theirs, says nothing of the true curves.
-    bounds = solve_model(model, replace(target, soft_deadline=Deadline(0), announce=False), hub)
+    bounds = solve_model(model, replace(target.content_with(Goal.ANY_SCHEDULE, 0), announce=False), hub)
     if bounds.incumbent is None:
         return replace(bounds.solution(), bound=-math.inf)
     warning = "The LP and the coarse MILPs gave no usable start, so this schedule comes from a relaxation."

@@ -7,11 +7,13 @@ the hub, so the least bound over the open nodes holds whenever the branching sto
 import heapq
 import itertools
 import math
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
-from hubbench.clock import CLOCK
+from hubbench import work
+from hubbench.backends.solution import OWN, trusted
 from hubbench.formulation.layout import Layout
 from hubbench.formulation.model import Model
 from hubbench.formulation.problem import Problem
@@ -23,11 +25,11 @@ from hubbench.relaxation.tightening import implied_bounds
 from hubbench.search.target import Target
 from hubbench.tolerances import FEASIBLE
 
-_SECONDS = 5.0
-"""Branching is given up after this long. The result then names the limit."""
+_WORK = 5.0
+"""Branching is given up after so much work. The result then names the limit."""
 
 _ROOTS = 3.0
-"""But it may last as long as this many root nodes."""
+"""But it may take as much as this many root nodes."""
 
 _STATE_DIGITS = 6
 """A solver leaves states and starts whole to this many digits."""
@@ -36,20 +38,21 @@ _NODE_GAP = 0.1
 """A node is solved to this share of the gap, so that its bound can reach the cutoff."""
 
 
-def open_bound(model: Model, layout: Layout, target: Target, cutoff: float) -> float:
-    """Stops once it reaches `cutoff`. Infinity proves that the model has no solution."""
+def open_bound(model: Model, layout: Layout, target: Target, cutoff: float) -> tuple[float, str]:
+    """The bound and what it rests on. It stops at `cutoff`. Infinity proves that the model has no solution."""
     problem, order = model.problem, itertools.count()
     asked, solver = replace(target, gap=_NODE_GAP * target.gap), searcher(layout.hub)
     nodes: list[tuple[float, int, dict[int, float]]] = [(-math.inf, next(order), {})]
-    settled, began, deadline = math.inf, CLOCK.now(), target.deadline
-    while nodes and nodes[0][0] < min(cutoff, settled) and not deadline.passed:
+    settled, rests_on, began, allowed = math.inf, OWN, work.done(), math.inf
+    while nodes and nodes[0][0] < min(cutoff, settled) and work.done() - began < allowed and not work.is_spent():
         bound, _, fixed = heapq.heappop(nodes)
         part = _with_states(problem, fixed)
         relaxation = without_big_m(replace(model, problem=part))
-        asked = replace(asked, deadline=deadline)
-        found = solve_at_paid_scale(relaxation, layout, asked, solver, bound_only=True).solution
+        with suppress(work.Spent), work.allowance(allowed - (work.done() - began)):
+            found = solve_at_paid_scale(relaxation, layout, asked, solver, bound_only=True).solution
+        rests_on = trusted(rests_on, found.rests_on)
         if not fixed:
-            deadline = deadline.within(max(_SECONDS, _ROOTS * (CLOCK.now() - began)))
+            allowed = _WORK + _ROOTS * (work.done() - began)
         if found.status == "infeasible":
             continue
         bound = max(bound, found.bound)
@@ -58,7 +61,7 @@ def open_bound(model: Model, layout: Layout, target: Target, cutoff: float) -> f
             continue
         for value in (0.0, 1.0):
             heapq.heappush(nodes, (bound, -next(order), fixed | {state: value}))
-    return min([settled, *(node[0] for node in nodes)])
+    return min([settled, *(node[0] for node in nodes)]), rests_on
 
 
 def _with_states(problem: Problem, fixed: dict[int, float]) -> Problem:

@@ -5,11 +5,13 @@ really paid, and prices far above that are lowered to a ceiling. Flows are never
 relaxation: its bound holds, and its solution is exact if it pays none of them. If it does pay, the ceiling rises.
 """
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from hubbench import work
 from hubbench.backends.inventory import default_backend
 from hubbench.backends.linear import solve_linear
 from hubbench.backends.solution import Settings, Solution
@@ -37,14 +39,8 @@ _UNRESOLVED = 1e-8
 _SAMPLE_STEPS = 48
 """What is ordinarily paid shows in an LP over this many steps."""
 
-_FIRST_TRY = 0.85
-"""The share of the time for a solve under a ceiling. The rest is kept in case the ceiling has to rise."""
-
-_SAMPLE_SHARE = 0.25
-"""Of the time that is left, for the sample."""
-
-_REST_SHARE = 0.5
-"""Of the time that is left, for the ordinary costs beside a paid penalty."""
+_REST_WORK = 30.0
+"""For the ordinary costs beside a paid penalty. No proof rests on them."""
 
 _RESCALES = 2
 """The ceiling comes down at most this often. It may always rise, and ends above every price."""
@@ -66,7 +62,7 @@ def solve_at_paid_scale(
 ) -> Outcome:
     """Solve a model with its costs scaled to the prices that are paid.
 
-    With `bound_only`, no time goes into costs that are too small to show in the gap.
+    With `bound_only`, no work goes into costs that are too small to show in the gap.
     """
     problem = model.problem
     prices = _prices(problem)
@@ -116,19 +112,18 @@ def _falls_short(found: Solution, target: Target) -> bool:
 def _under_ceilings(model: Model, prices: Array, cheapest: float, target: Target, solver: Solver) -> Outcome:
     """Solve until no lowered price is paid, and what is paid is not far below the scale."""
     problem, best, rescales = model.problem, Solution("no_solution"), _RESCALES
-    ceiling, typical_cost = _scale_of(problem, prices, cheapest, _sample(model, prices, cheapest, target))
+    ceiling, typical_cost = _scale_of(problem, prices, cheapest, _sample(model, prices, cheapest))
     while True:
         scaled, lowered = _under(model, prices, ceiling, typical_cost)
         target = replace(target, floor=ZERO_COST * min(typical_cost, cheapest))
-        deadline = target.deadline.share(_FIRST_TRY) if lowered.any() else target.deadline
-        found, size = solver(scaled, replace(target, deadline=deadline), best.x)
+        found, size = solver(scaled, target, best.x)
         if found.status == "unbounded" and lowered.any():  # a lowered price may have fallen below a sale's
             ceiling, typical_cost = _CEILING * ceiling, ceiling
             continue
         if found.x is None:
             if best.x is None:
                 return Outcome(found, size, target)
-            return Outcome(replace(best, status="time_limit" if deadline.passed else "optimal"), size, target)
+            return Outcome(replace(best, status="stopped" if work.is_spent() else "optimal"), size, target)
         paying, solved_at = _without_traces(problem, prices, cheapest, found.x), typical_cost
         ceiling, typical_cost = _scale_of(problem, prices, cheapest, paying)
         # At too coarse a scale, the prices that matter are below the solver's tolerance and its bound is worthless.
@@ -152,7 +147,7 @@ def _at_nearer_prices(
     ceiling, typical_cost = _scale_of(problem, prices, cheapest, best.x)
     scaled, lowered = _under(model, prices, ceiling / _CEILING * _LOW_CEILING, typical_cost)
     dropped = (prices < _UNRESOLVED * typical_cost) & (problem.cost > 0) & (problem.lower >= 0)
-    if not (lowered.any() or dropped.any()) or target.deadline.passed:
+    if not (lowered.any() or dropped.any()) or work.is_spent():
         return best
     found, _ = solver(scaled.with_cost(scaled.problem.cost * ~dropped), replace(target, announce=False), best.x)
     if found.x is None:
@@ -166,7 +161,8 @@ def _merged(problem: Problem, best: Solution, found: Solution) -> Solution:
     assert found.x is not None
     cost = float(problem.cost @ found.x)
     cheaper = replace(found, cost=cost) if cost < best.cost else best
-    return replace(cheaper, status=found.status, bound=max(best.bound, found.bound))
+    proven = max(best, found, key=lambda each: each.bound)
+    return replace(cheaper, status=found.status, bound=proven.bound, rests_on=proven.rests_on)
 
 
 def _without_traces(problem: Problem, prices: Array, cheapest: float, x: Array) -> Array:
@@ -207,18 +203,17 @@ def _under(model: Model, prices: Array, ceiling: float, typical_cost: float) -> 
     return replace(model, problem=replace(problem, cost=cost, typical_cost=typical_cost)), lowered
 
 
-def _sample(model: Model, prices: Array, cheapest: float, target: Target) -> Array:
+def _sample(model: Model, prices: Array, cheapest: float) -> Array:
     """A rough idea of what flows, from a loose LP over the first steps."""
     problem, x = model.problem, np.zeros(len(prices))
     early = problem.column_step < _SAMPLE_STEPS
     rows = np.flatnonzero(abs(problem.matrix) @ ~early == 0)
     # Purchases that were lowered below a sale's price would be made only to be sold.
     ceiling = max(_CEILING * cheapest, _LOW_CEILING * prices[problem.cost < 0].max(initial=0))
-    deadline = target.deadline.share(_SAMPLE_SHARE)
     while True:
         scaled, lowered = _under(model, prices, ceiling, ceiling / _CEILING)
         part = lenient_lp(scaled.part(np.flatnonzero(early), rows))
-        found = solve_linear(default_backend("lp"), part, Settings(0, deadline.remaining))
+        found = solve_linear(default_backend("lp"), part, Settings(0))
         if found.x is None:
             return x
         x[early] = found.x[: early.sum()]
@@ -233,13 +228,14 @@ def _spend_the_rest_well(model: Model, prices: Array, best: Solution, target: Ta
     assert x is not None
     dear = prices > prices[_flowing(problem, x)].max(initial=0) / _ORDINARY_SPAN
     rest = _paid_per_step(problem, x * ~dear)
-    if not 0 < _ORDINARY_SPAN * rest < _paid_per_step(problem, x * dear) or target.deadline.passed:
+    if not 0 < _ORDINARY_SPAN * rest < _paid_per_step(problem, x * dear) or work.is_spent():
         return best
     lower = np.where(dear & (problem.cost < 0), x, problem.lower)
     upper = np.where(dear & (problem.cost > 0), np.maximum(x, lower), problem.upper)
     held = replace(problem, cost=problem.cost * ~dear, lower=lower, upper=upper, typical_cost=rest)
-    asked = replace(target, floor=ZERO_COST * rest, deadline=target.deadline.share(_REST_SHARE), announce=False)
-    found, _ = solver(replace(model, problem=held), asked, x)
+    asked = replace(target, floor=ZERO_COST * rest, announce=False)
+    with suppress(work.Spent), work.allowance(_REST_WORK):
+        found, _ = solver(replace(model, problem=held), asked, x)
     if found.x is None:
         return best
     x = np.where(dear, found.x.clip(lower, upper), found.x)

@@ -4,9 +4,8 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 
-from hubbench import limits
+from hubbench import limits, work
 from hubbench.backends.inventory import backend_named, default_backend
-from hubbench.clock import Deadline
 from hubbench.formulation.horizon import over_time
 from hubbench.formulation.layout import Layout
 from hubbench.formulation.literal import literal_lp, literal_milp
@@ -21,8 +20,10 @@ from hubbench.methods.big_m import Limits, limits_of, proven_limits
 from hubbench.methods.penalties import Outcome, solve_at_paid_scale
 from hubbench.methods.solvers import Answer, Solver, direct, searcher
 from hubbench.options import FINEST_GAP, Options
-from hubbench.search.strategy import as_searched, narrows_sizes
-from hubbench.search.target import Target
+from hubbench.search.plan import Preparation
+from hubbench.search.strategy import as_searched
+from hubbench.search.target import Goal, Target
+from hubbench.tolerances import FEASIBLE
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,14 +45,14 @@ class Built:
         return self.solve()[:2]
 
 
-def build(hub: Hub, options: Options, deadline: float, *, announce: bool = False) -> Built:
-    """Build the model that a method solves. `deadline` is a moment on the `CLOCK`."""
-    return _RECIPES[options.method](hub, options, replace(_target(options, Deadline(deadline)), announce=announce))
+def build(hub: Hub, options: Options, *, announce: bool = False) -> Built:
+    """Build the model that a method solves. The caller sets the limits."""
+    return _RECIPES[options.method](hub, options, replace(_target(options), announce=announce))
 
 
-def searched(hub: Hub, curves: Sequence[Curve] | None, options: Options, deadline: float) -> Built:
+def searched(hub: Hub, curves: Sequence[Curve] | None, options: Options) -> Built:
     """The hub on these curves, or its true ones, to be solved by our own search."""
-    return _searched(hub, curves, _target(options, Deadline(deadline)))
+    return _searched(hub, curves, _target(options))
 
 
 def segmented_curves(hub: Hub, segments: int, breakpoints: str | None, literal: bool) -> list[Curve]:
@@ -80,27 +81,33 @@ def stated(hub: Hub, options: Options) -> tuple[Builder, Layout, tuple[str, ...]
     curves = hub_curves(hub, well_scaled=True)
     if options.segments is not None:
         curves = segmented_curves(hub, options.segments, options.breakpoints, literal=True)
-    found = proven_limits(hub, curves, _target(options, Deadline.after(options.time_limit)))
+    with work.limit(options.work_limit, options.time_limit):
+        found = proven_limits(hub, curves, _target(options))
     if options.encoding is None:
         return *over_time(hub, curves, found.proven, segmented=False), found.warnings
     return *literal_milp(hub, curves, options.encoding, found.proven), found.warnings
 
 
-def _target(options: Options, deadline: Deadline) -> Target:
+def _target(options: Options) -> Target:
     """Its floor is set once the costs have been scaled."""
     backend = options.backend
     if backend_named(backend).can.nonlinear == "local":
         backend = default_backend("milp")
     encoding, reduce = options.encoding or "incremental", options.reduce is not False
-    return Target(max(options.gap, FINEST_GAP), math.nan, deadline, backend, encoding, reduce, options.threads)
+    return Target(max(options.gap, FINEST_GAP), math.nan, backend, encoding, reduce, options.threads)
 
 
 def _searched(hub: Hub, curves: Sequence[Curve] | None, target: Target) -> Built:
     curves = hub_curves(hub, well_scaled=True) if curves is None else curves
-    found = limits_of(hub, curves, target, sized=not narrows_sizes(hub, target))
+    found = limits_of(hub, curves, target, every_size=target.reduce and Preparation.of(hub).every_size)
     stated = as_searched(hub) if target.reduce else hub
     model, layout = curve_model(stated, curves, found.reach, order_twins=target.reduce)
-    return Built(model, layout, target, found, searcher(hub))
+    fits = (
+        found.start is not None
+        and len(found.start) == len(model.problem.cost)
+        and model.violation(found.start) <= FEASIBLE
+    )
+    return Built(model, layout, target, found, searcher(hub, found.start if fits else None))
 
 
 def _lp(hub: Hub, options: Options, target: Target) -> Built:
@@ -128,9 +135,9 @@ def _nlp(hub: Hub, options: Options, target: Target) -> Built:
     found, is_global = limits_of(hub, curves, target), backend_named(options.backend).can.nonlinear == "global"
     model, layout = curve_model(hub, curves, found.reach, order_twins=is_global)
 
-    def starter(options: Options, deadline: Deadline) -> tuple[str, Dispatch | None]:
-        first = build(hub, options, deadline.at)
-        rough, _ = first.run()
+    def starter(options: Options, patience: float) -> tuple[str, Dispatch | None]:
+        first = build(hub, options)
+        rough, _ = replace(first, target=first.target.content_with(Goal.GOOD_SCHEDULE, patience)).run()
         return rough.status, None if rough.x is None else first.layout.dispatch(rough.x)
 
     def local(model: Model, target: Target, start: Array | None) -> Answer:

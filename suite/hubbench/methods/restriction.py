@@ -4,16 +4,13 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from hubbench.backends.solution import Solution
+from hubbench.backends.solution import OWN, Solution
 from hubbench.formulation.model import curve_model
 from hubbench.formulation.reach import Reach
 from hubbench.methods.open_bound import open_bound
 from hubbench.methods.penalties import Outcome
 from hubbench.methods.switched import Key, Switched
 from hubbench.search.target import Target
-
-_PROOF_SHARE = 0.5
-"""Of the time that is left. The rest is for the check, or for explaining an infeasible hub."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,26 +40,27 @@ class Restriction:
     def qualify(self, outcome: Outcome) -> Outcome:
         found, target = outcome.solution, outcome.target
         if found.status == "infeasible":
-            if self._bound(math.inf) < math.inf:
+            bound, rests_on = self._bound(math.inf)
+            found = replace(found, rests_on=rests_on)
+            if bound < math.inf:
                 found = Solution("no_solution", message=f"No schedule was found, and none is ruled out. {self.warning}")
         elif found.x is None or found.bound == -math.inf:
-            found = replace(found, bound=min(found.bound, self.lp_bound))
+            found = replace(found, bound=min(found.bound, self.lp_bound), rests_on=OWN)
         else:
             cutoff = found.cost - target.tolerance(found.cost)
             # The solver's bound holds under the caps. The hub's optimum is no higher, so it is a bound at best.
-            bound = min(self._bound(min(cutoff, found.bound)), found.bound)
-            found = replace(found, bound=bound)
+            bound, rests_on = self._bound(min(cutoff, found.bound))
+            found = replace(found, bound=min(bound, found.bound), rests_on=rests_on)
             if bound < min(cutoff, outcome.solution.bound):
                 status = "local_optimum" if found.status == "optimal" else found.status
                 found = replace(found, status=status, warnings=(*found.warnings, self.warning))
         return outcome._replace(solution=found)
 
-    def _bound(self, cutoff: float) -> float:
+    def _bound(self, cutoff: float) -> tuple[float, str]:
         if self.lp_bound >= cutoff:
-            return self.lp_bound
+            return self.lp_bound, OWN
         try:
             model, layout = curve_model(self.switched.hub, self.switched.curves, self.proven)
-            target = replace(self.target, deadline=self.target.deadline.share(_PROOF_SHARE))
-            return max(self.lp_bound, open_bound(model, layout, target, cutoff))
+            return max((self.lp_bound, OWN), open_bound(model, layout, self.target, cutoff), key=lambda pair: pair[0])
         except MemoryError:
-            return self.lp_bound
+            return self.lp_bound, OWN

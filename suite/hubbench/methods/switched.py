@@ -22,28 +22,28 @@ _ABOVE_MINIMUM = 2.0
 
 @dataclass(frozen=True, eq=False)
 class Switched:
-    """Of the hub on these curves. Without `sized`, the parts that have a size are left out."""
+    """Of the hub on these curves. With `every_size`, also the ranges of sizes that nothing switches."""
 
     hub: Hub
     curves: Sequence[Curve]
-    sized: bool = True
+    every_size: bool = False
 
     def limits(self, reach: Reach) -> dict[Key, float]:
         """The largest value of each, as a flow."""
         hub, bent = self.hub, {curve.component for curve in self.curves if not curve.straight}
         bent_powers = {store.rating.name for store in hub.storages if store.name in bent}
         found: dict[Key, float] = {}
-        for unit in (unit for unit in hub.converters if self.sized or unit.size is None):
+        for unit in hub.converters:
             if unit.switchable or unit.name in bent or (unit.size and unit.start_ramp is not None):
                 drive = ports_of(unit)[unit.drive]
                 found[drive] = float(reach.flow(drive, unit.maximum * reach.largest_scale(unit)).max())
         for store in hub.storages:
-            if store.exclusive and (self.sized or store.rating.size is None):
+            if store.exclusive:
                 limits = exclusive_limits(hub, store, reach)
                 found |= {port: float(np.max(most)) for port, most in zip(ports_of(store), limits, strict=True)}
-        for part in hub.sized if self.sized else ():
+        for part in hub.sized:
             switches = part.switchable if isinstance(part, Converter) else False
-            if switches or part.jumps_when_built or part.name in bent | bent_powers:
+            if self.every_size or switches or part.jumps_when_built or part.name in bent | bent_powers:
                 found[part.name] = reach.size(part).most * flow_per_size(part)
         return found
 
@@ -73,7 +73,7 @@ class Switched:
 
     def columns(self, layout: Layout, key: Key) -> Array:
         """In each step, the columns that add up to it. (column, step)"""
-        return layout.sizes[key].size[:, None] if isinstance(key, str) else layout.columns[self.hub.branches_at(key)]
+        return layout.sizes[key].size[:, None] if isinstance(key, str) else layout.columns[layout.hub.branches_at(key)]
 
     def largest(self, layout: Layout, keys: Sequence[Key], x: Array) -> float:
         """The largest of these in a solution, as a flow."""

@@ -9,14 +9,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from hubbench import work
 from hubbench.backends.inventory import default_backend
-from hubbench.clock import Deadline
 from hubbench.formulation.layout import Layout
 from hubbench.formulation.model import Model
 from hubbench.formulation.problem import SHARED, Builder, Problem
 from hubbench.hub import Array, Port
 from hubbench.hub.system import ports_of
 from hubbench.options import FINEST_GAP
+from hubbench.search.guard import FalseBound
 from hubbench.search.monolithic import search
 from hubbench.search.target import Target
 from hubbench.tolerances import FEASIBLE
@@ -24,8 +25,8 @@ from hubbench.tolerances import FEASIBLE
 _SHORT_HORIZON = 200
 """First the steps with a loop change, at the same levels and on held curves. Up to this many steps, then any may."""
 
-_SECONDS = 2.0
-"""This may take so long even past the time limit. It is one LP, or a few on a short horizon."""
+_WORK = 3.0
+"""This may take so much work, beside any limit. It is one LP, or a few on a short horizon."""
 
 _GAP = 1e-3
 """Of the throughput that is left. A loop that remains below this is within the solvers' noise or really pays."""
@@ -111,13 +112,9 @@ def _least(weights: Array, model: Model, layout: Layout, x: Array, free: Array, 
     columns = np.flatnonzero(free)
     part = model.with_states_of(x).restricted(columns, x)
     part = replace(part, problem=_at_no_more_cost(part, x[columns], weights[columns]))
-    deadline = Deadline.after(_SECONDS)
-    asked = Target(gap, problem.typical_flow, deadline, default_backend("lp"), soft_deadline=deadline)
-    found = search(part, asked, x[columns], node_limit=1).incumbent
-    if found is None:
-        return x
-    better = x.copy()
-    better[columns] = found
+    better, asked = x.copy(), Target(gap, problem.typical_flow, default_backend("lp"))
+    with suppress(FalseBound), work.aside(_WORK):  # the rows were widened for x, which may gain by that
+        better[columns] = search(part, asked, x[columns], node_limit=1).incumbent
     return better
 
 

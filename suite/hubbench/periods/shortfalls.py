@@ -15,10 +15,13 @@ from hubbench.solving.solve import solve_with
 _NOISE = 1e-5
 """Of a typical flow: less is no shortfall."""
 
-_DESIGNS = Options.of("lp", time_limit=60), Options.of("milp", segments=2, gap=1e-2, time_limit=20)
+_DESIGNS = (
+    Options.of("lp", time_limit=np.inf, work_limit=60),
+    Options.of("milp", segments=2, gap=1e-2, time_limit=np.inf, work_limit=30),
+)
 """The curves may favour other units than constant efficiencies do, and other days set those."""
 
-_OPERATION = Options.of("lp", time_limit=120)
+_OPERATION = Options.of("lp", time_limit=np.inf, work_limit=120)
 
 
 def worst_days(typical: Hub, every_day: Hub, ignored: set[int]) -> dict[int, str]:

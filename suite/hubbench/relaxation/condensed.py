@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
+from hubbench import work, work_rates
 from hubbench.formulation.links import Links
 from hubbench.formulation.model import Model
 from hubbench.formulation.problem import SCALED_COST, SCALED_FLOW, Builder, Problem, Scaling
@@ -65,6 +66,7 @@ def condense(
 
     `substituting` also takes out multiples of other columns. That speeds up a dense simplex, and slows HiGHS down.
     """
+    work.charge(work_rates.CONDENSING.of(tight.model.problem.matrix.nnz))
     model = tight.model
     scaled, scaling = model.problem.scaled(flow, cost)
     link_columns, on, own_bounds = _link_table(tight)

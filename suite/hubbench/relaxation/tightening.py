@@ -5,6 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
+from hubbench import work, work_rates
 from hubbench.formulation.links import Links
 from hubbench.formulation.model import Model
 from hubbench.formulation.problem import Problem
@@ -67,6 +68,7 @@ def tighten(model: Model) -> Tightened | None:
     rows, size = _Rows(problem), np.where(problem.flow, problem.typical_flow, 1.0)
     ranges = untightened(model).ranges
     for _ in range(_ROUNDS):
+        work.count(work_rates.TIGHTENING.of(problem.matrix.nnz))
         rows.narrow(lower, upper, size)
         before = upper - lower
         ranges = [

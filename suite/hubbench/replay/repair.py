@@ -1,15 +1,16 @@
 """The dispatch nearest to a plan that is feasible on the true curves."""
 
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from hubbench import work
 from hubbench.backends import ipopt
 from hubbench.backends.solution import Settings, Solution
 from hubbench.check import Laws, check
-from hubbench.clock import Deadline
 from hubbench.formulation.buses import with_buses
 from hubbench.formulation.layout import Layout
 from hubbench.formulation.links import Links
@@ -25,7 +26,7 @@ from hubbench.options import FINEST_GAP
 from hubbench.replay.plan import Plan, operated, set_ports
 from hubbench.replay.record import NEAR_REPAIR, UNSETTLED_REPAIR
 from hubbench.search.strategy import as_searched, schedule_near, solve_model
-from hubbench.search.target import Target
+from hubbench.search.target import Goal, Target
 from hubbench.tolerances import RESIDUE
 
 _UNLIMITED = 100.0
@@ -37,11 +38,11 @@ _ROOM = 10.0
 _DISTANCE_GAP = 1e-2
 """The search only has to choose the states, since IPOPT then places the set-points."""
 
-_PATIENCE_SECONDS = 3.0
-"""After this long, any states that work will do."""
+_PATIENCE = 3.0
+"""After so much work, any states that work will do."""
 
 _PATIENCE_PER_STEP = 0.02
-"""The same in seconds for each step, since a longer horizon needs more."""
+"""The same for each step, since a longer horizon needs more."""
 
 _MANY_STEPS = 1000
 """Beyond this, IPOPT takes minutes to find that a plan's own states do not all work, as they hardly ever do."""
@@ -52,8 +53,8 @@ _SMALLEST_SWITCH = 0.3
 _TRACE = 1e-6
 """Of a capacity. A miss below this is IPOPT's distance from a bound, and no correction."""
 
-_ROUTING_SECONDS = 10.0
-"""A repair that was found at the deadline still gets its purchases chosen."""
+_ROUTING_WORK = 30.0
+"""Beside any limit, so that a repair that was found at the limit still gets its purchases chosen."""
 
 
 class Repair(NamedTuple):
@@ -77,7 +78,7 @@ def is_long(hub: Hub) -> bool:
     return hub.has_discrete_states and hub.steps > _MANY_STEPS
 
 
-def repair(hub: Hub, plan: Plan, start: Dispatch, deadline: Deadline, *, quick: bool = False) -> Repair | None:
+def repair(hub: Hub, plan: Plan, start: Dispatch, *, quick: bool = False) -> Repair | None:
     """Least squares on the set-points, then purchases and routing at least cost. The checker has passed it.
 
     A `quick` one is made as for a long horizon.
@@ -88,13 +89,13 @@ def repair(hub: Hub, plan: Plan, start: Dispatch, deadline: Deadline, *, quick: 
         reach = from_balances(hub, curves, Reach(unlimited))
     model, layout = curve_model(with_buses(hub) if quick else as_searched(hub), curves, reach)
     squares, x = _distance(layout, points, plan, len(model.problem.cost)), layout.point(start, len(model.problem.cost))
-    target = Target(_DISTANCE_GAP, _DISTANCE_GAP * model.problem.typical_cost, deadline, threads=1)
+    target = Target(_DISTANCE_GAP, _DISTANCE_GAP * model.problem.typical_cost, threads=1)
     if quick or is_long(hub):
         nearest, settled, caveat = _near_with_planned_levels(hub, model, squares, points, x, target), False, NEAR_REPAIR
     else:
         (nearest, settled), caveat = _nearest(hub, model, squares, points, x, target), UNSETTLED_REPAIR
         if nearest is not None and hub.steps_after:
-            nearest = _without_traces(model, squares, nearest, deadline)
+            nearest = _without_traces(model, squares, nearest)
     if nearest is None:
         return None
     for x in (_cheapest_routing(model, layout, squares, nearest, target), nearest):
@@ -112,20 +113,29 @@ def _nearest(
 
     Says whether those were settled.
     """
-    deadline = target.deadline
-    nearest = ipopt.solve(model.with_states_of(x), x, deadline.remaining / 2, squares=squares).x
+    patience = _PATIENCE + _PATIENCE_PER_STEP * hub.steps
+    nearest = _least_squares(model.with_states_of(x), squares, x, near=False, most_work=2 * patience)
     if nearest is not None and squares.at(nearest) <= _least_switch(hub, points):
         return nearest, True
     # Other on/off states may be nearer. Search globally, but settle for a good answer in time.
-    soon, options = deadline.share(1 / 4).within(_PATIENCE_SECONDS + _PATIENCE_PER_STEP * hub.steps), [nearest]
-    found = solve_model(_with_distance_as_cost(model, squares, points), replace(target, soft_deadline=soon), hub)
+    soon, options = target.content_with(Goal.GOOD_SCHEDULE, patience), [nearest]
+    found = solve_model(_with_distance_as_cost(model, squares, points), soon, hub)
     if found.incumbent is not None:
-        x = _without_distance(model, found.incumbent)
-        options += [ipopt.solve(model.with_states_of(x), x, deadline.remaining, near=True, squares=squares).x, x]
+        x = model.with_least_peaks(found.incumbent[: len(x)])
+        options += [_least_squares(model.with_states_of(x), squares, x), x]
     return min((option for option in options if option is not None), key=squares.at, default=None), found.closed
 
 
-def _without_traces(model: Model, squares: ipopt.Squares, x: Array, deadline: Deadline) -> Array:
+def _least_squares(
+    model: Model, squares: ipopt.Squares, x: Array, *, near: bool = True, most_work: float = np.inf
+) -> Array | None:
+    found = None
+    with suppress(work.Spent), work.allowance(most_work):
+        found = ipopt.solve(model, x, near=near, squares=squares).x
+    return found
+
+
+def _without_traces(model: Model, squares: ipopt.Squares, x: Array) -> Array:
     """Put the set-points that x misses by a trace exactly on the plan, if that works.
 
     IPOPT stays a little inside every bound. From plan to plan, such traces would add up in a store.
@@ -137,7 +147,7 @@ def _without_traces(model: Model, squares: ipopt.Squares, x: Array, deadline: De
     wanted = squares.target[near] * model.problem.typical_flow
     rows = builder.rows("set_point", np.zeros(len(wanted), dtype=int), wanted, wanted)
     builder.add(rows[entries.row], entries.col, entries.data * model.problem.typical_flow)
-    exact = ipopt.solve(replace(model, problem=builder.build()), x, deadline.remaining, near=True, squares=squares).x
+    exact = _least_squares(replace(model, problem=builder.build()), squares, x)
     return x if exact is None else exact
 
 
@@ -148,14 +158,7 @@ def _near_with_planned_levels(
     measured = _with_distance_as_cost(model, squares, points)
     guess = np.r_[x, np.zeros(len(measured.problem.cost) - len(x))]
     found = schedule_near(measured, guess, replace(target, threads=None), hub)
-    return None if found is None else _without_distance(model, found)
-
-
-def _without_distance(model: Model, x: Array) -> Array:
-    x = x[: len(model.problem.cost)].copy()
-    for peaks in model.peaks:
-        peaks.lower_to_flow(x)
-    return x
+    return None if found is None else model.with_least_peaks(found[: len(x)])
 
 
 def _least_switch(hub: Hub, points: list[_SetPoint]) -> float:
@@ -232,10 +235,12 @@ def _cheapest_routing(model: Model, layout: Layout, squares: ipopt.Squares, x: A
     entries = (squares.matrix != 0).astype(float).tocoo()
     held = entries.tocsr() @ x
     builder.add(builder.rows("set_point", np.zeros(len(held), dtype=int), held, held)[entries.row], entries.col, 1)
-    asked = replace(target, gap=FINEST_GAP, deadline=max(target.deadline, Deadline.after(_ROUTING_SECONDS)))
-    found = solve_at_paid_scale(Model(builder.build(), ()), layout, asked, _linear).solution
+    with work.aside(_ROUTING_WORK):
+        found = solve_at_paid_scale(
+            Model(builder.build(), ()), layout, replace(target, gap=FINEST_GAP), _linear
+        ).solution
     return x if found.x is None else found.x
 
 
 def _linear(model: Model, target: Target, start: Array | None) -> tuple[Solution, None]:
-    return target.solve(model.problem, Settings(target.gap, target.deadline.remaining)), None
+    return target.solve(model.problem, Settings(target.gap)), None

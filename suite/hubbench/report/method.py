@@ -29,8 +29,12 @@ def provenance(results: Results) -> Table:
         entry, mine = results.manifest["invocations"][number], [r for r in results.rows if r["invocation"] == number]
         versions = ", ".join(f"{name} {version or 'missing'}" for name, version in entry["versions"].items())
         limits = [results.limits(row) for row in mine]
-        gaps, seconds, threads = (sorted({given[name] or 0 for given in limits}) for name in limits[0])
+        gaps, seconds, threads, works = (
+            sorted({given[name] or 0 for given in limits}) for name in ("gap", "time_limit", "threads", "work_limit")
+        )
         time = " or ".join(f"{s:g} s" if math.isfinite(s) else "no time limit" for s in seconds)
+        if finite := [f"{most:g}" for most in works if math.isfinite(most)]:
+            time += f", and {' or '.join(finite)} units of work"
         cores = (
             f"up to {threads[-1]} threads"
             if threads[-1] > 1

@@ -7,7 +7,7 @@ from numba import njit
 from numba.core import event
 
 from hubbench.clock import CLOCK
-from hubbench.search.kernel_cache import cache_on_disk
+from hubbench.kernel_cache import cache_on_disk
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 

@@ -4,7 +4,6 @@ from functools import cache
 
 import numpy as np
 
-from hubbench.clock import Deadline
 from hubbench.formulation.model import curve_model
 from hubbench.hub import Hub, Input, Output, Storage
 from hubbench.relaxation.tightening import untightened
@@ -24,6 +23,6 @@ def load_kernels() -> None:
     model, _ = curve_model(Hub("tiny", len(ones), (source,), (load,), storages=(store,)))
     stages = Stages(untightened(model))
     space = StateSpace(model.chains[0], commitments_as_states(stages), None)
-    next(Programme(stages, space, np.zeros(len(stages.coupling)), Accuracy(1e-3), Deadline()).iterations(np.inf))
+    next(Programme(stages, space, np.zeros(len(stages.coupling)), Accuracy(1e-3)).iterations(np.inf))
     with_reachable_levels(model, model.chains[0], np.zeros(len(model.problem.cost)), -ones, ones)
     lower_envelope(*np.empty((3, 0, 4)))

@@ -22,8 +22,8 @@ _MOST_NODES = 1000
 
 def search(model: Model, target: Target, start: Array | None = None, node_limit: float = math.inf) -> Bounds:
     """Search a model, from a feasible `start` if one is known. With a solution, it ends at the `node_limit`."""
-    bounds = Bounds(target)
-    bounds.submit(start, model.problem)
+    bounds = Bounds(model, target)
+    bounds.submit(start)
     # Where tightening finds no solution, the LP gets the last word on the model as it stands.
     resume((tighten(model) if target.reduce else None) or untightened(model), bounds, node_limit)
     return bounds
@@ -31,21 +31,13 @@ def search(model: Model, target: Target, start: Array | None = None, node_limit:
 
 def resume(tight: Tightened, bounds: Bounds, node_limit: float = math.inf) -> None:
     """Branch for as long as few binaries matter, then hand what is left to a MILP solver."""
-    tree = _tree(tight, bounds)
-    if not bounds.target.branches_itself:
-        tree.grow(1)
-    elif node_limit < math.inf:
-        tree.grow(node_limit)
-    else:
-        tree.grow(_MOST_NODES, _MOST_BINARIES)
+    limits = (node_limit, math.inf) if node_limit < math.inf else (_MOST_NODES, _MOST_BINARIES)
+    tree = grow_tree(tight, bounds, *limits) if bounds.target.branches_itself else grow_tree(tight, bounds, 1)
     if not bounds.done and (node_limit == math.inf or bounds.incumbent is None):
         solve_in_rounds(tree.lp, tree.root, bounds, polish)
 
 
-def grow_tree(tight: Tightened, bounds: Bounds, node_limit: float) -> None:
-    _tree(tight, bounds).grow(node_limit)
-
-
-def _tree(tight: Tightened, bounds: Bounds) -> Tree:
-    lp = HullLP(tight)
-    return Tree(lp, bounds, Diver(lp, bounds))
+def grow_tree(tight: Tightened, bounds: Bounds, node_limit: float, binary_limit: float = math.inf) -> Tree:
+    tree = Tree(lp := HullLP(tight), bounds, Diver(lp, bounds))
+    tree.grow(node_limit, binary_limit)
+    return tree

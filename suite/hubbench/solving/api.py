@@ -37,6 +37,7 @@ def solve(
     sizes: Sizes | None = None,
     rolling: float | None = None,
     advance: float | None = None,
+    work_limit: float | None = None,
 ) -> Result:
     """Solve a hub, case file or bundled case by `lp`, `milp`, `nlp` or `certified`.
 
@@ -46,7 +47,7 @@ def solve(
     `replay` puts the schedule through the true curves, and certifies the optimum to measure its regret.
     `sizes` holds a design: sizes by name, an earlier result, or the path of that result as JSON.
     `rolling` plans so many hours ahead, keeps the first `advance` of them, and plans again. `replay` then closes
-    the loop.
+    the loop. `work_limit` ends a solve after so much work, and so at the same point on every run.
     """
     options = Options.of(
         method,
@@ -58,6 +59,7 @@ def solve(
         gap=gap,
         time_limit=time_limit,
         threads=threads,
+        work_limit=work_limit,
     )
     if replay and method not in ("lp", "milp"):
         raise InputError(f"replay: only for lp and milp. A schedule from {method} is on the true curves already.")

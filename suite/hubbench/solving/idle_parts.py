@@ -19,14 +19,17 @@ def without_idle_parts(dispatch: Dispatch, laws: Laws, verdict: Verdict) -> tupl
 
     A part that holds a reserve therefore stays.
     """
-    for part in dispatch.hub.sized:
-        assert part.size is not None
-        least = 0.0 if part.size.optional else part.size.minimum
-        if dispatch.sizes[part.name] > least and _is_idle(dispatch, part):
-            lean = _resized(dispatch, part, least)
-            if not (found := check(lean, laws, None)).faults and found.cost - verdict.cost <= _rounding(verdict):
-                dispatch, verdict = lean, found
+    for part, least in idle_parts(dispatch):
+        lean = _resized(dispatch, part, least)
+        if not (found := check(lean, laws, None)).faults and found.cost - verdict.cost <= _rounding(verdict):
+            dispatch, verdict = lean, found
     return dispatch, verdict
+
+
+def idle_parts(dispatch: Dispatch) -> list[tuple[Sizable, float]]:
+    """Those that carry no flow and could be smaller, each with its least size."""
+    least = [(part, 0.0 if part.size.optional else part.size.minimum) for part in dispatch.hub.sized if part.size]
+    return [(part, size) for part, size in least if dispatch.sizes[part.name] > size and _is_idle(dispatch, part)]
 
 
 def _rounding(verdict: Verdict) -> float:

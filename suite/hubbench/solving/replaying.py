@@ -1,10 +1,12 @@
 """A schedule put through the true curves, repaired, and set beside the true optimum."""
 
+import math
 from dataclasses import replace
 from typing import TypeVar
 
+from hubbench import work
 from hubbench.check import TOLERANCE
-from hubbench.clock import INTERRUPT, Deadline
+from hubbench.clock import INTERRUPT
 from hubbench.hub import Hub
 from hubbench.options import Options
 from hubbench.replay.penalties import penalised, without_new_penalties
@@ -19,9 +21,15 @@ from hubbench.solving.solve import solve_with
 
 _Replayed = TypeVar("_Replayed", Result, Score)
 
+_STRICT_WORK = 20.0
+"""For a repair that pays no new penalty, before one that does is sought."""
+
+_STRICT_WORK_PER_STEP = 1e-2
+"""And so much more for each step."""
+
 
 def with_replay(hub: Hub, result: Result, options: Options) -> Result:
-    """The result with its schedule replayed and repaired, which gets a time limit of its own."""
+    """The result with its schedule replayed and repaired, which gets limits of its own."""
     if result._dispatch is None or result.method not in ("lp", "milp") or INTERRUPT.is_set():
         return result
     try:
@@ -34,7 +42,7 @@ def with_replay(hub: Hub, result: Result, options: Options) -> Result:
 def with_reference(hub: Hub, replayed: _Replayed, options: Options) -> _Replayed:
     """Set a replay beside the certified optimum, against which the regret is measured.
 
-    It gets a time limit of its own.
+    It gets limits of its own.
     """
     if replayed.replay is None or INTERRUPT.is_set():
         return replayed
@@ -61,7 +69,7 @@ def replay_of(hub: Hub, plan: Plan, options: Options) -> tuple[Replay, list[str]
     if repaired is None:
         return replay, [
             *warnings,
-            "No repair was found: no dispatch on the true curves turned up within the time limit.",
+            "No repair was found: no dispatch on the true curves turned up within the limit.",
         ]
     replay = replace(replay, repaired_cost=repaired.cost, repaired_schedule=repaired.dispatch.frame())
     return replay, warnings + list(repaired.caveats)
@@ -71,12 +79,14 @@ def replayed_and_repaired(
     hub: Hub, plan: Plan, options: Options, *, quick: bool = False
 ) -> tuple[Replay, Repair | None, list[str]]:
     """Replay and repair a plan of a plant with no open size. The replay does not hold the repair yet."""
-    deadline, strict = Deadline.after(options.time_limit), without_new_penalties(hub, plan)
+    strict, repaired = without_new_penalties(hub, plan), None
     replay, start, warnings = follow_plan(strict, plan)
-    repaired = repair(strict, plan, start, deadline if strict is hub else deadline.share(1 / 2), quick=quick)
-    if repaired is None and strict is not hub and (repaired := repair(hub, plan, start, deadline, quick=quick)):
-        paid = f"No repair was found without more of {' or '.join(penalised(hub))}, so it pays that penalty."
-        repaired = repaired._replace(caveats=(paid, *repaired.caveats))
+    with work.limit(options.work_limit, options.time_limit):
+        with work.allowance(math.inf if strict is hub else _STRICT_WORK + _STRICT_WORK_PER_STEP * hub.steps):
+            repaired = repair(strict, plan, start, quick=quick)
+        if repaired is None and strict is not hub and (repaired := repair(hub, plan, start, quick=quick)):
+            paid = f"No repair was found without more of {' or '.join(penalised(hub))}, so it pays that penalty."
+            repaired = repaired._replace(caveats=(paid, *repaired.caveats))
     return replay, repaired, warnings
 
 

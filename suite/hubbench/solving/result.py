@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from hubbench.errors import HubbenchError
 from hubbench.hub.dispatch import Dispatch
 from hubbench.options import Options
+from hubbench.progress import PhaseDone
 from hubbench.replay.record import BrokenRule, Replay, Replayed
 from hubbench.solving.notebook import summary_html
 
@@ -13,13 +14,13 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.figure import Figure
 
-SOLVED = ("optimal", "local_optimum", "time_limit")
+SOLVED = ("optimal", "local_optimum", "time_limit", "work_limit")
 """The statuses that come with a checked schedule."""
 
 FIELDS = (
     "case", "method", "segments", "backend", "encoding", "breakpoints", "reduce", "status", "cost",
     "lower_bound", "gap", "build_seconds", "solve_seconds", "variables", "binaries", "constraints",
-    "max_violation", "warnings", "message", "breakdown", "totals", "sizes",
+    "max_violation", "warnings", "message", "breakdown", "totals", "sizes", "work", "rests_on",
 )  # fmt: skip
 
 
@@ -56,6 +57,11 @@ class Result(Replayed):
     rolling: float | None = None
     """The hours that each plan saw, in rolling operation. It kept the first `advance` of them."""
     advance: float | None = None
+    work: float | None = None
+    """The effort of the solve, counted and not timed. It is None on a backend that does not promise to repeat."""
+    rests_on: str | None = None
+    """`hubbench` if it recomputed every part of the bound itself, or else the solver whose word it took."""
+    _phases: tuple[PhaseDone, ...] = field(default=(), repr=False)
 
     @property
     def solved(self) -> bool:

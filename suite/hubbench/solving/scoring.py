@@ -25,6 +25,7 @@ def score(
     gap: float = DEFAULT_GAP,
     time_limit: float = DEFAULT_TIME_LIMIT,
     threads: int | None = None,
+    work_limit: float | None = None,
 ) -> Score:
     """Put a schedule, as a data frame or a file with a row per step, through the case's true curves.
 
@@ -32,7 +33,7 @@ def score(
     `columns` maps hubbench's names to the frame's own, as in `{"chp.out.heat": "-p2"}`. A case with sizes takes
     them from `sizes` or from the columns `NAME.size`. Bad input raises `InputError`.
     """
-    options = Options.of("certified", gap=gap, time_limit=time_limit, threads=threads)
+    options = Options.of("certified", gap=gap, time_limit=time_limit, threads=threads, work_limit=work_limit)
     hub = load_case(case)
     schedule = Schedule(hub, frame, columns or {})
     if sizes is None:

@@ -4,20 +4,23 @@ import math
 from dataclasses import replace
 from typing import Any
 
-from hubbench import diagnosis, progress
-from hubbench.backends.inventory import default_backend, version_of
+from hubbench import diagnosis, progress, work
+from hubbench.backends.inventory import backend_named, default_backend, version_of
 from hubbench.backends.linear import require_sos2
-from hubbench.check import Laws, check
+from hubbench.backends.solution import Solution
+from hubbench.check import Laws, Verdict, check
 from hubbench.clock import CLOCK, INTERRUPT
 from hubbench.errors import HubbenchError, InputError, UnavailableError
-from hubbench.hub import Hub
+from hubbench.hub import Array, Hub
+from hubbench.hub.dispatch import Dispatch
 from hubbench.methods import recipes
 from hubbench.methods.ties import with_ties_broken
 from hubbench.options import FINEST_GAP, Options
+from hubbench.search.guard import FalseBound
 from hubbench.search.strategy import prepare
-from hubbench.solving.idle_parts import without_idle_parts
+from hubbench.solving.idle_parts import idle_parts, without_idle_parts
 from hubbench.solving.result import Result, result_of
-from hubbench.tolerances import CONTRADICTION, ZERO_COST
+from hubbench.tolerances import CONTRADICTION, RESIDUE, ZERO_COST
 
 INTERRUPTED = "The solve was interrupted. This is the best checked schedule so far, if there is one."
 
@@ -29,10 +32,37 @@ def solve_with(hub: Hub, options: Options) -> Result:
         raise
     except UnavailableError as error:
         return result_of(hub.name, options, "unavailable", message=str(error))
+    except FalseBound as error:
+        return result_of(hub.name, options, "invalid", message=f"{error} No bound of this solve can be believed.")
     except HubbenchError as error:
         return result_of(hub.name, options, "error", message=str(error))
     except MemoryError:
         return result_of(hub.name, options, "out_of_memory", message="The solve ran out of memory.")
+
+
+def work_of(counted: float, options: Options) -> float | None:
+    return counted if backend_named(options.backend).can.counts_work else None
+
+
+def uncounted(options: Options) -> list[str]:
+    """The warning for a work limit on a backend that counts none."""
+    if options.work_limit == math.inf or backend_named(options.backend).can.counts_work:
+        return []
+    return [f"{options.backend} counts no work, so its seconds stand in for it, and another run may end elsewhere."]
+
+
+def _with_ties_broken(hub: Hub, built: recipes.Built, found: Solution, x: Array) -> Solution:
+    """At a limit this must not lower the cost, or a higher limit could end dearer. Rolling plans are exempt."""
+    untied, prices = with_ties_broken(built.model, built.layout, x, found.duals), built.model.problem.cost
+    same = math.isclose(prices @ untied, prices @ x, rel_tol=RESIDUE)
+    return replace(found, x=untied) if same or found.status != "stopped" or hub.steps_after else found
+
+
+def _checked(hub: Hub, options: Options, built: recipes.Built, x: Array) -> tuple[Dispatch, Verdict]:
+    dispatch = replace(built.layout.dispatch(x), hub=hub)
+    claimed = float(built.model.problem.cost @ built.layout.tidy(x))
+    verdict = check(dispatch, laws := Laws(options.method, options.segments, built.breakpoints), claimed)
+    return (dispatch, verdict) if verdict.faults else without_idle_parts(dispatch, laws, verdict)
 
 
 def _solve(hub: Hub, options: Options) -> Result:
@@ -44,30 +74,39 @@ def _solve(hub: Hub, options: Options) -> Result:
     if options.reduce:
         prepare(hub)
     progress.announce(math.inf, -math.inf)
-    began = CLOCK.now()
-    built = recipes.build(hub, options, began + options.time_limit, announce=True)
-    ready = CLOCK.now()
-    found, size, target = built.solve()
+    began, cause = CLOCK.now(), None
+    with work.limit(options.work_limit, options.time_limit) as limit:
+        with progress.noting_phases() as phases:
+            built = recipes.build(hub, options, announce=True)
+            ready = CLOCK.now()
+            found, size, target = built.solve()
+        if found.status in ("infeasible", "unbounded"):
+            cause = diagnosis.explain(hub, options)
     if found.x is not None:
-        found = replace(found, x=with_ties_broken(built.model, built.layout, found.x, found.duals))
+        found = _with_ties_broken(hub, built, found, found.x)
     fields: dict[str, Any] = {"build_seconds": ready - began, "solve_seconds": CLOCK.now() - ready}
     interrupted = (INTERRUPTED,) if INTERRUPT.is_set() else ()
-    fields |= {"warnings": (*hub.notes, *found.warnings, *interrupted)} | (size._asdict() if size else {})
+    fields |= {"warnings": (*hub.notes, *found.warnings, *interrupted, *uncounted(options))}
+    fields |= {"work": work_of(limit.work, options), "_phases": tuple(phases)} | (size._asdict() if size else {})
     bound = found.bound if math.isfinite(found.bound) else None
-    if found.status in ("infeasible", "unbounded"):
-        status, message = diagnosis.explain(hub, options, target.deadline.remaining)
-        fields["solve_seconds"] = CLOCK.now() - ready
-        return result_of(hub.name, options, status, message=message, **fields)
+    if cause is not None:
+        rests_on = found.rests_on if cause[0] == found.status == "infeasible" else None
+        return result_of(hub.name, options, cause[0], message=cause[1], rests_on=rests_on, **fields)
+    rests_on = None if bound is None else found.rests_on
     if found.x is None:
-        within = "before the interrupt" if interrupted else f"within {options.time_limit:g} s"
-        message = found.message or f"No solution was found {within}."
-        return result_of(hub.name, options, found.status, lower_bound=bound, message=message, **fields)
+        within = f"{options.time_limit:g} s" if limit.timed_out else f"{options.work_limit:g} units of work"
+        message = (
+            found.message or f"No solution was found {'before the interrupt' if interrupted else f'within {within}'}."
+        )
+        return result_of(
+            hub.name, options, found.status, lower_bound=bound, rests_on=rests_on, message=message, **fields
+        )
 
-    dispatch = replace(built.layout.dispatch(found.x), hub=hub)
-    claimed = float(built.model.problem.cost @ built.layout.tidy(found.x))
-    verdict = check(dispatch, laws := Laws(options.method, options.segments, built.breakpoints), claimed)
-    if not verdict.faults:
-        dispatch, verdict = without_idle_parts(dispatch, laws, verdict)
+    dispatch, verdict = _checked(hub, options, built, found.x)
+    for x in (x for x in found.earlier if idle_parts(replace(built.layout.dispatch(x), hub=hub))):
+        lean, passed = _checked(hub, options, built, x)
+        if not (verdict.faults or passed.faults) and passed.cost < verdict.cost:
+            dispatch, verdict = lean, passed
     fields["max_violation"] = verdict.max_violation if math.isfinite(verdict.max_violation) else None
     faults, cost = verdict.faults, verdict.cost
     if bound is not None and bound - cost > CONTRADICTION * max(abs(cost), target.floor / ZERO_COST):
@@ -77,10 +116,10 @@ def _solve(hub: Hub, options: Options) -> Result:
         return result_of(hub.name, options, "invalid", message=message, **fields)
     fields["warnings"] += tuple(verdict.warnings)
     fields |= {"breakdown": verdict.breakdown, "totals": verdict.totals, "sizes": hub.design | dispatch.sizes}
-    status = found.status
+    status = found.status if found.status != "stopped" else "time_limit" if limit.timed_out else "work_limit"
     if bound is not None:
         gap = target.gap_between(cost, bound)
-        fields |= {"lower_bound": min(bound, cost), "gap": gap}
+        fields |= {"lower_bound": min(bound, cost), "gap": gap, "rests_on": rests_on}
         if status == "optimal" and gap > target.gap + FINEST_GAP:
             status = "local_optimum"
             fields["warnings"] += (f"The solver called this optimal, but proved only a gap of {gap:.2g}.",)

@@ -16,12 +16,24 @@ class Comparison(NamedTuple):
 
 
 def compare_with(
-    hub: Hub, reference: Reference, backend: str | None, reduce: bool, gap: float, time_limit: float
+    hub: Hub,
+    reference: Reference,
+    backend: str | None,
+    reduce: bool,
+    gap: float,
+    time_limit: float,
+    work_limit: float | None = None,
 ) -> Comparison:
     method = "certified" if reference.method == "optimum" else reference.method
     backend = backend if backend and takes(backend, method) else None
     options = Options.of(
-        method, segments=reference.segments, backend=backend, reduce=reduce, gap=gap, time_limit=time_limit
+        method,
+        segments=reference.segments,
+        backend=backend,
+        reduce=reduce,
+        gap=gap,
+        time_limit=time_limit,
+        work_limit=work_limit,
     )
     result = solve_with(hub, options)
     low, high = reference.cost - reference.tolerance, reference.cost + reference.tolerance

@@ -8,7 +8,7 @@ from hubbench.formulation.model import curve_model
 from hubbench.search.bounds import Bounds
 from hubbench.search.heuristics.designs.descent import Descent
 from hubbench.search.heuristics.designs.local_search import Designer
-from hubbench.search.heuristics.designs.operating import Operator
+from hubbench.search.heuristics.designs.trials import Trials
 from hubs import boiler_case
 from proofs import Stated, target
 
@@ -23,7 +23,7 @@ def boilers(count, demand):
 
 def test_a_descent_with_units_that_are_off_in_some_steps():
     """The load of 20 needs the small unit alone, and that of 100 both."""
-    model, bounds = boilers(2, [20, 100]), Bounds(target(1e-6))
+    bounds = Bounds(model := boilers(2, [20, 100]), target(1e-6))
     Descent(model, bounds).from_design({"boiler_1": 80, "boiler_2": 25})
     assert model.violation(bounds.incumbent) <= 1e-8
     assert list(model.sizes_in(bounds.incumbent).values()) == pytest.approx([80, 20], rel=1e-4)
@@ -31,17 +31,17 @@ def test_a_descent_with_units_that_are_off_in_some_steps():
 
 
 def test_a_descent_from_a_design_that_falls_short():
-    model, bounds = boilers(1, [70, 100]), Bounds(target(1e-6))
+    bounds = Bounds(model := boilers(1, [70, 100]), target(1e-6))
     Descent(model, bounds).from_design({"boiler_1": 20})
     assert model.sizes_in(bounds.incumbent) == pytest.approx({"boiler_1": 100}, rel=1e-4)
 
 
 def test_units_that_are_not_worth_their_fixed_cost_are_dropped():
-    model, bounds = boilers(6, [90, 100]), Bounds(target(1e-6))
+    bounds = Bounds(model := boilers(6, [90, 100]), target(1e-6))
     relaxed = np.zeros(len(model.problem.cost))
     for columns in model.design.columns.values():
         relaxed[columns.size] = 100 / 6
-    Designer(model, bounds, Operator(model, bounds, None)).from_root(model, relaxed, 0.0)
+    Designer(model, bounds, Trials(model, bounds, None)).from_root(model, relaxed, 0.0)
     assert list(model.sizes_in(bounds.incumbent).values()) == pytest.approx([100, 0, 0, 0, 0, 0], rel=1e-4)
 
 

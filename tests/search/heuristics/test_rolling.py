@@ -6,7 +6,7 @@ import pytest
 import hubbench
 from hubbench.search.bounds import Bounds
 from hubbench.search.heuristics.schedules.levels import with_reachable_levels
-from hubbench.search.heuristics.schedules.mending import Mender
+from hubbench.search.heuristics.schedules.repair import Repairer
 from hubbench.search.heuristics.schedules.rolling import Lookahead
 from hubs import boiler_case
 from plants import island, random_plant
@@ -15,10 +15,10 @@ from proofs import Stated, target
 
 def rolled(stated, view=4, advance=2):
     """From no guess and with no prices."""
-    problem, bounds = stated.slicer.problem, Bounds(target(1e-6))
+    problem, bounds = stated.slicer.problem, Bounds(stated.model, target(1e-6))
     guess, unpriced = np.clip(0, problem.lower, problem.upper), np.zeros(len(problem.row_lower))
-    x = Mender(stated.slicer, Lookahead(view, advance)).from_scratch(guess, unpriced, bounds.target)
-    assert bounds.submit(x, problem)
+    x = Repairer(stated.slicer, Lookahead(view, advance)).from_scratch(guess, unpriced, bounds.target)
+    assert bounds.submit(x)
     return bounds
 
 

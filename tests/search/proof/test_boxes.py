@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import hubbench
-from hubbench.search import strategy
+from hubbench.search import plan, strategy
 from hubbench.search.monolithic import search
 from hubs import boiler_case
 from plants import random_plant
@@ -17,7 +17,7 @@ SEEDS = range(8)
 
 @pytest.fixture(autouse=True)
 def straight_to_boxes(monkeypatch):
-    monkeypatch.setattr(strategy, "_SMALL_DESIGN_NODES", 0)
+    monkeypatch.setattr(plan, "_SMALL_DESIGN_NODES", 0)
 
 
 @pytest.mark.parametrize(("seed", "segments"), [*((seed, 2) for seed in SEEDS), (3, None), (6, None)])

@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import hubbench
-from hubbench.clock import Deadline
 from hubbench.relaxation.tightening import tighten
 from hubbench.search.horizons import MEDIUM_HORIZON
 from hubbench.search.monolithic import search
@@ -41,11 +40,9 @@ def test_a_programme_bounds_a_box_and_becomes_exact_as_it_narrows(battery):
         }
         box = {name: replace(spans[name], least=low, most=high, optional=False) for name, (low, high) in ends.items()}
         stages = Stages(tighten(with_straight_investments(stated.model.within(box))))
-        *_, priced = (dual := LagrangianDual(stages, Accuracy(1e-5), Deadline())).ascend()
+        *_, priced = (dual := LagrangianDual(stages, Accuracy(1e-5))).ascend()
         carried = StateSpace(stores_as_states(stages)[0], commitments_as_states(stages), None)
-        *_, last = Programme(stages, carried, priced.multipliers, dual.accuracy, Deadline()).iterations(
-            1e-5 * best.cost
-        )
+        *_, last = Programme(stages, carried, priced.multipliers, dual.accuracy).iterations(1e-5 * best.cost)
         assert max(priced.bound, last.bound) <= stated.known[1] * (1 + 1e-7)
         losses.append((1 - priced.bound / best.cost, 1 - last.bound / best.cost))
     by_prices, by_programme = losses[-1]
@@ -72,9 +69,9 @@ def test_a_straight_investment_is_nowhere_dearer_than_the_true_one(seed):
 def test_a_long_design_is_proven_against_the_literal_milp():
     hub = hubbench.build_case(sized_island(120))
     ours = hubbench.solve(hub, "milp", segments=1, gap=1e-2)
-    literal = hubbench.solve(hub, "milp", segments=1, gap=1e-2, reduce=False, time_limit=3)
-    assert ours.status == "optimal" and (literal.lower_bound or 0) <= ours.cost
-    assert ours.lower_bound <= (literal.cost or np.inf)
+    literal = hubbench.solve(hub, "milp", segments=1, gap=1e-2, reduce=False, work_limit=2)
+    assert ours.status == "optimal" and 0.9 * ours.cost < literal.lower_bound <= ours.cost
+    assert ours.lower_bound <= literal.cost < 1.1 * ours.cost
 
 
 @pytest.mark.parametrize("most", [400, 1e9])
@@ -100,9 +97,10 @@ def test_a_size_that_costs_nothing_is_not_called_optimal_beyond_what_was_searche
     )
     case["inputs"]["solar"] = {"carrier": "power", "max": 1, "size": {"max": 1e9}}
     case["outputs"]["export"] = {"carrier": "power", "price": 1e-4}
-    result = hubbench.solve(hubbench.build_case(case), "certified", gap=1e-2, time_limit=30)
+    result = hubbench.solve(hubbench.build_case(case), "certified", gap=1e-2, work_limit=30)
     best = (75 - 1e5) * (MEDIUM_HORIZON + 2)
-    assert result.solved and (result.lower_bound is None or result.lower_bound <= best * (1 - 1e-9))
+    assert result.solved and best * (1 + 1e-2) <= result.lower_bound <= best * (1 - 1e-9)
+    assert (result.status == "optimal") == (result.cost <= best * (1 - 1e-2))
 
 
 def test_no_size_can_serve_a_load_at_night():

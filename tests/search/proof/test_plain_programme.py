@@ -11,7 +11,6 @@ import pytest
 
 import hubbench
 import plain_programme as plain
-from hubbench.clock import Deadline
 from hubbench.search.proof.cost_to_go.programme import Programme
 from hubbench.search.proof.cost_to_go.state import StateSpace, stores_as_states
 from hubbench.search.proof.steps.stages import Accuracy, Stages
@@ -55,7 +54,7 @@ def compiled_bounds(plant):
     """Each iteration's bound, from the programme alone."""
     stages = Stages(Stated(as_case(plant)).tight)
     space = StateSpace.around(stages, *stores_as_states(stages))
-    programme = Programme(stages, space, np.zeros(len(stages.coupling)), Accuracy(1e-6), Deadline())
+    programme = Programme(stages, space, np.zeros(len(stages.coupling)), Accuracy(1e-6))
     return [progress.bound for progress in programme.iterations(float(TOLERANCE))]
 
 

@@ -3,7 +3,6 @@
 import numpy as np
 import pytest
 
-from hubbench.clock import Deadline
 from hubbench.search.proof.boxes.exact_master import Master
 from hubbench.search.proof.prices.column_generation import LagrangianDual
 from hubbench.search.proof.prices.lagrangian import lagrangian_bound
@@ -16,7 +15,7 @@ EXACT = Accuracy(1e-8)
 
 
 def best_of(stages):
-    dual = LagrangianDual(stages, EXACT, Deadline())
+    dual = LagrangianDual(stages, EXACT)
     for best in dual.ascend():
         if dual.gap < 1e-6 * abs(best.bound):
             break
@@ -33,9 +32,9 @@ def test_a_linear_hub_has_no_duality_gap(seed):
 def test_the_interior_point_master_reaches_the_bound_of_the_simplex(seed):
     stages = Stages(Stated(random_plant(seed, steps=50), 2).tight)
     master = Master(stages, EXACT)
-    master.seed(Deadline())
-    master.converge(1e-4, np.inf, Deadline())
-    assert best_of(stages).bound == pytest.approx(master.best.dual_bound, rel=2e-5)
+    master.seed()
+    master.converge(1e-4, np.inf)
+    assert best_of(stages).bound == pytest.approx(master.best.bound, rel=2e-5)
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -45,7 +44,7 @@ def test_any_multipliers_give_a_bound(seed):
     assert np.isfinite(best.bound)
     for noise in (0, 1e-6, 1e-3, 1e-1, 10):
         multipliers = (best.multipliers + noise * random.normal(size=len(stages.coupling))) * stages.coupling
-        stated.assert_below(lagrangian_bound(stages, multipliers, EXACT, Deadline()).bound)
+        stated.assert_below(lagrangian_bound(stages, multipliers, EXACT).bound)
 
 
 @pytest.mark.parametrize(("seed", "segments"), [*((seed, 3) for seed in range(12)), (12, None), (13, None)])

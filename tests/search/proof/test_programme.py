@@ -16,6 +16,11 @@ def carried(stated, gap=1e-6):
     return stated.by_stages(gap)[0]
 
 
+def without_prices(monkeypatch):
+    for phase in ("first_schedule", "lagrangian_bound"):
+        monkeypatch.setattr(ByPrices, phase, lambda self: None)
+
+
 @pytest.mark.parametrize("backups", [True, False])
 @pytest.mark.parametrize("seed", range(10))
 def test_bounds_enclose_the_optimum(seed, backups):
@@ -49,7 +54,7 @@ def test_a_cycle(seed):
 @pytest.mark.parametrize("seed", range(16))
 def test_starts_minimum_times_and_peaks_need_no_prices(seed, monkeypatch):
     """Billing periods of two steps hang on the level that they inherit, so there the programme need only be right."""
-    monkeypatch.setattr(ByPrices, "phases", lambda self, planning: ())
+    without_prices(monkeypatch)
     stated = Stated(case := plant_as_built(seed, 8), 2)
     stated.assert_encloses(bounds := carried(stated, 5e-3))
     assert bounds.incumbent is not None
@@ -92,7 +97,7 @@ def test_reserves_and_rules_on_starts_whether_or_not_they_fit(seed, states, monk
     ids=lambda rule: next(iter(rule)),
 )
 def test_an_island_with_a_rule_needs_no_prices(rule, monkeypatch):
-    monkeypatch.setattr(ByPrices, "phases", lambda self, planning: ())
+    without_prices(monkeypatch)
     case = island(20)
     case["storages"]["battery"] |= {"initial_level": 300, "final_level": "free"}
     plain = Stated(case, 2).known[1]

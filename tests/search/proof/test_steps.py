@@ -7,7 +7,6 @@ import pytest
 
 from hubbench.backends.highs import Highs
 from hubbench.backends.solution import Settings
-from hubbench.clock import Deadline
 from hubbench.relaxation.cells import first_cells
 from hubbench.relaxation.hulls import relax
 from hubbench.search.kernels import load_kernels
@@ -51,7 +50,7 @@ def one_step(stages, step, prices, limits):
 
 def by_highs(part):
     p = relax(part.model, [cells.opened(np.arange(len(cells))) for cells in first_cells(part)]).problem
-    found = Highs().solve(p, Settings(0, np.inf, presolve=False))
+    found = Highs().solve(p, Settings(0, presolve=False))
     assert found.status in ("optimal", "infeasible")
     return found.cost
 
@@ -65,7 +64,7 @@ def test_steps_agree_with_highs(kind):
             case = random_plant(seed, steps=4, sizing=kind == "sized")
         stages, prices, limits = posed(stated := Stated(case, 3), seed)
         if stated.model.segmented:
-            solved = stages.solve(STEPS, prices, Accuracy(1e-9), Deadline(), limits)
+            solved = stages.solve(STEPS, prices, Accuracy(1e-9), limits)
             ours += (np.c_[solved.bound, solved.cost] + stages.step_constants[:, None]).tolist()
             theirs += [by_highs(one_step(stages, step, prices, limits)) for step in STEPS]
     assert np.isfinite(theirs).sum() >= 8
@@ -77,7 +76,7 @@ def test_coarse_and_fine_bounds_hold_on_true_curves(seed):
     stages, prices, limits = posed(stated := Stated(random_case(seed, steps=4)), seed)
     costs = np.array([search(one_step(stages, step, prices, limits).model, target(1e-7)).cost for step in STEPS])
     for gap in (1e-2, 1e-6):
-        bounds = stages.solve(STEPS, prices, Accuracy(gap), Deadline(), limits).bound + stages.step_constants
+        bounds = stages.solve(STEPS, prices, Accuracy(gap), limits).bound + stages.step_constants
         assert np.all(bounds <= costs + 1e-7)
     assert bounds == pytest.approx(costs, abs=1e-4 * stated.model.problem.typical_cost)
 
@@ -86,7 +85,7 @@ def test_limits_with_leeway_do_not_free_a_state():
     stages = Stages(Stated(island(4), 2).tight)
     states = stages.model.problem.integer[stages.interface]
     limits = np.where(states, np.array([-1e-9, 3e-9])[:, None, None], stages.no_limits())
-    solved = stages.solve(STEPS, -1e4 * states, Accuracy(1e-6), Deadline(), limits)
+    solved = stages.solve(STEPS, -1e4 * states, Accuracy(1e-6), limits)
     assert np.isfinite(solved.cost).any() and not stages.values(STEPS, solved)[states].any()
 
 

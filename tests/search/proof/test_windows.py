@@ -7,19 +7,20 @@ from hubbench.formulation.problem import SHARED
 from hubbench.search.bounds import Bounds
 from hubbench.search.drivers.by_windows import by_windows
 from hubbench.search.drivers.hints import Hints
+from hubbench.search.horizons import Horizon
 from hubbench.search.proof.windows.copies import Multipliers
 from hubbench.search.proof.windows.cuts import Cuts
-from hubbench.search.strategy import decompose
+from hubbench.search.strategy import solve_model
 from hubs import random_case
 from plants import random_plant
-from proofs import Stated, target
+from proofs import Stated, as_if, target
 
 
 def in_windows(stated, cuts, multipliers):
-    bounds, problem = Bounds(target(1e-6)), stated.tight.model.problem
+    bounds, problem = Bounds(stated.model, target(1e-6)), stated.tight.model.problem
     chosen = Cuts(problem, np.zeros(len(problem.cost)), np.zeros(problem.steps), 3, stated.hub.period_length)
     chosen.steps = cuts
-    by_windows(stated.slicer, chosen, Hints.none(problem)._replace(multipliers=multipliers), stated.mender, bounds)
+    by_windows(stated.slicer, chosen, Hints.none(problem)._replace(multipliers=multipliers), stated.repairer, bounds)
     return bounds
 
 
@@ -64,6 +65,7 @@ def test_the_whole_decomposition_meets_its_gap(seed, segments, gap, options):
     if "backend" in options:
         pytest.importorskip("pyscipopt")
     stated = Stated(random_case(seed, steps=8), segments)
-    decompose(stated.tight, bounds := Bounds(target(gap, **options)), 8, 2)
+    with as_if(Horizon.MEDIUM):
+        bounds = solve_model(stated.model, target(gap, **options), stated.hub)
     stated.assert_encloses(bounds)
     assert bounds.closed

@@ -12,7 +12,7 @@ _STEP_SHARE = 1 / 10
 """Of the tolerance, for the gaps of the steps themselves. Their enclosures and bounds lose a few times that."""
 
 _MOST_SHARPENING = 15
-"""A pass is at most this many times more exact than the last, so that a time limit finds a recent one complete."""
+"""A pass is at most this many times more exact than the last, so that a limit finds a recent one complete."""
 
 _LEAST_SHARPENING = 4
 """A pass is left out if the one that is needed is less than this many times more exact."""
@@ -20,7 +20,7 @@ _LEAST_SHARPENING = 4
 
 def needed(stages: Stages, bounds: Bounds) -> Accuracy:
     """The accuracy at which the steps' own gaps take their share of the tolerance."""
-    return Accuracy(_STEP_SHARE * bounds.tolerance(stages.model.problem) / stages.total_gap(Accuracy(1.0)))
+    return Accuracy(_STEP_SHARE * bounds.tolerance / stages.total_gap(Accuracy(1.0)))
 
 
 def ever_finer(stages: Stages, bounds: Bounds) -> Iterator[Accuracy]:

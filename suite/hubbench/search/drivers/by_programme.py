@@ -36,7 +36,7 @@ class ByProgramme:
         self._stages, self._space, self._hints, self._planner, self._bounds = stages, space, hints, planner, bounds
         self._relaxed, self._finished = relaxed, False
         first = next(ever_finer(stages, bounds))
-        self._programme = Programme(stages, space, hints.multipliers.rows, first, bounds.target.deadline)
+        self._programme = Programme(stages, space, hints.multipliers.rows, first)
         self._followed: Plan | None = None
         self._loss = 0.0
         """What the last schedule cost beyond its plan, because of the relaxed rules."""
@@ -53,7 +53,7 @@ class ByProgramme:
         for progress in self._programme.iterations(_PASS_GAPS * self._stages.total_gap(accuracy)):
             bounds.raise_to(progress.bound)
             _log.debug("programme: %.9g <= %.9g", bounds.dual_bound, bounds.cost)
-            if progress.moving and not self._planner.in_a_hurry:
+            if progress.moving and not self._planner.lacks_a_plan:
                 continue
             if self._is_worth_following(progress):
                 self._follow(progress, accuracy)
@@ -66,9 +66,9 @@ class ByProgramme:
         if plan is None or plan is self._followed or bounds.done:
             return False
         left, next_is_far_off = plan.cost - bounds.dual_bound, progress.last or self._space.peaks is not None
-        closes = left <= _CLOSING_SHARE * self._tolerance()
+        closes = left <= _CLOSING_SHARE * bounds.tolerance
         gains = next_is_far_off and left < _WORTH_FOLLOWING * (bounds.cost - bounds.dual_bound)
-        return self._planner.in_a_hurry or closes or gains
+        return self._planner.lacks_a_plan or closes or gains
 
     def _follow(self, progress: Progress, accuracy: Accuracy) -> None:
         assert progress.plan is not None
@@ -79,12 +79,9 @@ class ByProgramme:
 
     def _loses_too_much(self, progress: Progress) -> bool:
         left_to_gain = math.inf if progress.plan is None else progress.plan.cost - progress.bound
-        return self._loss > max(self._tolerance(), left_to_gain)
+        return self._loss > max(self._bounds.tolerance, left_to_gain)
 
     def _is_too_coarse_for_peaks(self, accuracy: Accuracy) -> bool:
         """Whether each further interval of a peak would have to be found again by a finer pass."""
         finer_is_needed = needed(self._stages, self._bounds).gap < COARSE.gap
         return self._space.peaks is not None and accuracy == COARSE and finer_is_needed
-
-    def _tolerance(self) -> float:
-        return self._bounds.tolerance(self._stages.model.problem)

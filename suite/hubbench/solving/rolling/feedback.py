@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 def with_closed_loop(
     hub: Hub, result: Result, options: Options, foresight: Foresight, on_plan: Callable[[], None] = lambda: None
 ) -> Result:
-    """The result with that operation as its replay, which gets a time limit of its own."""
+    """The result with that operation as its replay, which gets limits of its own."""
     if not result.solved or INTERRUPT.is_set():
         return result
     runs = list(foresight.runs(hub, to_the_end=False))

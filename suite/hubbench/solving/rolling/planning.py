@@ -4,21 +4,24 @@ import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-from hubbench import progress
+from hubbench import progress, work
 from hubbench.check import Laws, check
-from hubbench.clock import CLOCK, INTERRUPT, Deadline
+from hubbench.clock import CLOCK, INTERRUPT
 from hubbench.errors import HubbenchError, InputError
 from hubbench.hub import Hub
 from hubbench.methods.recipes import placed_breakpoints
-from hubbench.options import Options
+from hubbench.options import SHARED_WORK, Options
 from hubbench.solving.result import Result, result_of
 from hubbench.solving.rolling.history import History
 from hubbench.solving.rolling.supply import later_supply, owing_nothing, owing_what_it_can
 from hubbench.solving.rolling.views import Foresight, View
-from hubbench.solving.solve import solve_with
+from hubbench.solving.solve import solve_with, work_of
 
 _LONGER = 4
-"""A plan that has no schedule after its share of the time gets so many times as long, up to the whole limit."""
+"""A plan that has no schedule after its share of the work gets so many times as much."""
+
+_LATE_WORK = 0.02
+"""Once the time limit has passed, each plan starts with this, and so takes about its first schedule."""
 
 _MOST_WARNINGS = 3
 """Of those that the plans give. Hundreds of plans say much the same."""
@@ -33,11 +36,12 @@ class Stopped(HubbenchError):
 
 
 class RollingPlanner:
-    """So many plans share the time limit. `on_plan` is called before each solve."""
+    """So many plans share the work. `on_plan` is called before each solve."""
 
     def __init__(self, hub: Hub, options: Options, count: int, on_plan: Callable[[], None]) -> None:
         self._hub, self._options, self._count, self._on_plan = hub, options, count, on_plan
-        self._deadline, self.made = Deadline.after(options.time_limit), list[Result]()
+        self._ends, self.made = CLOCK.now() + options.time_limit, list[Result]()
+        self.work, self.timed_out = 0.0, False
         self._lengthened = set[int]()
 
     def plan(self, history: History, view: View) -> Result:
@@ -60,17 +64,24 @@ class RollingPlanner:
             yield owing_nothing(seen)
 
     def _solved(self, seen: Hub, view: View) -> Result:
-        """An infeasible plan gets the whole limit too, which the search for its cause may need."""
-        limit, left = self._options.time_limit, max(self._count - len(self.made), 1)
-        seconds = min(max(self._deadline.remaining / left, limit / self._count), limit)
+        """An infeasible plan gets the most work too, which the search for its cause may need."""
+        shared, left = self._options.shared_work, max(self._count - len(self.made), 1)
+        allowed, most = max((shared - self.work) / left, shared / self._count), max(shared, SHARED_WORK)
+        allowed = min(allowed, _LATE_WORK) if self.timed_out else allowed
         while True:
             self._on_plan()
-            found = solve_with(seen, replace(self._options, time_limit=seconds))
+            late = self.timed_out
+            with work.limit(seconds=self._options.time_limit if late else self._ends - CLOCK.now()) as attempt:
+                found = solve_with(seen, replace(self._options, work_limit=allowed))
+            self.work, self.timed_out = self.work + attempt.work, late or attempt.timed_out
             if INTERRUPT.is_set():
                 raise interrupted(self._hub, view)
-            if found.status not in ("no_solution", "infeasible") or seconds >= limit:
+            if found.status not in ("no_solution", "infeasible") or (late if attempt.timed_out else allowed >= most):
                 return found
-            seconds = limit if found.status == "infeasible" else min(_LONGER * seconds, limit)
+            if attempt.timed_out:
+                allowed = min(allowed, _LATE_WORK)
+            else:
+                allowed = most if found.status == "infeasible" else min(_LONGER * allowed, most)
 
     def lengthened(self, view: View, step: int) -> View:
         """The view, up to and with this step."""
@@ -79,8 +90,8 @@ class RollingPlanner:
         return view._replace(end=max(view.end, step + 1))
 
     @property
-    def hurried(self) -> list[Result]:
-        return [plan for plan in self.made if plan.status == "time_limit"]
+    def cut_off(self) -> list[Result]:
+        return [plan for plan in self.made if plan.status in ("time_limit", "work_limit")]
 
     def warnings(self) -> list[str]:
         """Those about steps are left out. The checker gives them again for the joint schedule, with its steps."""
@@ -89,11 +100,12 @@ class RollingPlanner:
 
     def caveats(self) -> Iterator[str]:
         """How the plans differ from those that were asked for."""
-        if hurried := self.hurried:
-            gap = max(math.inf if plan.gap is None else plan.gap for plan in hurried)
+        if cut_off := self.cut_off:
+            gap = max(math.inf if plan.gap is None else plan.gap for plan in cut_off)
+            what, more = ("time", "time") if self.timed_out else ("their share of the work", "work")
             yield (
-                f"{len(hurried):,} of {len(self.made):,} plans ran out of their share of the time limit, with gaps of "
-                f"up to {gap:.2g}. A longer limit or a wider gap avoids that."
+                f"{len(cut_off):,} of {len(self.made):,} plans ran out of {what}, with gaps of up to {gap:.2g}. "
+                f"A higher {more} limit or a wider gap avoids that."
             )
         if self._lengthened:
             yield (
@@ -163,7 +175,7 @@ def _checked(history: History, options: Options, planner: RollingPlanner) -> Res
     return result_of(
         hub.name,
         options,
-        "time_limit" if planner.hurried else "local_optimum",
+        "local_optimum" if not planner.cut_off else "time_limit" if planner.timed_out else "work_limit",
         cost=verdict.cost,
         max_violation=verdict.max_violation,
         warnings=(*hub.notes, *planner.warnings(), *verdict.warnings),
@@ -171,4 +183,5 @@ def _checked(history: History, options: Options, planner: RollingPlanner) -> Res
         totals=verdict.totals,
         sizes=dict(hub.design),
         _dispatch=dispatch,
+        work=work_of(planner.work, options),
     )

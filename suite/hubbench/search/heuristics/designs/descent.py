@@ -26,11 +26,7 @@ _LEEWAYS = (1.0, 1.5, 8.0)
 """A step that a design cannot meet takes the states of one whose sizes are within these factors, in turn."""
 
 _SPARE_WORTH = 1e-3
-"""In typical prices, a reward for running size. Where states tie, as in a peak that has no weight, more units then
-run, and the sizes can shrink."""
-
-_BEYOND = 1e-4
-"""Of a size: more than IPOPT stays short of a bound."""
+"""In typical prices, a reward for running size. Where states tie, more units then run, and the sizes can shrink."""
 
 _PROMISING = 5e-3
 """A design within this share of the incumbent's cost is worth alternating on."""
@@ -46,56 +42,43 @@ class Descent:
         self._tried: set[bytes] = set()
 
     def from_design(self, design: Design) -> None:
-        if (x := self._best_states(in_order(self._model, design))) is not None:
-            self.from_states(x)
-
-    def from_states(self, x: Array) -> None:
-        cost, last = self._model.problem.cost, np.inf
+        cost, last, design = self._model.problem.cost, np.inf, in_order(self._model, design)
         for _ in range(_ALTERNATIONS):
-            if (sized := self._best_sizes(x)) is None:
+            if (states := self._best_states(design)) is None or (sized := self._best_sizes(states)) is None:
                 return
             now, best = float(cost @ sized), self._bounds.cost
             gains = now < last - _LEAST_GAIN * self._bounds.target.tolerance(now)
-            settled = not gains and self._model.violation(sized) <= FEASIBLE
-            if settled or now > best + _PROMISING * abs(best) or self._bounds.target.deadline.passed:
+            if (not gains and self._model.violation(sized) <= FEASIBLE) or now > best + _PROMISING * abs(best):
                 return
-            if (states := self._best_states(self._buildable(sized))) is None:
-                return
-            x, last = self._onward(states, sized - x), now
+            design, last = self._buildable(sized), now
 
     def _buildable(self, x: Array) -> Design:
         design = self._model.sizes_in(x)
         return in_order(self._model, {name: self._columns[name].rounded_up(size) for name, size in design.items()})
 
-    def _onward(self, x: Array, moved: Array) -> Array:
-        """Move each size a trace further, so that one which a kink of its price list has stopped crosses it."""
-        for columns in self._columns.values():
-            x[columns.size] *= 1 + _BEYOND * np.sign(moved[columns.size])
-        return x
-
     def _best_sizes(self, x: Array) -> Array | None:
-        model, deadline = self._model, self._bounds.target.deadline
+        model = self._model
         # A descent keeps the states and the segments of the price lists, so only a change in those is a new try.
         start = np.concatenate([x[model.problem.integer] > 0.5, *(least for _, least, _ in segments_at(model, x))])
         if start.tobytes() in self._tried:
             return None
         if model.segmented:
-            found = polish(HullLP(untightened(model.with_states_of(x))), x, deadline)
+            found = polish(HullLP(untightened(model.with_states_of(x))), x)
         else:
-            found = None if deadline.passed else ipopt.approach(on_segments_of(model, x), x, deadline.remaining)
+            found = ipopt.approach(on_segments_of(model, x), x)
         if found is not None and model.violation(found) <= FEASIBLE:  # otherwise another start may yet succeed
             self._tried.add(start.tobytes())
-            self._bounds.submit(found, model.problem)
+            self._bounds.submit(found)
         return found
 
     def _best_states(self, design: Design) -> Array | None:
         """Find each step's best states and flows, and drop the units that never run. None if some step has none."""
-        problem, deadline = self._model.problem, self._bounds.target.deadline
+        problem = self._model.problem
         x, failed = np.clip(0, problem.lower, problem.upper), np.arange(problem.steps)
         for leeway in _LEEWAYS:
             if (tight := tighten(self._rewarding_spare(held_at(self._model, design, leeway)))) is not None:
                 stages = Stages(tight, self._bounds.target.workers)
-                solved = stages.solve(failed, np.zeros(stages.interface[failed].shape), _STATES, deadline)
+                solved = stages.solve(failed, np.zeros(stages.interface[failed].shape), _STATES)
                 x, failed = stages.assemble(solved, x, failed), failed[np.isinf(solved.cost)]
                 if not failed.size:
                     return self._with_sizes(x, design)

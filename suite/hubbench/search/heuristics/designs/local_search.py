@@ -4,15 +4,14 @@ import math
 from collections.abc import Callable, Sequence
 from itertools import product
 
-import numpy as np
-
 from hubbench.formulation.model import Model
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
 from hubbench.search.heuristics.designs.descent import Descent
-from hubbench.search.heuristics.designs.operating import Design, Operator
+from hubbench.search.heuristics.designs.operating import Design
 from hubbench.search.heuristics.designs.trials import Trials
 from hubbench.search.proof.boxes.exact_master import Master
+from hubbench.search.target import Goal
 
 _PAUSE = 1.15
 """After a descent at box n that gains, the next is due at this many times n."""
@@ -26,14 +25,11 @@ _RUN_PAUSE = 1.5
 _RUN_GAP = 1e-4
 """Such a run stops at this gap."""
 
-_RUN_SHARE = 1 / 20
-"""Or once it has a schedule and has used this share of the time."""
+_RUN_WORK = 5.0
+"""Or once it has a schedule and has taken so much work."""
 
 _MANY_STEPS = 100
 """With so many, a descent takes seconds and may not settle. The first design is then simply run."""
-
-_NEAR = 1e-6
-"""Values that differ by less than this share are the same."""
 
 _FEW_SIZES = 4
 """With no more, the boxes find the best design sooner than its neighbours do."""
@@ -49,34 +45,27 @@ _SPARE = 1 / 8
 
 
 class Designer:
-    def __init__(self, model: Model, bounds: Bounds, operator: Operator) -> None:
-        self._model, self._bounds, self._operator = model, bounds, operator
-        self._descent, self._trials = Descent(model, bounds), Trials(model, bounds, operator)
-        self._calls, self._descents, self._next, self._settled_cost = 0, 0, 0.0, math.inf
+    def __init__(self, model: Model, bounds: Bounds, trials: Trials) -> None:
+        self._model, self._bounds, self._trials, self._descent = model, bounds, trials, Descent(model, bounds)
+        self._calls, self._next, self._settled_cost = 0, 0.0, math.inf
 
     def from_master(self, box: Model, master: Master, dual_bound: float) -> None:
         self._run_as_it_is(box, master.x, dual_bound)
         self._calls += 1
         if master.misses or (self._calls < self._next and self._bounds.incumbent is not None):
             return
+        cost, design = self._bounds.cost, self._buildable(master.x)
         if master.stages.model.linked_in_time:
             self._next = _RUN_PAUSE * self._calls
-            design, target = self._model.sizes_in(self._buildable(master.x)), self._bounds.target
-            self._operator.run(design, max(target.gap, _RUN_GAP), target.deadline.share(_RUN_SHARE))
-            return
-        self._descents += 1
-        cost, x = self._bounds.cost, self._with_likeliest_states(master)
-        if self._descents % 2:  # neither start is always the better
-            self._descent.from_design(self._model.sizes_in(x))
+            self._trials.run(design, max(self._bounds.target.gap, _RUN_GAP), Goal.GOOD_SCHEDULE, _RUN_WORK)
         else:
-            self._descent.from_states(x)
-        self._through_neighbours()
-        self._next = (_PAUSE if self._has_fallen_from(cost) else _FRUITLESS_PAUSE) * self._calls
+            self._descent.from_design(design)
+            self._through_neighbours()
+            self._next = (_PAUSE if self._has_fallen_from(cost) else _FRUITLESS_PAUSE) * self._calls
 
     def from_root(self, box: Model, x: Array, dual_bound: float) -> None:
         self._run_as_it_is(box, x, dual_bound)
-        design = self._model.sizes_in(self._buildable(x))
-        self._descent.from_design(design)
+        self._descent.from_design(design := self._buildable(x))
         if self._bounds.incumbent is None:
             self._descent.from_design({name: size or self._spare(name) for name, size in design.items()})
         self._through_neighbours()
@@ -103,7 +92,7 @@ class Designer:
         return self._has_fallen_from(cost)
 
     def _has_fallen_from(self, cost: float) -> bool:
-        return self._bounds.cost < cost - _WORTHWHILE * self._bounds.tolerance(self._model.problem)
+        return self._bounds.cost < cost - _WORTHWHILE * self._bounds.tolerance
 
     def _without_the_least(self, design: Design, names: Sequence[str]) -> Design | None:
         """Drop the units that have shrunk to their least size. They would mostly shrink further."""
@@ -125,33 +114,14 @@ class Designer:
         columns = self._model.design.columns[name]
         return columns.rounded_up(_SPARE * columns.span.most)
 
-    def _buildable(self, x: Array, in_use: Array | None = None) -> Array:
-        """x with each component built or not, at a size that can be had. `in_use` marks the columns that flow."""
+    def _buildable(self, x: Array) -> Design:
+        """The sizes in x, with each component built or not, at a size that can be had."""
         assert self._model.design is not None
-        x = x.copy()
-        for columns in self._model.design.columns.values():
+        design = {}
+        for name, columns in self._model.design.columns.items():
             needed = columns.built is None or not columns.span.optional or x[columns.built][0] > 1 / 2
-            if in_use is not None and columns.running.size and columns.built is not None and columns.span.optional:
-                needed = in_use[columns.running].any()
-            columns.hold(columns.rounded_up(columns.size_if_built(x)) if needed else 0.0, x)
-        return x
-
-    def _with_likeliest_states(self, master: Master) -> Array:
-        """A solution with each step as in its heaviest proposal."""
-        stages, steps = master.stages, np.arange(master.stages.count)
-        known = master.proposals.select(np.arange(len(master.weights)))
-        order = np.lexsort((master.weights, known.step))
-        values = known.values[order[np.searchsorted(known.step[order], steps, side="right") - 1]]
-        leeway = _NEAR * stages.units
-        solved = stages.solve(
-            steps,
-            0 * values,
-            master.accuracy,
-            self._bounds.target.deadline,
-            np.stack([values - leeway, values + leeway]),
-        )
-        x = stages.assemble(solved, master.x)
-        return self._buildable(x, x > _NEAR * self._model.problem.typical_flow)
+            design[name] = columns.rounded_up(columns.size_if_built(x)) if needed else 0.0
+        return design
 
 
 def _kinds(model: Model) -> list[Sequence[str]]:

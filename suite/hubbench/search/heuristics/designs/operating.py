@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from hubbench.clock import CLOCK, Deadline
+from hubbench import work
 from hubbench.formulation.model import Model
 from hubbench.search.bounds import Bounds
 from hubbench.search.proof.boxes.boxes import Operate
+from hubbench.search.target import Goal
 
 _log = logging.getLogger(__name__)
 
@@ -48,7 +49,7 @@ class Operator:
         self._tried: list[Design] = []
         self.floor = -math.inf
         """No schedule of the incumbent's design costs less."""
-        self.seconds = 0.0
+        self.work = 0.0
         """Spent on all runs."""
 
     @property
@@ -59,24 +60,25 @@ class Operator:
     def is_new(self, design: Design) -> bool:
         return not any(np.allclose([*design.values()], [*other.values()], _ALIKE, 0) for other in self._tried)
 
-    def run(self, design: Design, gap: float, soft_deadline: Deadline, *, give_up: Deadline | None = None) -> Bounds:
-        """Run a design to this gap or, with a schedule, the soft deadline. With a time to `give_up`, only briefly."""
-        bounds, target, began = self._bounds, self._bounds.target, CLOCK.now()
+    def run(self, design: Design, gap: float, goal: Goal, patience: float, most: float = math.inf) -> Bounds:
+        """Run a design to this gap. With a schedule it ends after the work `patience`, and without after `most`."""
+        bounds, asked = self._bounds, replace(self._bounds.target, gap=gap).content_with(goal, patience)
         again = bounds.incumbent is not None and design == self._model.sizes_in(bounds.incumbent)
-        asked = replace(target.for_part(soft_deadline), gap=gap, deadline=min(give_up or Deadline(), target.deadline))
-        found = Bounds(asked, bounds.incumbent, bounds.cost) if again else Bounds(asked)
+        found = bounds.of_part(held_at(self._model, design), asked)
+        found.submit(bounds.incumbent if again else None)
         try:
-            self._operate(held_at(self._model, design), found, briefly=give_up is not None)
+            with work.allowance(most):
+                self._operate(found)
         finally:
-            gains = bounds.submit(found.incumbent, self._model.problem)
+            gains = bounds.submit(found.incumbent)
         self._tried.append(design)
         if gains or again:
             self.floor = max(found.dual_bound, self.floor if again else -math.inf)
-        self.seconds += CLOCK.now() - began
+        self.work += found.work_so_far
         _log.debug("ran %s: %.9g <= %.9g", design, found.dual_bound, found.cost)
         return found
 
     def adopt(self, found: Bounds) -> None:
         """Take the incumbent of a search of one design, if it is the best yet."""
-        if self._bounds.submit(found.incumbent, self._model.problem):
+        if self._bounds.submit(found.incumbent):
             self.floor = found.dual_bound

@@ -4,7 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hubbench.clock import Deadline
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
 from hubbench.search.proof.whole.cutting import finer_cells, mixed_span, worth
@@ -50,10 +49,10 @@ class Diver:
         return small and self._lp.is_integral(relaxed)
 
     def dive(self, box: Box, relaxed: Relaxed) -> Array | None:
-        return dive(self._lp, box, relaxed, self._bounds.cost, self._bounds.target.deadline)
+        return dive(self._lp, box, relaxed, self._bounds.cost)
 
 
-def dive(lp: HullLP, box: Box, relaxed: Relaxed, cutoff: float, deadline: Deadline) -> Array | None:
+def dive(lp: HullLP, box: Box, relaxed: Relaxed, cutoff: float) -> Array | None:
     """A feasible solution, or None if the dive fails or cannot end below `cutoff`."""
     for _ in range(_ROUNDS + len(lp.binaries)):
         states = relaxed.x[lp.binaries]
@@ -63,7 +62,7 @@ def dive(lp: HullLP, box: Box, relaxed: Relaxed, cutoff: float, deadline: Deadli
             choices = _narrowed(lp, box._replace(lower=np.round(states), upper=np.round(states)), relaxed)
         else:
             break
-        tried = ((choice, lp.solve(choice, deadline)) for choice in choices)
+        tried = ((choice, lp.solve(choice)) for choice in choices)
         box, found = next(((choice, found) for choice, found in tried if isinstance(found, Relaxed)), (box, None))
         if not isinstance(found, Relaxed):
             break

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 import numpy as np
 
 from hubbench.backends import ipopt
-from hubbench.clock import Deadline
 from hubbench.formulation.model import Model
 from hubbench.hub import Array
 from hubbench.matrices.linearisation import breakpoints_of
@@ -17,31 +16,29 @@ _NEARBY = (0.02, 0.25)
 """Loads first stay within the first share of their curve's range from the point's, then within the second."""
 
 
-def polish(lp: HullLP, x: Array, deadline: Deadline) -> Array | None:
+def polish(lp: HullLP, x: Array) -> Array | None:
     """Find a feasible solution near x, by LPs or else by IPOPT."""
-    found = x if lp.model.violation(x) <= FEASIBLE else nearby(lp, x, deadline)
-    return descend(lp.model, x, deadline) if found is None and not lp.model.segmented else found
+    found = x if lp.model.violation(x) <= FEASIBLE else nearby(lp, x)
+    return descend(lp.model, x) if found is None and not lp.model.segmented else found
 
 
-def nearby(lp: HullLP, x: Array, deadline: Deadline) -> Array | None:
-    model, partition, root = lp.model, lp.partition, lp.root
-    states, links = np.round(x[lp.binaries]), np.arange(partition.count)
-    at = partition.position(links, np.concatenate([[], *(k.load(x) for k in model.links)]))
+def nearby(lp: HullLP, x: Array) -> Array | None:
+    partition, root, states, at = lp.partition, lp.root, np.round(x[lp.binaries]), lp.positions(x)
     for reach in _NEARBY:
         least, most = np.clip([at - reach, at + reach], root.least, root.most)
         lp.cut(np.r_[least, most, at.clip(least, most)])
         box = root._replace(
             least=partition.edge_below(least), most=partition.edge_above(most), lower=states, upper=states
         )
-        relaxed = lp.solve(box, deadline)
-        if isinstance(relaxed, Relaxed) and (found := dive(lp, box, relaxed, np.inf, deadline)) is not None:
+        relaxed = lp.solve(box)
+        if isinstance(relaxed, Relaxed) and (found := dive(lp, box, relaxed, np.inf)) is not None:
             return found
     return None
 
 
-def descend(model: Model, x: Array, deadline: Deadline) -> Array | None:
+def descend(model: Model, x: Array) -> Array | None:
     """A local optimum near x, by IPOPT."""
-    return None if deadline.passed else ipopt.solve(on_segments_of(model, x), x, deadline.remaining, near=True).x
+    return ipopt.solve(on_segments_of(model, x), x, near=True).x
 
 
 def on_segments_of(model: Model, x: Array) -> Model:

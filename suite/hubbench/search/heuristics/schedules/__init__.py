@@ -1,1 +1,1 @@
-"""Schedules for a long horizon: plan the levels and states, dispatch each step, and mend what is left."""
+"""Schedules for a long horizon: plan the levels and states, dispatch each step, and repair what is left."""

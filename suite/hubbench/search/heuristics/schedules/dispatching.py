@@ -4,10 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from hubbench.clock import Deadline
 from hubbench.formulation.stores import Chain
 from hubbench.hub import Array
-from hubbench.search.heuristics.schedules.holding import held_limits, with_least_peaks
+from hubbench.search.heuristics.schedules.holding import held_limits
 from hubbench.search.heuristics.schedules.levels import with_reachable_levels
 from hubbench.search.proof.steps.stages import LEEWAY, Accuracy, Solved, Stages, with_leeway
 
@@ -32,9 +31,9 @@ class Dispatcher:
     Such a step comes as near as it can, and the store's levels hand the difference to the steps around it.
     """
 
-    def __init__(self, stages: Stages, chains: Sequence[Chain], accuracy: Accuracy, deadline: Deadline) -> None:
+    def __init__(self, stages: Stages, chains: Sequence[Chain], accuracy: Accuracy) -> None:
         """The levels of `chains` may move, the first ones first."""
-        self._stages, self._chains, self._accuracy, self._deadline = stages, chains, accuracy, deadline
+        self._stages, self._chains, self._accuracy = stages, chains, accuracy
         self._all, self._totals = np.arange(stages.count), stages.model.problem.matrix[stages.totals]
         self._insistence = _INSISTENCE * stages.model.problem.typical_cost / stages.model.problem.typical_flow
 
@@ -42,7 +41,7 @@ class Dispatcher:
         """The plan with all flows. It breaks the model where a step has failed. Totals are met by their prices."""
         y = multipliers[self._stages.totals]
         x = self._with_moved_levels(plan, self._prices(y))
-        x = np.maximum(x, with_least_peaks(self._stages, x))
+        x = np.maximum(x, self._stages.model.with_least_peaks(x))
         return self._with_totals_met(x, y) if y.any() or self._missed(self._totals @ x).any() else x
 
     def _prices(self, on_totals: Array) -> Array:
@@ -51,8 +50,8 @@ class Dispatcher:
     def _on_curves(self, which: Array, prices: Array, limits: Array) -> Solved:
         stages, terms = self._stages, self._stages.terms(which, prices, limits)
         grid, settings = stages.grid(self._accuracy), stages.settings(self._accuracy)
-        rough = stages.run(which, with_leeway(terms), grid, settings, self._deadline)
-        return stages.polish(which, terms, rough, self._deadline)
+        rough = stages.run(which, with_leeway(terms), grid, settings)
+        return stages.polish(which, terms, rough)
 
     def _assembled(self, solved: Solved, x: Array) -> Array:
         """x with the steps' solutions. One that has failed keeps its last solution, if it had any."""

@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from hubbench.clock import Deadline
 from hubbench.hub import Array
-from hubbench.search.heuristics.schedules.holding import with_least_peaks
 from hubbench.search.heuristics.schedules.rounding import with_whole_states
 from hubbench.search.proof.steps.stages import Accuracy, Stages
 from hubbench.tolerances import FEASIBLE
@@ -17,8 +15,8 @@ _STORE_PRICE = 8.0
 
 
 class Greedy:
-    def __init__(self, stages: Stages, accuracy: Accuracy, deadline: Deadline) -> None:
-        self._stages, self._accuracy, self._deadline = stages, accuracy, deadline
+    def __init__(self, stages: Stages, accuracy: Accuracy) -> None:
+        self._stages, self._accuracy = stages, accuracy
         self._changes = np.isin(stages.interface, [chain.change for chain in stages.model.chains])
 
     def plan(self, x: Array) -> Array:
@@ -29,19 +27,17 @@ class Greedy:
         if (rows := _ramp_rows(stages)).size:
             limits = np.where(stages.model.problem.integer[stages.interface], x[stages.interface], limits)
             x = self._within_ramps(self._solved(x, steps, limits), rows, limits)
-        return with_least_peaks(stages, x)
+        return stages.model.with_least_peaks(x)
 
     def _solved(self, x: Array, steps: Array, limits: Array) -> Array:
         """Solve these steps within their limits, or else with the stores. One that still has no solution stays."""
         stages, problem, changes = self._stages, self._stages.model.problem, self._changes[steps]
-        found = stages.solve(steps, np.zeros(changes.shape), self._accuracy, self._deadline, limits[:, steps])
+        found = stages.solve(steps, np.zeros(changes.shape), self._accuracy, limits[:, steps])
         for side, sign in enumerate((-1, 1)):
             failed = np.flatnonzero(np.isinf(found.cost))
             opened, prices = limits[:, steps[failed]], sign * _STORE_PRICE * problem.typical_cost / problem.typical_flow
             opened[side][changes[failed]] = sign * np.inf
-            found.put(
-                failed, stages.solve(steps[failed], prices * changes[failed], self._accuracy, self._deadline, opened)
-            )
+            found.put(failed, stages.solve(steps[failed], prices * changes[failed], self._accuracy, opened))
         x, solved = x.copy(), (stages.interface[steps] >= 0) & np.isfinite(found.cost)[:, None]
         x[stages.interface[steps][solved]] = stages.values(steps, found)[solved]
         return np.where(problem.integer, np.round(x), x)

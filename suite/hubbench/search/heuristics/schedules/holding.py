@@ -27,11 +27,3 @@ def held_limits(stages: Stages, x: Array, free: Array | None = None) -> Array:
     np.maximum.at(lower, column, x[column] + moves[0])
     np.minimum.at(upper, column, x[column] + moves[1])
     return np.stack([np.minimum(lower, upper)[stages.interface], upper[stages.interface]])
-
-
-def with_least_peaks(stages: Stages, x: Array) -> Array:
-    x = x.copy()
-    for peaks in stages.model.peaks:
-        x[peaks.columns] = stages.model.problem.lower[peaks.columns]
-        np.maximum.at(x, peaks.columns[peaks.period], x[peaks.bought])
-    return x

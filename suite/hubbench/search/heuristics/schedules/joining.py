@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from hubbench import work
 from hubbench.formulation.problem import SHARED
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
-from hubbench.search.heuristics.schedules.mending import Mender, improve
+from hubbench.search.heuristics.schedules.repair import Repairer, improve
 from hubbench.search.proof.windows.stretches import Slicer, Stretch
 from hubbench.search.proof.windows.windows import Window
 from hubbench.tolerances import CROSSED
@@ -16,17 +17,17 @@ _SEAM = 4
 _WORTH_IMPROVING = 2
 """That is done where the incumbent is more than so many tolerances above the window's own solution."""
 
-_IMPROVING_SHARE = 0.6
-"""Of the time that is left, for all of that."""
+_LEAST_WORK = 30.0
+"""All of that gets as much work as has been done so far, and at least this."""
 
 
 class Joiner:
-    def __init__(self, slicer: Slicer, mender: Mender, bounds: Bounds, multipliers: Array, relaxed: Array) -> None:
+    def __init__(self, slicer: Slicer, repairer: Repairer, bounds: Bounds, multipliers: Array, relaxed: Array) -> None:
         """Prepare to join windows.
 
         Until there is an incumbent, the shared columns take their values from the `relaxed` solution.
         """
-        self._slicer, self._mender, self._bounds = slicer, mender, bounds
+        self._slicer, self._repairer, self._bounds = slicer, repairer, bounds
         self._multipliers, self._relaxed = multipliers, relaxed
         problem = slicer.problem
         free = problem.lower < problem.upper
@@ -37,8 +38,8 @@ class Joiner:
         bounds = self._bounds
         x, apart = self._side_by_side(windows)
         if not self._tied or bounds.incumbent is None:
-            mended = self._mender.mend(x, self._multipliers, step_tolerance, bounds.target, hurry=False)
-            bounds.submit(mended, self._slicer.problem)
+            repaired = self._repairer.repair(x, self._multipliers, step_tolerance, bounds.target, any_will_do=False)
+            bounds.submit(repaired)
         if bounds.incumbent is None:
             return np.where(apart, np.inf, 0)
         self._improve(windows, step_tolerance)
@@ -61,7 +62,8 @@ class Joiner:
             start, length = windows[n].stretch
             if excess[n] > _WORTH_IMPROVING * step_tolerance * length:
                 wider.append(Stretch(start - _SEAM, min(length + 2 * _SEAM, self._slicer.steps)))
-        improve(self._slicer, wider, step_tolerance, self._bounds, self._bounds.target.deadline.share(_IMPROVING_SHARE))
+        with work.allowance(max(self._bounds.work_so_far, _LEAST_WORK)):
+            improve(self._slicer, wider, step_tolerance, self._bounds)
 
     def _excess(self, windows: list[Window]) -> Array:
         """What the incumbent costs in each window beyond that window's own solution."""

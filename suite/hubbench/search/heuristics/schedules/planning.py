@@ -1,21 +1,22 @@
 """Incumbents from greedy steps, the prices' master solution, a programme's plan, and the incumbent itself."""
 
 import logging
+import math
 from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from hubbench.clock import Deadline
+from hubbench import work
 from hubbench.formulation.stores import Chain
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
 from hubbench.search.heuristics.schedules.dispatching import Dispatcher
 from hubbench.search.heuristics.schedules.greedy import Greedy
-from hubbench.search.heuristics.schedules.holding import held_limits, with_least_peaks
+from hubbench.search.heuristics.schedules.holding import held_limits
 from hubbench.search.heuristics.schedules.levels import with_levels_from_changes, with_reachable_levels
-from hubbench.search.heuristics.schedules.mending import Mender
+from hubbench.search.heuristics.schedules.repair import Repairer
 from hubbench.search.heuristics.schedules.rounding import likely_commitments, with_whole_states
 from hubbench.search.proof.cost_to_go.commitments import NO_COMMITMENTS, ON, START
 from hubbench.search.proof.cost_to_go.programme import Plan, Programme
@@ -34,11 +35,11 @@ _PLAN_SHARE = 1 / 4
 _PLAN_ITERATIONS = 6
 """Or after so many iterations, and the first plan after one. Later ones mostly raise a bound of no use."""
 
-_MENDING_SHARE = 1 / 3
-"""Of the time that is left, for making a plan feasible. The first may take all."""
+_LEAST_REPAIR_WORK = 10.0
+"""Repairing a plan gets as much work as has been done so far, and at least this. The first may take any."""
 
-_GREEDY_SECONDS_PER_STEP = 5e-4
-"""A greedy plan that takes longer to mend needs the stores planned, which the multipliers do sooner."""
+_GREEDY_WORK_PER_STEP = 5e-4
+"""A greedy plan that takes more to repair needs the stores planned, which the multipliers do sooner."""
 
 
 class _Prices(NamedTuple):
@@ -53,29 +54,28 @@ class _Prices(NamedTuple):
 
 
 class Planner:
-    def __init__(self, stages: Stages, mender: Mender, bounds: Bounds) -> None:
-        self._stages, self._mender, self._bounds, self._deadline = stages, mender, bounds, bounds.target.deadline
+    def __init__(self, stages: Stages, repairer: Repairer, bounds: Bounds) -> None:
+        self._stages, self._repairer, self._bounds = stages, repairer, bounds
         self._problem, self._chains = stages.model.problem, stores_as_states(stages)
         self._greedy: Array | None = None
 
     @property
-    def in_a_hurry(self) -> bool:
+    def lacks_a_plan(self) -> bool:
         """Whether there is no schedule yet, or only a greedy one."""
         return self._bounds.incumbent is self._greedy
 
     def follow(
-        self, x: Array, first: Chain | None, multipliers: Array, accuracy: Accuracy, mend_by: Deadline | None = None
+        self, x: Array, first: Chain | None, multipliers: Array, accuracy: Accuracy, most_work: float | None = None
     ) -> None:
-        """Dispatch the steps with the master columns and states as in x, and mend what then fails."""
+        """Dispatch the steps with the master columns and states as in x, and repair what then fails."""
         stages, bounds = self._stages, self._bounds
         chains = sorted(self._chains, key=lambda chain: chain is not first)
         if any(fleet.rule_rows.size for fleet in stages.model.fleets):
             x = with_whole_states(stages, x)
-        x = Dispatcher(stages, chains, accuracy, self._deadline).dispatch(x, multipliers)
-        hurry, tolerance = self.in_a_hurry, bounds.tolerance(self._problem) / stages.count
-        target = replace(bounds.target, deadline=mend_by or self._deadline.share(1 if hurry else _MENDING_SHARE))
-        if (mended := self._mender.mend(x, multipliers, tolerance, target, hurry=hurry)) is not None:
-            bounds.submit(with_least_peaks(stages, mended), self._problem)
+        x = Dispatcher(stages, chains, accuracy).dispatch(x, multipliers)
+        first_plan, tolerance = self.lacks_a_plan, bounds.tolerance / stages.count
+        with work.allowance(most_work or (math.inf if first_plan else max(bounds.work_so_far, _LEAST_REPAIR_WORK))):
+            bounds.submit(self._repairer.repair(x, multipliers, tolerance, bounds.target, any_will_do=first_plan))
         _log.debug("followed: %.9g <= %.9g", bounds.dual_bound, bounds.cost)
 
     def from_prices(self, dual: LagrangianDual, chain: Chain | None, accuracy: Accuracy) -> None:
@@ -89,7 +89,7 @@ class Planner:
         x = self._planned(x, space, _Prices.of(dual), accuracy, allowed)
         if self._leaves_ramps_out(space):
             states = np.where(self._problem.integer[stages.interface], x[stages.interface], stages.no_limits())
-            again = LagrangianDual(stages, accuracy, self._deadline, states)
+            again = LagrangianDual(stages, accuracy, states)
             for _ in again.ascend():
                 if again.gap <= max(dual.gap, _PLAN_GAPS * stages.total_gap(accuracy)):
                     x, dual = np.where(self._problem.flow, self._with_reachable_levels(again.solution()), x), again
@@ -132,15 +132,14 @@ class Planner:
         )
         self.follow(self._planned(x, space, unpriced, accuracy), None, unpriced.multipliers, accuracy)
 
-    def from_greedy_steps(self, accuracy: Accuracy, seconds_per_step: float = _GREEDY_SECONDS_PER_STEP) -> None:
-        """Plan with the stores as idle as the steps allow, and give up if mending that takes longer than this."""
+    def from_greedy_steps(self, accuracy: Accuracy, work_per_step: float = _GREEDY_WORK_PER_STEP) -> None:
+        """Plan with the stores as idle as the steps allow, and give up if repairing that takes more than this."""
         stages, problem = self._stages, self._problem
         x = np.clip(0, problem.lower, problem.upper)
         for chain in self._chains:
             x = with_levels_from_changes(stages.model, chain, x)
-        x = self._with_reachable_levels(Greedy(stages, accuracy, self._deadline).plan(self._with_reachable_levels(x)))
-        soon = self._deadline.share(_MENDING_SHARE).within(seconds_per_step * stages.count)
-        self.follow(x, None, np.zeros(len(stages.coupling)), accuracy, soon)
+        x = self._with_reachable_levels(Greedy(stages, accuracy).plan(self._with_reachable_levels(x)))
+        self.follow(x, None, np.zeros(len(stages.coupling)), accuracy, work_per_step * stages.count)
         self._greedy = self._bounds.incumbent
 
     def _with_reachable_levels(self, x: Array) -> Array:
@@ -168,15 +167,17 @@ class Planner:
         states = np.where(self._problem.integer[stages.interface], limits, stages.no_limits())
         enough = max(_PLAN_GAPS * stages.total_gap(accuracy), prices.gap)
         for within, among in ((limits, allowed), (limits, None), (states, None))[allowed is None :]:
-            programme = Programme(stages, space, prices.multipliers, accuracy, self._deadline, within, among)
+            programme = Programme(stages, space, prices.multipliers, accuracy, within, among)
             if (plan := self._last_plan(programme, enough)) is not None:
                 return with_whole_states(stages, plan.within(x))
         return x
 
     def _last_plan(self, programme: Programme, enough: float) -> Plan | None:
-        enough = max(enough, _PLAN_SHARE * self._bounds.tolerance(self._problem))
+        enough = max(enough, _PLAN_SHARE * self._bounds.tolerance)
         iterations = programme.iterations(enough)
         *_, last = (
-            [next(iterations)] if self.in_a_hurry else islice((p for p in iterations if not p.moving), _PLAN_ITERATIONS)
+            [next(iterations)]
+            if self.lacks_a_plan
+            else islice((p for p in iterations if not p.moving), _PLAN_ITERATIONS)
         )
         return last.plan and programme.to_follow(last.plan)

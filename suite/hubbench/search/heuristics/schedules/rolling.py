@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hubbench.clock import Deadline
 from hubbench.formulation.model import Model
 from hubbench.formulation.problem import SHARED, Builder
 from hubbench.hub import Array
@@ -49,10 +48,10 @@ class Rolling:
         """
         x, view, starts = x.copy(), self._lookahead.view, [0]
         end = min(view, stretch.length)
-        while not target.deadline.passed:
+        while True:
             start = starts[-1]
             columns, model = self._plan(x, stretch, start, end)
-            asked = target.for_subproblem(tolerance * (end - start), Deadline(0 if self._nodes == 1 else np.inf))
+            asked = target.for_subproblem(tolerance * (end - start), 0 if self._nodes == 1 else np.inf)
             if (found := search(model, asked, node_limit=self._nodes).incumbent) is not None:
                 x[columns] = found[: len(columns)]
                 if end == stretch.length:
@@ -64,7 +63,6 @@ class Rolling:
             else:
                 while len(starts) > 1 and end - starts[-1] < 2 * (end - start):
                     starts.pop()
-        return None
 
     def _plan(self, x: Array, stretch: Stretch, start: int, end: int) -> tuple[Array, Model]:
         """The model of the steps from `start` up to `end` within the stretch, and its first columns in the whole."""

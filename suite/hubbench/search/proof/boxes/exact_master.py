@@ -1,25 +1,22 @@
 """Dantzig-Wolfe decomposition by steps: a master LP mixes the steps' solutions, and its duals price the coupling rows.
 
-For any multipliers, the steps' own optima at those prices, with the least that the master columns can cost, add up
-to a lower bound. The master LP only finds good multipliers.
+The master LP only suggests multipliers. The bound at them is that of `lagrangian`.
 """
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from hubbench.backends.warm_lp import WarmLP
-from hubbench.clock import Deadline
 from hubbench.formulation.problem import Builder, Problem, Scaling
 from hubbench.hub import Array
-from hubbench.relaxation.cells import Cells
-from hubbench.relaxation.duality import Duality
 from hubbench.relaxation.hulls import relax
+from hubbench.search.proof.prices.lagrangian import Priced, lagrangian_bound
 from hubbench.search.proof.prices.proposals import Proposals
-from hubbench.search.proof.steps.stages import Accuracy, Stages
-from hubbench.tolerances import FEASIBLE, ROUNDING
+from hubbench.search.proof.steps.stages import Accuracy, Solved, Stages
+from hubbench.tolerances import FEASIBLE
 
 _PENALTY = 100.0
 """A coupling row may be missed at this many times the dearest price, so the master LP always has a solution."""
@@ -36,21 +33,8 @@ _MISSED = 100 * FEASIBLE
 _FAR_POINT = 1e3
 """Typical flows for each step of the horizon: one step that far out can meet any total on its own."""
 
-_SHARED_CELLS = 16
-"""For an investment's enclosure. It is mostly concave, and then only its ends count."""
-
 _SMOOTHING = 0.5
 """Steps are priced this far from the master's duals toward the best multipliers so far (Wentges 1997)."""
-
-
-@dataclass(frozen=True, eq=False)
-class MasterBound:
-    """The Lagrangian bound at some multipliers, in the model's units."""
-
-    dual_bound: float
-    multipliers: Array  # (row of the model): zero but for coupling rows
-    step_bounds: Array  # (step)
-    scaled: Array  # (row of the master)
 
 
 class Master:
@@ -64,16 +48,15 @@ class Master:
         self._height = len(whole.row_lower)
         self._interface = _by_slot(stages, whole, self._scaling)
         problem = whole.part(np.arange(len(interface), len(whole.cost)), np.arange(self._height))
-        self._duality, self._width = Duality(problem), len(problem.cost)
+        self._width = len(problem.cost)
         self._units = self._scaling.columns[len(interface) : len(interface) + len(self._own)]
-        self._lower, self._upper = self._implied_bounds(problem)
         self._penalty = self._first_penalty(whole)
         builder = Builder.extending(problem)
         self._choice_rows = builder.rows("one_mix", np.arange(stages.count), 1, 1)
         self._misses = _add_misses(builder, whole, np.unique(self._interface.indices), self._penalty)
         self._lp = WarmLP(builder.build(), degenerate=stages.model.linked_in_time)
         self.proposals = Proposals(np.empty(0, dtype=int), np.empty((0, stages.interface.shape[1])), np.empty(0))
-        self.best: MasterBound | None = None
+        self.best: Priced | None = None
         self.cost = math.inf
         """Of the master LP: no multipliers give a higher bound than this."""
         self.x = np.zeros(len(stages.master))
@@ -84,22 +67,22 @@ class Master:
         """Whether that solution misses a coupling row."""
         self._duals = np.zeros(self._height + stages.count)
 
-    def seed(self, deadline: Deadline) -> None:
+    def seed(self) -> None:
         """Propose each step's cheapest solution, and, where steps are linked, those that are extreme in each slot."""
         stages = self.stages
-        self.price(np.zeros(self._height), deadline)
+        self.price(np.zeros(len(stages.coupling)))
         for slot in range(stages.interface.shape[1] * stages.model.linked_in_time):
             for sign in (1, -1):
                 prices = np.zeros(stages.interface.shape)
                 prices[:, slot] = sign * _PENALTY * stages.model.problem.typical_cost / stages.units[:, slot]
-                self._propose(prices, deadline)
+                self._propose(prices, stages.solve(np.arange(stages.count), prices, self.accuracy))
 
-    def suggest(self, steps: Array, values: Array, deadline: Deadline) -> None:
+    def suggest(self, steps: Array, values: Array) -> None:
         """Propose these steps' solutions with these values on their interface, where there are any. NaN is free."""
         stages, order = self.stages, np.argsort(steps, kind="stable")
         steps, values = steps[order], values[order]
         limits = np.stack([np.nan_to_num(values, nan=-np.inf), np.nan_to_num(values, nan=np.inf)])
-        solved = stages.solve(steps, np.zeros(values.shape), self.accuracy, deadline, limits)
+        solved = stages.solve(steps, np.zeros(values.shape), self.accuracy, limits)
         self.add(Proposals(steps, stages.values(steps, solved), solved.cost).select(np.isfinite(solved.cost)))
 
     def add(self, proposals: Proposals) -> None:
@@ -113,69 +96,52 @@ class Master:
         )
         self.proposals, self.age = self.proposals.joined(proposals), np.r_[self.age, np.zeros(count)]
 
-    def scaled(self, multipliers: Array) -> Array:
-        """Multipliers for the model's rows, as `price` takes them."""
-        padded = np.r_[multipliers[self._rows], np.zeros(self._height - len(self._rows))]
-        return padded * self._scaling.rows / self._scaling.objective
-
     def release(self) -> None:
         """Free the LP. The proposals, the last solution and the best multipliers stay."""
         del self._lp
 
-    def converge(self, tolerance: float, cutoff: float, deadline: Deadline) -> None:
+    def converge(self, tolerance: float, cutoff: float) -> None:
         """Generate columns until the bound is within `tolerance` of the best possible, or reaches `cutoff`."""
         smoothing = 0.0
-        while self._solve(deadline):
-            known, duals = len(self.proposals.step), self._duals[: self._height]
-            bound = -math.inf if self.best is None else self.best.dual_bound
+        while self._solve():
+            known, duals = len(self.proposals.step), self._multipliers()
+            bound = -math.inf if self.best is None else self.best.bound
             if bound >= cutoff:
                 return
             if self.cost - bound > tolerance:
-                centre = duals if self.best is None else self.best.scaled
+                centre = duals if self.best is None else self.best.multipliers
                 for share in dict.fromkeys((smoothing, 0.0)):
                     if len(self.proposals.step) == known:
-                        self.price(duals + share * (centre - duals), deadline)
+                        self.price(duals + share * (centre - duals))
                 smoothing = _SMOOTHING
             if len(self.proposals.step) == known and not self._raise_penalty():
                 return
 
-    def price(self, multipliers: Array, deadline: Deadline) -> MasterBound:
-        """The bound at these scaled multipliers. The steps' solutions join the master if they would lower its cost."""
-        stages, money = self.stages, self._scaling.objective
-        constant, reduced, multipliers = self._duality.price(multipliers)
-        prices = -(self._interface @ multipliers).reshape(stages.interface.shape) * money
-        step_bounds = self._propose(prices, deadline)
-        own = (constant + self._duality.least(reduced, self._lower, self._upper)) * money
-        bound = (
-            own + stages.constant + step_bounds.sum() - ROUNDING * np.abs(step_bounds[np.isfinite(step_bounds)]).sum()
-        )
-        in_model = np.zeros(len(stages.coupling))
-        in_model[self._rows] = (multipliers * money / self._scaling.rows)[: len(self._rows)]
-        priced = MasterBound(-math.inf if math.isnan(bound) else float(bound), in_model, step_bounds, multipliers)
-        if self.best is None or priced.dual_bound > self.best.dual_bound:
+    def price(self, multipliers: Array) -> Priced:
+        """The bound at these multipliers. The steps' solutions join the master if they would lower its cost."""
+        priced = lagrangian_bound(self.stages, multipliers, self.accuracy)
+        self._propose(priced.prices, priced.solved)
+        if self.best is None or priced.bound > self.best.bound:
             self.best = priced
         return priced
 
-    def _implied_bounds(self, problem: Problem) -> tuple[Array, Array]:
-        """The bounds of the LP's columns, with what tightening has shown of the master's own."""
-        lower, upper = problem.lower.copy(), np.where(problem.flow, problem.upper, np.minimum(problem.upper, 1))
-        own, tight = slice(len(self._own)), self.stages.tight
-        lower[own] = np.maximum(problem.lower[own], tight.lower[self._own] / self._units)
-        upper[own] = np.minimum(problem.upper[own], tight.upper[self._own] / self._units)
-        return lower, upper
+    def _multipliers(self) -> Array:
+        """The master LP's duals, by the model's rows."""
+        multipliers, scaling = np.zeros(len(self.stages.coupling)), self._scaling
+        multipliers[self._rows] = (self._duals[: self._height] * scaling.objective / scaling.rows)[: len(self._rows)]
+        return multipliers
 
     def _first_penalty(self, scaled: Problem) -> float:
         problem = self.stages.model.problem
         dearest = np.abs(problem.cost[problem.flow]).max(initial=0) * problem.typical_flow
         return float(_PENALTY * max(dearest / self._scaling.objective, scaled.typical_cost) / scaled.typical_flow)
 
-    def _propose(self, prices: Array, deadline: Deadline) -> Array:
+    def _propose(self, prices: Array, solved: Solved) -> None:
         stages, steps, money = self.stages, np.arange(self.stages.count), self._scaling.objective
-        solved = stages.solve(steps, prices, self.accuracy, deadline)
-        bounds = solved.bound.copy()
-        if (endless := np.flatnonzero(np.isneginf(bounds))).size:  # such a step proposes a far point on its ray
+        if (endless := np.flatnonzero(np.isneginf(solved.bound))).size:  # such a step proposes a far point on its ray
+            solved = solved.select(steps)
             far = _FAR_POINT * stages.count * stages.units[endless] * np.array([-1, 1])[:, None, None]
-            solved.put(endless, stages.solve(endless, prices[endless], self.accuracy, deadline, far))
+            solved.put(endless, stages.solve(endless, prices[endless], self.accuracy, far))
         values = stages.values(steps, solved)
         found, useful = Proposals(steps, values, solved.cost - (prices * values).sum(axis=1)), np.isfinite(solved.cost)
         if math.isfinite(self.cost):
@@ -183,12 +149,11 @@ class Master:
             reduced = found.cost - (worth * values).sum(axis=1) - self._duals[self._choice_rows] * money
             useful &= reduced < -self.accuracy.gap * stages.model.problem.typical_cost / 2
         self.add(found.select(useful))
-        return bounds
 
-    def _solve(self, deadline: Deadline) -> bool:
-        answer = self._lp.solve(deadline)
+    def _solve(self) -> bool:
+        answer = self._lp.solve()
         if answer.status in ("failed", "infeasible"):
-            answer = self._lp.solve(deadline, afresh=True)
+            answer = self._lp.solve(afresh=True)
         if answer.x is None or answer.duals is None:
             return False
         stages, misses = self.stages, answer.x[self._misses]
@@ -212,11 +177,9 @@ class Master:
 
 def _coupling_lp(stages: Stages, interface: Array, own: Array, rows: Array) -> Problem:
     """The coupling rows over the interface and then the master columns, with each investment in its enclosure."""
-    part = stages.tight.part(np.r_[interface, own], rows)
-    groups = zip(part.model.links, part.ranges, strict=True)
-    shared = [(links, span) for links, span in groups if links.x[0] >= len(interface)]
-    cells = [Cells.covering(links.curve, *span, _SHARED_CELLS) for links, span in shared]
-    return relax(replace(part.model, links=tuple(links for links, _ in shared)), cells).problem
+    part = stages.tight.part(np.r_[interface, own], rows).model
+    shared = tuple(links for links in part.links if links.x[0] >= len(interface))
+    return relax(replace(part, links=shared), [cells for _, cells in stages.investments]).problem
 
 
 def _by_slot(stages: Stages, scaled: Problem, scaling: Scaling) -> sparse.csr_array:

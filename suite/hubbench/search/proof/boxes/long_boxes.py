@@ -10,22 +10,20 @@ import math
 from collections.abc import Callable
 from typing import Protocol
 
-import numpy as np
-
-from hubbench.clock import Deadline
+from hubbench import work
 from hubbench.formulation.model import Model
-from hubbench.formulation.sizes import SizeColumns
 from hubbench.hub import Array
 from hubbench.relaxation.tightening import tighten
 from hubbench.search.bounds import Bounds
 from hubbench.search.proof.boxes.boxes import Box, Explored, Operate
 from hubbench.search.proof.boxes.investments import paying_on_the_lines, with_straight_investments
-from hubbench.search.proof.boxes.splitting import Ranges, can_split, enclosure_loss, implied, split
+from hubbench.search.proof.boxes.splitting import Ranges, can_split, implied, losses_by_size, split
 from hubbench.search.proof.cost_to_go.programme import Programme
 from hubbench.search.proof.cost_to_go.state import StateSpace, stores_as_states
 from hubbench.search.proof.prices.column_generation import LagrangianDual
 from hubbench.search.proof.prices.feasibility import is_infeasible
 from hubbench.search.proof.steps.stages import Accuracy, Stages
+from hubbench.search.target import Goal
 
 _log = logging.getLogger(__name__)
 
@@ -41,11 +39,8 @@ _PRICES_SHARE = 1 / 10
 _FIRST_DESIGN = 1e-2
 """The first design is taken once the multipliers are within this share of the best ones. The optimum is flat."""
 
-_FIRST_SECONDS_PER_STEP = 1e-3
+_FIRST_WORK_PER_STEP = 1.5e-3
 """It waits no longer than this."""
-
-_FIRST_SHARE = 1 / 3
-"""Nor than this share of the time that is left."""
 
 _TRACE = 0.02
 """An interior point builds a little of everything. A size below this share of its range may be such a trace."""
@@ -58,9 +53,6 @@ _NARROW = 5e-5
 
 _FLOOR = 3
 """Nor will it if no more than so many times the steps' finest gaps are open."""
-
-_MOST_LOSS = 10.0
-"""In typical costs, for a step that has no solution at the master's size."""
 
 _WIDTH_LOSS = 1e-2
 """A programme gains less in a wider box. That counts as this share of the investment that a range spans."""
@@ -78,7 +70,8 @@ class Trials(Protocol):
         """No schedule of the incumbent's design costs less."""
 
     @property
-    def soft_deadline(self) -> Deadline: ...
+    def patience(self) -> float:
+        """The work after which a run should end, if it has a schedule."""
 
     def consider(self, box: Model, x: Array, promise: float) -> None: ...
 
@@ -88,7 +81,6 @@ class Trials(Protocol):
 class LongBoxes:
     def __init__(self, model: Model, bounds: Bounds, operate: Operate, trials: Trials) -> None:
         self._model, self._bounds, self._operate, self._trials = model, bounds, operate, trials
-        self._deadline = bounds.target.deadline
         self._finest = _FINEST_GAP * model.problem.typical_cost * model.problem.steps
 
     def explore(self, box: Box, report: Callable[[float], None]) -> Explored:
@@ -97,10 +89,10 @@ class LongBoxes:
             return Explored(math.inf)
         stages, bounds.size = Stages(tight, bounds.target.workers), model.size
         doubtful = stages.totals.size or self._trials.has_failed
-        if bounds.incumbent is None and doubtful and is_infeasible(tight, stages.threads, self._deadline):
+        if bounds.incumbent is None and doubtful and is_infeasible(tight, stages.threads):
             return Explored(math.inf)
         accuracy = Accuracy(min(self._precision(box.dual_bound) / stages.total_gap(Accuracy(1.0)), _COARSEST_GAP))
-        dual = LagrangianDual(stages, accuracy, self._deadline)
+        dual = LagrangianDual(stages, accuracy)
         self._ascend(dual, model, report)
         dual_bound, sizes = max(box.dual_bound, dual.best.bound), implied(box.sizes, tight)
         if dual_bound >= bounds.cutoff or bounds.done:
@@ -108,7 +100,7 @@ class LongBoxes:
         if dual.master is None or not can_split(model, sizes):
             return self._as_one_design(model, sizes, dual_bound)
         x = _without_traces(model, dual)
-        losses = _losses(model, dual, x)
+        losses = losses_by_size(model, stages, dual.best, dual.accuracy, x)
         _log.debug("box: %.9g at %s, losing %s", dual.best.bound, model.sizes_in(x), losses)
         self._trials.consider(model, x, dual_bound + sum(losses.values()))
         within_reach = min(bounds.cutoff, 2 * self._trials.floor - dual_bound)  # the incumbent may be poorly run
@@ -124,28 +116,33 @@ class LongBoxes:
         return left < _FLOOR * self._finest or loss < min(_NARROW * abs(dual_bound), _WORTH_CARRYING * left)
 
     def _as_one_design(self, model: Model, sizes: Ranges, dual_bound: float) -> Explored:
-        """Search a box that cannot be split. If it is still open after that, it has its turn again, with more time."""
-        found = Bounds(self._bounds.target.for_part(self._trials.soft_deadline))
-        self._operate(model, found)
-        self._trials.adopt(found)
-        if found.infeasible:
-            return Explored(math.inf)
-        return Explored(max(dual_bound, found.dual_bound), () if found.closed or found.stalled else [sizes])
+        """Search a box that cannot be split. If it is still open after that, it has its turn again, with more work."""
+        found = self._bounds.of_part(model, self._bounds.target.content_with(Goal.GOOD_SCHEDULE, self._trials.patience))
+        try:
+            self._operate(found)
+        finally:
+            self._trials.adopt(found)
+        parts = () if found.closed or found.stalled else [sizes]
+        return Explored(max(dual_bound, found.proven), parts, rests_on=found.rests_on)
 
     def _precision(self, dual_bound: float) -> float:
         bounds = self._bounds
         open_gap = bounds.cutoff - dual_bound
-        wanted = max(bounds.tolerance(self._model.problem), open_gap if math.isfinite(open_gap) else 0)
+        wanted = max(bounds.tolerance, open_gap if math.isfinite(open_gap) else 0)
         return max(_PRICES_SHARE * wanted, self._finest)
 
     def _ascend(self, dual: LagrangianDual, model: Model, report: Callable[[float], None]) -> None:
         bounds, tried = self._bounds, False
-        soon = self._deadline.share(_FIRST_SHARE).within(_FIRST_SECONDS_PER_STEP * self._model.problem.steps)
+        soon = work.done() + _FIRST_WORK_PER_STEP * self._model.problem.steps
         report(dual.best.bound)
         for best in dual.ascend() if dual.best.bound < bounds.cutoff else ():
             report(best.bound)
             _log.debug("prices: %.9g, %.3g open", best.bound, dual.gap)
-            if bounds.incumbent is None and not tried and (dual.gap <= _FIRST_DESIGN * abs(best.bound) or soon.passed):
+            if (
+                bounds.incumbent is None
+                and not tried
+                and (dual.gap <= _FIRST_DESIGN * abs(best.bound) or work.done() >= soon)
+            ):
                 self._trials.consider(model, _without_traces(model, dual), best.bound + dual.gap)
                 tried = True
             if bounds.done or best.bound >= bounds.cutoff or dual.gap <= self._precision(best.bound):
@@ -155,9 +152,7 @@ class LongBoxes:
         """Bound a box by the dynamic programme, until its plans show that it cannot gain much more."""
         bounds, stages, bound = self._bounds, dual.stages, -math.inf
         chain = dual.most_mixed_first(stores_as_states(stages))[0]
-        programme = Programme(
-            stages, StateSpace.around(stages, chain), dual.best.multipliers, dual.accuracy, self._deadline
-        )
+        programme = Programme(stages, StateSpace.around(stages, chain), dual.best.multipliers, dual.accuracy)
         for progress in programme.iterations(self._precision(dual.best.bound)):
             report(bound := progress.bound)
             _log.debug("priced programme: %.9g <= %.9g", bound, bounds.cost)
@@ -177,22 +172,6 @@ def _without_traces(model: Model, dual: LagrangianDual) -> Array:
         if small and model.problem.cost @ (x - without) < dual.gap:
             x = without
     return x
-
-
-def _losses(model: Model, dual: LagrangianDual, x: Array) -> dict[str, float]:
-    """About how much higher the bound would be with each size held as in x."""
-    assert model.design is not None
-    return {name: enclosure_loss(model, c, x) + _mixing_loss(dual, c, x) for name, c in model.design.columns.items()}
-
-
-def _mixing_loss(dual: LagrangianDual, columns: SizeColumns, x: Array) -> float:
-    """What the steps gain, at the best multipliers, by running at other sizes than the one in x."""
-    stages = dual.stages
-    if not (slots := np.isin(stages.interface, columns.running)).any():
-        return 0.0
-    sizes = {0.0, columns.rounded_up(float(x[columns.size][0]))}
-    held = np.min([dual.step_bounds_within(np.where(slots, size, stages.no_limits())) for size in sizes], axis=0)
-    return float((held - dual.best.solved.bound).clip(0, _MOST_LOSS * stages.model.problem.typical_cost).sum())
 
 
 def _spanned(model: Model, name: str, x: Array) -> float:

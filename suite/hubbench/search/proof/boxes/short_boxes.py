@@ -2,19 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 from typing import Protocol
 
 import numpy as np
 
 from hubbench.formulation.model import Model
-from hubbench.formulation.sizes import SizeColumns
 from hubbench.hub import Array
 from hubbench.relaxation.tightening import Tightened, tighten
 from hubbench.search.bounds import Bounds
 from hubbench.search.proof.boxes.boxes import Box, Explored
 from hubbench.search.proof.boxes.exact_master import Master
-from hubbench.search.proof.boxes.splitting import LEAST_PRICE, NARROWEST, Ranges, enclosure_loss, implied, split
+from hubbench.search.proof.boxes.splitting import NARROWEST, Ranges, implied, losses_by_size, split
 from hubbench.search.proof.steps.stages import Accuracy, Stages
 from hubbench.search.proof.whole.hull_lp import HullLP, Relaxed
 
@@ -76,35 +74,34 @@ class ShortBoxes:
             return Explored(bounds.dual_bound, [box.sizes])
         master = self._bounded(stages, box)
         assert master.best is not None and model.design is not None
-        bounds.size, dual_bound = model.size, max(box.dual_bound, master.best.dual_bound)
+        bounds.size, dual_bound = model.size, max(box.dual_bound, master.best.bound)
         report(dual_bound)
         if dual_bound < bounds.cutoff:
             self._designer.from_master(model, master, dual_bound)
         if dual_bound >= bounds.cutoff:
             return Explored(dual_bound)
         sizes = implied(box.sizes, tight)
-        losses = {
-            name: enclosure_loss(model, columns, master.x) + _mixing_loss(model, master, columns)
-            for name, columns in model.design.columns.items()
-        }
+        losses = losses_by_size(model, stages, master.best, master.accuracy, master.x)
         halves, slight = split(model, sizes, losses, master.x), _RESOLVED * (bounds.cost - dual_bound)
         if halves and (master.misses or not master.stages.model.linked_in_time or sum(losses.values()) >= slight):
             return Explored(dual_bound, halves, master)
         if model.scales:
             return Explored(dual_bound, [sizes], parked=True)
-        inner = Bounds(replace(bounds.target, announce=False), bounds.incumbent, bounds.cost)
-        self._branch(tight, inner, _NODES)
-        bounds.submit(inner.incumbent, self._model.problem)
-        return Explored(max(dual_bound, inner.dual_bound), halves, master)
+        (inner := bounds.of_part(model)).submit(bounds.incumbent)  # if it lies outside, it is only a cutoff
+        try:
+            self._branch(tight, inner, _NODES)
+        finally:
+            bounds.submit(inner.incumbent)
+        return Explored(max(dual_bound, inner.dual_bound), halves, master, rests_on=inner.rests_on)
 
     def _from_root_relaxation(self, tight: Tightened, report: Callable[[float], None]) -> None:
         lp = HullLP(tight)
-        if isinstance(root := lp.solve(lp.root, self._bounds.target.deadline), Relaxed):
+        if isinstance(root := lp.solve(lp.root), Relaxed):
             report(root.dual_bound)
             self._designer.from_root(tight.model, root.x, root.dual_bound)
 
     def _bounded(self, stages: Stages, box: Box) -> Master:
-        bounds, deadline, problem = self._bounds, self._bounds.target.deadline, stages.model.problem
+        bounds, problem = self._bounds, stages.model.problem
         turnover = problem.typical_cost * stages.count
         tolerance = bounds.target.tolerance(bounds.cost if bounds.incumbent is not None else turnover)
         open_gap = bounds.cutoff - box.dual_bound
@@ -116,26 +113,13 @@ class ShortBoxes:
             stages, Accuracy(_STEP_SHARE * float(np.clip(tolerance / turnover, _FINEST_GAP, _COARSEST_GAP)), _OFF_CURVE)
         )
         if (parent := box.hint) is not None:
-            master.suggest(*_inherited(parent, stages, box.sizes), deadline)
-            master.price(master.scaled(parent.best.multipliers), deadline)
+            master.suggest(*_inherited(parent, stages, box.sizes))
+            master.price(parent.best.multipliers)
         else:
-            master.seed(deadline)
-        master.converge(_MASTER_SHARE * tolerance, bounds.cutoff, deadline)
+            master.seed()
+        master.converge(_MASTER_SHARE * tolerance, bounds.cutoff)
         master.release()
         return master
-
-
-def _mixing_loss(model: Model, master: Master, columns: SizeColumns) -> float:
-    """About what the steps gain by running at other sizes than the master's."""
-    assert master.best is not None
-    problem, used = model.problem, np.flatnonzero(master.weights > 0)
-    size, mixed = columns.size_if_built(master.x), master.proposals.select(used)
-    interface = master.stages.interface[mixed.step]
-    slots = np.isin(interface, columns.running)
-    running = (mixed.values * slots).sum(axis=1)
-    prices = (np.abs(problem.matrix.T @ master.best.multipliers)[interface] * slots).sum(axis=1)
-    losses = np.abs(running - size) * (prices + LEAST_PRICE * problem.typical_cost / problem.typical_flow)
-    return float(master.weights[used] @ (losses * (running > NARROWEST * columns.span.most)))
 
 
 def _inherited(parent: Master, stages: Stages, sizes: Ranges) -> tuple[Array, Array]:

@@ -10,6 +10,8 @@ from hubbench.formulation.reach import SizeRange
 from hubbench.formulation.sizes import SizeColumns
 from hubbench.hub import Array
 from hubbench.relaxation.tightening import Tightened
+from hubbench.search.proof.prices.lagrangian import Priced
+from hubbench.search.proof.steps.stages import Accuracy, Stages
 from hubbench.tolerances import CROSSED
 
 Ranges = dict[str, SizeRange]
@@ -23,8 +25,11 @@ _BUILT = 0.99
 NARROWEST = 1e-6
 """A range narrower than this share of its largest size is not split."""
 
-LEAST_PRICE = 1e-2
+_LEAST_PRICE = 1e-2
 """A size that the master has put no price on still counts at this share of a typical price."""
+
+_MOST_LOSS = 10.0
+"""In typical costs, for a step that has no solution at the master's size."""
 
 
 def split(model: Model, sizes: Ranges, losses: Mapping[str, float], x: Array) -> list[Ranges]:
@@ -40,14 +45,31 @@ def can_split(model: Model, sizes: Ranges) -> bool:
     return bool(split(model, sizes, dict.fromkeys(sizes, 0.0), model.problem.lower))
 
 
-def enclosure_loss(model: Model, columns: SizeColumns, x: Array) -> float:
+def losses_by_size(model: Model, stages: Stages, best: Priced, accuracy: Accuracy, x: Array) -> dict[str, float]:
+    """About how much higher the bound would be with each size held as in x."""
+    assert model.design is not None
+    sizes = model.design.columns.items()
+    return {name: _enclosure_loss(model, c, x) + _mixing_loss(stages, best, accuracy, c, x) for name, c in sizes}
+
+
+def _mixing_loss(stages: Stages, best: Priced, accuracy: Accuracy, columns: SizeColumns, x: Array) -> float:
+    """What the steps gain, at the best multipliers, by running at other sizes than the one in x."""
+    if not (slots := np.isin(stages.interface, columns.running)).any():
+        return 0.0
+    steps, sizes = np.arange(stages.count), {0.0, columns.rounded_up(float(x[columns.size][0]))}
+    held = [stages.solve(steps, best.prices, accuracy, np.where(slots, size, stages.no_limits())) for size in sizes]
+    losses = np.min([each.bound for each in held], axis=0) - best.solved.bound
+    return float(losses.clip(0, _MOST_LOSS * stages.model.problem.typical_cost).sum())
+
+
+def _enclosure_loss(model: Model, columns: SizeColumns, x: Array) -> float:
     """What x saves on the true investment at its size, and about what it gains by a size polynomial's enclosure."""
     problem, span, true = model.problem, columns.span, x.copy()
     columns.hold(float(x[columns.size][0]), true)
     loss = abs(float(problem.cost @ (true - x)))
     for links in model.links:
         if links.size is not None and not links.curve.scales and links.size[0] in columns.running:
-            size, price = columns.size_if_built(x), LEAST_PRICE * problem.typical_cost / problem.typical_flow
+            size, price = columns.size_if_built(x), _LEAST_PRICE * problem.typical_cost / problem.typical_flow
             return loss + price * links.state(x).sum() * max((span.most - size) * (size - span.least), 0) / (
                 span.most or 1
             )

@@ -7,12 +7,12 @@ least of that over intervals that cover all peaks.
 """
 
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from hubbench import work
 from hubbench.search.proof.cost_to_go.functions import CostToGo
 from hubbench.search.proof.cost_to_go.piecewise import X1
 from hubbench.search.proof.cost_to_go.spans import Block, Setting, Span, Trajectory
@@ -112,8 +112,7 @@ class BillingPeriod:
 
     def backward(self, after: CostToGo) -> CostToGo:
         self._after = after
-        with ThreadPoolExecutor(self._threads) as pool:
-            list(pool.map(self._backward, self._intervals))
+        work.in_parallel(self._backward, self._intervals, self._threads)
         return CostToGo.least_of([each.before.plus(self._price * each.least) for each in self._intervals])
 
     def forward(self, state: int, level: float) -> Trajectory:

@@ -4,12 +4,11 @@ An iteration is a backward pass, which gives a bound, a forward pass, which give
 """
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
-from hubbench.clock import Deadline
+from hubbench import work
 from hubbench.hub import Array
 from hubbench.search.proof.cost_to_go.billing import BillingPeriod
 from hubbench.search.proof.cost_to_go.cycles import Period, Series
@@ -91,7 +90,6 @@ class Programme:
         space: StateSpace,
         multipliers: Array,
         accuracy: Accuracy,
-        deadline: Deadline,
         limits: Array | None = None,
         allowed: Array | None = None,
     ) -> None:
@@ -103,7 +101,7 @@ class Programme:
         )
         prices = np.r_[stages.priced_costs(multipliers), 0.0]
         on_levels = space.level_prices(multipliers, stages.count)
-        self._setting, self._accuracy = Setting(stages, space, prices, on_levels, limits, allowed, deadline), accuracy
+        self._setting, self._accuracy = Setting(stages, space, prices, on_levels, limits, allowed), accuracy
         self._multipliers, self._quotas = multipliers, QuotaPrices(stages, space)
         self._rest = self._beside_steps()
         self._billing: list[BillingPeriod] = []
@@ -188,8 +186,9 @@ class Programme:
             self._whole.forward(0, 0.0)
         stages = self._setting.stages
         per_step = tolerance / stages.money / stages.count
-        with ThreadPoolExecutor(stages.threads) as pool:
-            list(pool.map(lambda period: period.search(per_step * period.steps, self._accuracy), self._billing))
+        work.in_parallel(
+            lambda period: period.search(per_step * period.steps, self._accuracy), self._billing, stages.threads
+        )
 
     def _blocks(self, steps: Array) -> Block:
         """Divide the horizon into periods of whole billing periods, or into billing periods of whole periods."""

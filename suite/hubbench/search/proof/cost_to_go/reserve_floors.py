@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubbench.clock import Deadline
 from hubbench.formulation.stores import Backing, Chain
 from hubbench.hub import Array
 from hubbench.search.proof.cost_to_go.passes import NO_FLOOR
@@ -43,13 +42,13 @@ class Floors(NamedTuple):
     safe: Array
 
 
-def level_floors(stages: Stages, tasks: Tasks, chain: Chain | None, deadline: Deadline) -> Floors:
+def level_floors(stages: Stages, tasks: Tasks, chain: Chain | None) -> Floors:
     """Find the floors of each task. Of several reserves, the one that takes most energy counts."""
     proven, safe = floors = Floors(*np.tile(NO_FLOOR, (2, len(tasks.steps), 1)))
     if chain is None or not chain.backings:
         return floors
     backing = max(chain.backings, key=lambda backing: (backing.ample - backing.empty).sum())
-    steps, per_level = _Extremes(stages, tasks, backing, deadline), backing.per_level
+    steps, per_level = _Extremes(stages, tasks, backing), backing.per_level
     empty, ample = (level[tasks.steps] / stages.flow_unit - LEEWAY for level in (backing.empty, backing.ample))
 
     wanted = np.flatnonzero(tasks.allowed & (empty < ample))
@@ -72,9 +71,9 @@ def level_floors(stages: Stages, tasks: Tasks, chain: Chain | None, deadline: De
 class _Extremes:
     """The least of a weighted sum of the store's share and its change, at no other cost."""
 
-    def __init__(self, stages: Stages, tasks: Tasks, backing: Backing, deadline: Deadline) -> None:
+    def __init__(self, stages: Stages, tasks: Tasks, backing: Backing) -> None:
         assert tasks.change is not None
-        self._stages, self._tasks, self._deadline = stages, tasks, deadline
+        self._stages, self._tasks = stages, tasks
         self._slots = np.array([stages.slots_of(backing.share[tasks.steps]), tasks.change])
 
     def bound(self, which: Array, on_share: float, on_change: Array | float) -> Array:
@@ -89,6 +88,6 @@ class _Extremes:
         task, slots = np.arange(len(which)), self._slots[:, which]
         terms[:, PRICE] = 0
         terms[task, PRICE, slots[0]], terms[task, PRICE, slots[1]] = on_share, on_change
-        solved = stages.run(steps, terms, stages.grid(_ACCURACY), without_costs(_GAP), self._deadline)
+        solved = stages.run(steps, terms, stages.grid(_ACCURACY), without_costs(_GAP))
         values = stages.scaled_values(steps, solved)[task, slots]
         return solved.bound / stages.money, np.where(np.isfinite(solved.cost), values, np.nan)

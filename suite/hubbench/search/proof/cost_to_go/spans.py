@@ -7,7 +7,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from hubbench.clock import Deadline, OutOfTime
+from hubbench import work, work_rates
 from hubbench.hub import Array
 from hubbench.search.proof.cost_to_go import passes
 from hubbench.search.proof.cost_to_go.commitments import ON, START, STOP
@@ -36,7 +36,7 @@ _SIMPLIFYING = 0.4
 """The share of a step's gap that simplifying its cost-to-go may cost."""
 
 _STEPS_AT_ONCE = 256
-"""In one call of compiled code. Between calls the deadline is looked at."""
+"""In one call of compiled code. Between calls its work is charged."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,6 @@ class Setting:
     level_prices: LevelPrices
     limits: Array
     allowed: Array
-    deadline: Deadline
 
     def scaled_prices(self, columns: Array) -> Array:
         return np.ascontiguousarray(self.prices[columns]) / self.stages.money
@@ -105,10 +104,10 @@ class Span:
         self._automaton, self._units = space.commitments.automaton, space.commitments.columns(steps)
         self._levels, self._hours = space.levels(steps), space.hours
         tasks = self._tasks()
-        proven, safe = level_floors(setting.stages, tasks, space.chain, setting.deadline)
+        proven, safe = level_floors(setting.stages, tasks, space.chain)
         by_commitment = len(steps), len(self._automaton.on), -1
         self._data, self._safe_floors = self._step_data(proven.reshape(by_commitment)), safe.reshape(by_commitment)
-        self._use(StepCosts(setting.stages, tasks, accuracy, setting.deadline))
+        self._use(StepCosts(setting.stages, tasks, accuracy))
 
     @property
     def accuracy(self) -> Accuracy:
@@ -135,7 +134,7 @@ class Span:
     def sharpen(self, accuracy: Accuracy) -> None:
         """Find the steps' costs anew, if they are less accurate than this."""
         if accuracy.gap < self.accuracy.gap:
-            self._use(StepCosts(self._setting.stages, self._costs.tasks, accuracy, self._setting.deadline))
+            self._use(StepCosts(self._setting.stages, self._costs.tasks, accuracy))
 
     def release(self) -> None:
         """Free the memory of the last `backward`."""
@@ -150,11 +149,12 @@ class Span:
         segments, starts = self._costs.segments(self._hours)
         costs = Functions(segments, starts[:-1].reshape(count, -1), starts[1:].reshape(count, -1))
         values, scratch = self._allocate(after)
+        work.charge(work_rates.SPAN.of(len(segments)))
         for end in range(count, 0, -_STEPS_AT_ONCE):
-            if self._setting.deadline.passed:
-                raise OutOfTime
             first = max(end - _STEPS_AT_ONCE, 0)
             offset += passes.backward(costs, self._data, self._automaton, first, end, error, values, scratch)
+            lengths = values.end[first:end] - values.first[first:end]
+            work.charge(work_rates.COST_TO_GO.of(lengths.mean(), lengths.size))
             if not np.isfinite(offset):
                 return CostToGo(offset)
         self._passed = costs, values

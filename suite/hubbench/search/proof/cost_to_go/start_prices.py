@@ -19,7 +19,7 @@ _SEARCHING = 8
 """After so many rounds, prices only rise, so that a plan keeps to the limits."""
 
 _MOST_ROUNDS = 14
-"""After so many they stay. Rounding then mends what starts are still too many."""
+"""After so many they stay. Rounding then repairs what starts are still too many."""
 
 
 class QuotaPrices:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubbench.clock import Deadline
 from hubbench.formulation.ragged import firsts
 from hubbench.hub import Array
 from hubbench.search.proof.cost_to_go.piecewise import WIDENING
@@ -73,8 +72,8 @@ class _Found(NamedTuple):
 class StepCosts:
     """The stage costs g of many tasks, each bounded from below by a line between each two of its samples."""
 
-    def __init__(self, stages: Stages, tasks: Tasks, accuracy: Accuracy, deadline: Deadline) -> None:
-        self._stages, self.tasks, self.accuracy, self._deadline = stages, tasks, accuracy, deadline
+    def __init__(self, stages: Stages, tasks: Tasks, accuracy: Accuracy) -> None:
+        self._stages, self.tasks, self.accuracy = stages, tasks, accuracy
         self.gap, count = stages.settings(accuracy).gap, len(tasks.steps)
         self._samples = samples = np.zeros(2 * count, _SAMPLE)
         samples["step"], samples["settled"] = np.arange(count).repeat(2), True
@@ -93,9 +92,7 @@ class StepCosts:
         terms, affected = self.tasks.terms.copy(), self.highest > most
         limit = np.arange(len(terms)), UPPER, self.tasks.metered
         terms[limit] = np.minimum(terms[limit], most)
-        capped = StepCosts(
-            self._stages, self.tasks._replace(terms=terms, allowed=affected), self.accuracy, self._deadline
-        )
+        capped = StepCosts(self._stages, self.tasks._replace(terms=terms, allowed=affected), self.accuracy)
         new, old = capped._samples, self._samples
         samples = np.concatenate([new[affected[new["step"]]], old[~affected[old["step"]]]])
         capped._samples = samples[np.argsort(samples["step"], kind="stable")]
@@ -269,7 +266,7 @@ class StepCosts:
             terms[task, PRICE, slot] -= slope
             terms[task, LOWER, slot] = np.maximum(terms[task, LOWER, slot], least)
             terms[task, UPPER, slot] = np.minimum(terms[task, UPPER, slot], most)
-        solved = stages.run(tasks.steps[steps], terms, stages.grid(self.accuracy), settings, self._deadline)
+        solved = stages.run(tasks.steps[steps], terms, stages.grid(self.accuracy), settings)
         values = stages.scaled_values(tasks.steps[steps], solved)
         if weight:
             np.maximum.at(

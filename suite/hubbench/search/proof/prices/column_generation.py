@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from hubbench.clock import Deadline
 from hubbench.formulation.problem import SHARED, Problem
 from hubbench.formulation.stores import Chain
 from hubbench.hub import Array
@@ -38,10 +37,10 @@ class LagrangianDual:
     With `limits` (side, step, slot) on the interface, bounds hold for that part of the model only.
     """
 
-    def __init__(self, stages: Stages, accuracy: Accuracy, deadline: Deadline, limits: Array | None = None) -> None:
-        self.stages, self.accuracy, self._deadline = stages, accuracy, deadline
+    def __init__(self, stages: Stages, accuracy: Accuracy, limits: Array | None = None) -> None:
+        self.stages, self.accuracy = stages, accuracy
         self._limits = stages.no_limits() if limits is None else limits
-        self.best = lagrangian_bound(stages, np.zeros(len(stages.coupling)), accuracy, deadline, limits)
+        self.best = lagrangian_bound(stages, np.zeros(len(stages.coupling)), accuracy, limits)
         self._rounds = 0
         self.gap = np.inf
         """About how much higher a bound other multipliers could give."""
@@ -66,7 +65,7 @@ class LagrangianDual:
                     break
             multipliers = np.zeros(len(stages.coupling))
             multipliers[self._rows] = master.multipliers * stages.money / self._row_units
-            priced = lagrangian_bound(stages, multipliers, self.accuracy, self._deadline, self._limits)
+            priced = lagrangian_bound(stages, multipliers, self.accuracy, self._limits)
             self.best = max(self.best, priced, key=lambda each: each.bound)
             cost = master.cost * stages.money + self._constant()
             self.gap, self._rounds = max(abs(cost - self.best.bound), master.gap * stages.money), self._rounds + 1
@@ -90,11 +89,6 @@ class LagrangianDual:
         (step, values, _), spread = self.master.proposals, np.zeros(self.stages.interface.shape)
         np.add.at(spread, step, np.abs(values - self.master.mixes[step]) * self.master.weights[:, None])
         return spread
-
-    def step_bounds_within(self, limits: Array) -> Array:
-        """Each step's bound at the best multipliers, with these limits (side, step, slot) on the interface."""
-        steps = np.arange(self.stages.count)
-        return self.stages.solve(steps, self.best.prices, self.accuracy, self._deadline, limits).bound
 
     def most_mixed_first(self, chains: list[Chain]) -> list[Chain | None]:
         """Order the stores by how much the master mixes their changes. Pricing loses most on the first."""
@@ -136,7 +130,7 @@ class LagrangianDual:
         stored = np.isin(stages.interface, [chain.change for chain in stages.model.chains])
         for worth in _SEED_PRICES if stored.any() else ():
             prices = -worth * stored * problem.typical_cost / problem.typical_flow
-            solved = stages.solve(np.arange(stages.count), prices, self.accuracy, self._deadline, self._limits)
+            solved = stages.solve(np.arange(stages.count), prices, self.accuracy, self._limits)
             yield self._proposals(prices, solved)
 
     def _proposals(self, prices: Array, solved: Solved) -> Proposals:
@@ -144,7 +138,7 @@ class LagrangianDual:
         values, cost = stages.scaled_values(steps, solved), solved.cost.copy()
         if (endless := np.flatnonzero(np.isneginf(solved.bound))).size:
             far = np.clip(self._limits[:, endless], *(sign * _FAR_POINT * stages.units[endless] for sign in (-1, 1)))
-            nearer = stages.solve(endless, prices[endless], self.accuracy, self._deadline, far)
+            nearer = stages.solve(endless, prices[endless], self.accuracy, far)
             values[endless], cost[endless] = stages.scaled_values(endless, nearer), nearer.cost
         own_cost = (cost - (prices * values * stages.units).sum(axis=1)) / stages.money
         return Proposals(steps, values, own_cost).select(np.isfinite(cost))

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from hubbench.clock import Deadline
 from hubbench.relaxation.tightening import Tightened
 from hubbench.search.proof.prices.column_generation import LagrangianDual
 from hubbench.search.proof.steps.stages import Accuracy, Stages
@@ -20,11 +19,11 @@ _MET = 1e-3
 """A master that misses no row by more than so many typical flows will hardly find a proof."""
 
 
-def is_infeasible(tight: Tightened, threads: int, deadline: Deadline) -> bool:
+def is_infeasible(tight: Tightened, threads: int) -> bool:
     """Try to prove that there is no solution. False says only that no proof was found."""
     problem = tight.model.problem
     stages = Stages(replace(tight, model=tight.model.with_cost(0 * problem.cost)), threads)
-    dual = LagrangianDual(stages, _ACCURACY, deadline)
+    dual = LagrangianDual(stages, _ACCURACY)
     for best in dual.ascend():
         assert dual.master is not None
         if best.bound > _CHECKED_MISS * problem.typical_flow * np.abs(best.multipliers).sum():

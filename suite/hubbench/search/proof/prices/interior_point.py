@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from hubbench import work, work_rates
 from hubbench.hub import Array
 from hubbench.search.proof.prices.normal_equations import NormalEquations
 from hubbench.search.proof.prices.proposals import Proposals
@@ -113,6 +114,7 @@ class InteriorPoint:
 
     def iterate(self) -> bool:
         """One damped Newton step toward the central path. False if the numbers have broken down."""
+        work.charge(work_rates.MASTER_ITERATION.of(len(self._slack)))
         with np.errstate(all="ignore"):
             slack, dual, multipliers, step_prices = self._newton_direction()
         if not (np.isfinite(slack).all() and np.isfinite(dual).all()):

@@ -8,8 +8,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubbench.clock import Deadline
+from hubbench.formulation.links import Links
 from hubbench.hub import Array
+from hubbench.relaxation.cells import Cells
+from hubbench.relaxation.tightening import Tightened
 from hubbench.search.proof.steps.stages import Accuracy, Solved, Stages
 from hubbench.tolerances import ROUNDING
 
@@ -23,14 +25,12 @@ class Priced(NamedTuple):
     solved: Solved
 
 
-def lagrangian_bound(
-    stages: Stages, multipliers: Array, accuracy: Accuracy, deadline: Deadline, limits: Array | None = None
-) -> Priced:
+def lagrangian_bound(stages: Stages, multipliers: Array, accuracy: Accuracy, limits: Array | None = None) -> Priced:
     """Bound the model at these multipliers. With `limits` on the interface, that holds for that part of it only."""
     problem = stages.model.problem
     multipliers = multipliers * np.isfinite(np.where(multipliers > 0, problem.row_lower, problem.row_upper))
     prices = stages.priced_costs(multipliers)[stages.interface] * (stages.interface >= 0)
-    solved = stages.solve(np.arange(stages.count), prices, accuracy, deadline, limits)
+    solved = stages.solve(np.arange(stages.count), prices, accuracy, limits)
     if np.isposinf(solved.bound).any():
         return Priced(np.inf, multipliers, prices, solved)
     steps = solved.bound.sum() - ROUNDING * np.abs(solved.bound).sum()
@@ -42,5 +42,17 @@ def bound_beside_steps(stages: Stages, multipliers: Array, elsewhere: Array | No
     problem, y, counted = stages.model.problem, multipliers, stages.master.copy()
     if elsewhere is not None:
         counted[elsewhere] = False
-    sides = (y * np.where(y > 0, problem.row_lower, np.where(y < 0, problem.row_upper, 0))).sum()
-    return float(sides) + stages.constant + stages.tight.least(np.flatnonzero(counted), stages.priced_costs(y)[counted])
+    costs = stages.priced_costs(y)
+    terms = y * np.where(y > 0, problem.row_lower, np.where(y < 0, problem.row_upper, 0))
+    for links, cells in stages.investments:
+        terms = np.append(terms, _least_investment(stages.tight, links, cells, costs * counted))
+        counted[links.columns] = counted[links.state_columns] = False
+    least = stages.tight.least(np.flatnonzero(counted), costs[counted])
+    return float(terms.sum() - ROUNDING * np.abs(terms).sum()) + stages.constant + least
+
+
+def _least_investment(tight: Tightened, links: Links, cells: Cells, costs: Array) -> float:
+    """The least that a size and its investment can cost: at a vertex of their enclosure, or if nothing is built."""
+    built = np.tensordot(costs[links.columns[:, 0]], cells.points, 1).min() + costs[links.state_columns].sum()
+    may_be_built, may_be_absent = links.state(tight.upper)[0] > 0.5, links.state(tight.lower)[0] < 0.5
+    return float(min(built if may_be_built else np.inf, 0.0 if may_be_absent else np.inf))

@@ -78,6 +78,7 @@ class Scratch(NamedTuple):
     prices: Array  # (link, coordinate)
     values: Array  # (vertex of one link)
     square: Array  # (row, row)
+    effort: Array  # (2): how often the members were priced, and how many numbers that read
 
 
 @compiled
@@ -213,6 +214,8 @@ def _price(lp: StepLP, basis: Basis, scratch: Scratch, weight: float) -> tuple[f
     """The Lagrangian bound on `weight` times the cost, and the member that should enter, with its link and sign."""
     n, m, duals = lp.shape[COLUMNS], lp.shape[ROWS], scratch.duals
     bound, best, entering, entering_link, sign = 0.0, OPTIMALITY, -1, -1, 1.0
+    scratch.effort[0] += 1
+    scratch.effort[1] += m * (n + m + lp.shape[LINKS] * len(lp.vertices))
     for j in range(n + m):
         reduced = weight * lp.cost[j]
         if j < n:
@@ -228,6 +231,7 @@ def _price(lp: StepLP, basis: Basis, scratch: Scratch, weight: float) -> tuple[f
     for link in range(lp.shape[LINKS]):
         first, count = lp.first[link], lp.end[link] - lp.first[link]
         values = scratch.values[:count]
+        scratch.effort[1] += count * len(lp.vertices)
         for v in range(count):
             values[v] = -duals[lp.weight_row[link]]
         for c in range(len(lp.vertices)):

@@ -1,14 +1,16 @@
 """A model split into its stages, one for each step, which are solved at given prices and within given limits."""
 
 import math
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from hubbench.clock import Deadline, OutOfTime
+from hubbench import work, work_rates
+from hubbench.formulation.links import Links
 from hubbench.hub import Array
+from hubbench.relaxation.cells import Cells
 from hubbench.relaxation.tightening import Tightened
 from hubbench.search.proof.steps import branching, workspace
 from hubbench.search.proof.steps.branching import LOWER, PRICE, UPPER, Grid, Steps, StepSettings
@@ -18,10 +20,13 @@ from hubbench.search.proof.steps.simplex import COLUMNS, LINKS, ROWS
 from hubbench.tolerances import FEASIBLE, ON_CURVE
 
 _BATCH_ROWS = 40_000
-"""Steps times their rows squared in one call of compiled code, some 5 ms. Between calls the deadline is looked at."""
+"""Steps times their rows squared in one call of compiled code, some 5 ms. Between calls its work is charged."""
 
 _WORTH_THREADS = 20_000
 """Less work than this, in the same measure, is done sooner than threads start."""
+
+_FEWEST_BATCHES = 4
+"""For more. A task starts from the basis of the one before, so the batches must not depend on the number of threads."""
 
 _MOST_NODES = 20_000
 """For one step, about a second. A step that needs more keeps the bound that it has reached."""
@@ -46,6 +51,9 @@ _POLISHING = ((256, 1e-6), (32_768, ON_CURVE))
 
 _POLISHING_REACH = 6
 """Cells on each side of a load. That is many times what the pass before can have been off."""
+
+_INVESTMENT_CELLS = 16
+"""For an investment's enclosure. It is mostly concave, and then only its ends count."""
 
 
 class Solved(NamedTuple):
@@ -100,12 +108,16 @@ class Stages:
         """What each step's fixed columns cost. Its bounds leave that out."""
         self.constant = float(self.step_constants.sum())
 
-    def solve(
-        self, which: Array, prices: Array, accuracy: Accuracy, deadline: Deadline, limits: Array | None = None
-    ) -> Solved:
+    def solve(self, which: Array, prices: Array, accuracy: Accuracy, limits: Array | None = None) -> Solved:
         """Solve steps `which`, with `prices` (task, slot) on their interface and within `limits` (side, task, slot)."""
         terms = self.terms(which, prices, limits)
-        return self.run(which, terms, self.grid(accuracy), self.settings(accuracy), deadline)
+        return self.run(which, terms, self.grid(accuracy), self.settings(accuracy))
+
+    @cached_property
+    def investments(self) -> list[tuple[Links, Cells]]:
+        """The curves on master columns, each with the cells of its enclosure."""
+        groups = zip(self.model.links, self.tight.ranges, strict=True)
+        return [(k, Cells.covering(k.curve, *span, _INVESTMENT_CELLS)) for k, span in groups if self.master[k.x[0]]]
 
     def no_limits(self) -> Array:
         """Limits that bind nothing, as (side, step, slot)."""
@@ -143,7 +155,7 @@ class Stages:
         x[columns] = np.where(failed, x[columns], self._packed.unpacked(solved.x, solved.flows))
         return np.where(problem.integer, np.round(x), x)
 
-    def polish(self, which: Array, terms: Array, solved: Solved, deadline: Deadline) -> Solved:
+    def polish(self, which: Array, terms: Array, solved: Solved) -> Solved:
         """Move solutions onto the curves, by solving again with the same states on fine cells around their loads.
 
         Where that fails, the solution stays as it was, and its cost is infinite.
@@ -155,7 +167,7 @@ class Stages:
             grid = self._packed.grids.around(cells, _POLISHING_REACH, links, solved.flows[tasks][in_use])
             settings = StepSettings(tolerance, tolerance, _MOST_NODES, cost_weight=1.0)
             held = self._with_states_held(which[tasks], solved.x[tasks])
-            finer = self._run_or_loosen(which[tasks], terms[tasks], grid, settings, deadline, held)
+            finer = self._run_or_loosen(which[tasks], terms[tasks], grid, settings, held)
             solved.cost[tasks], found = finer.cost, np.isfinite(finer.cost)
             solved.x[tasks[found]], solved.flows[tasks[found]] = finer.x[found], finer.flows[found]
         return solved
@@ -182,39 +194,33 @@ class Stages:
         terms: Array,
         grid: Grid,
         settings: StepSettings,
-        deadline: Deadline,
         steps: Steps | None = None,
     ) -> Solved:
-        """Solve the tasks in batches, on all threads. Raises `OutOfTime`, as do `solve` and `polish`."""
+        """Solve the tasks in batches, on all threads. Raises `Spent`, as do `solve` and `polish`."""
         count, shape, steps = len(which), self._packed.shape, steps or self._packed.arrays
         x, flows = np.zeros((count, shape[COLUMNS])), np.zeros((count, shape[LINKS], len(grid.vertices)))
         out = np.empty((count, 2))
-        size = min(max(_BATCH_ROWS // (shape[ROWS] + 1) ** 2, 1), math.ceil(count / self.threads) or 1)
-        batches = iter([slice(start, start + size) for start in range(0, count, size)])
+        threaded = count * shape[ROWS] ** 2 > _WORTH_THREADS
+        size = (
+            min(_BATCH_ROWS // (shape[ROWS] + 1) ** 2, math.ceil(count / _FEWEST_BATCHES) if threaded else count) or 1
+        )
 
-        def drain(_: int) -> None:
-            work = workspace.allocate(grid, *shape)
-            for k in batches:
-                if deadline.passed:
-                    raise OutOfTime
-                work.lp.shape[:] = -1  # so that a result does not depend on which thread got the batch
-                branching.optimise_all(steps, grid, work, settings, which[k], terms[k], out[k], x[k], flows[k])
+        def solve_batch(start: int) -> None:
+            memory, k = workspace.allocate(grid, *shape), slice(start, start + size)
+            branching.optimise_all(steps, grid, memory, settings, which[k], terms[k], out[k], x[k], flows[k])
+            pivots, numbers = memory.scratch.effort.tolist()
+            work.charge(work_rates.STEP_PIVOT.of(numbers / (pivots or 1), pivots))
 
-        if self.threads > 1 and count * shape[ROWS] ** 2 > _WORTH_THREADS:
-            with ThreadPoolExecutor(self.threads) as pool:
-                list(pool.map(drain, range(self.threads)))
-        elif count:
-            drain(0)
+        work.charge(work_rates.STEPS.of(count))
+        work.in_parallel(solve_batch, range(0, count, size), self.threads if threaded else 1)
         bound, cost = out.T
         return Solved(bound * self.money, cost * self.money, x, flows)
 
-    def _run_or_loosen(
-        self, which: Array, terms: Array, grid: Grid, settings: StepSettings, deadline: Deadline, steps: Steps
-    ) -> Solved:
+    def _run_or_loosen(self, which: Array, terms: Array, grid: Grid, settings: StepSettings, steps: Steps) -> Solved:
         """Run the tasks, and those that fail again with leeway, since their limits have been rounded."""
-        solved = self.run(which, terms, grid, settings, deadline, steps)
+        solved = self.run(which, terms, grid, settings, steps)
         failed = np.flatnonzero(np.isinf(solved.cost))
-        solved.put(failed, self.run(which[failed], with_leeway(terms[failed]), grid, settings, deadline, steps))
+        solved.put(failed, self.run(which[failed], with_leeway(terms[failed]), grid, settings, steps))
         return solved
 
     def _with_states_held(self, which: Array, x: Array) -> Steps:

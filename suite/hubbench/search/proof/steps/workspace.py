@@ -11,12 +11,13 @@ def allocate(grid: Grid, columns: int, rows: int, links: int) -> Workspace:
     variables, coordinates = columns + rows, len(grid.vertices)
     numbers = np.empty((DEPTH + 1, 3 * variables + rows * rows))
     indices = np.empty((DEPTH + 1, 2 * links + 2 * rows + variables + 1), dtype=np.int64)
+    numbers[DEPTH], indices[DEPTH] = 0, 0
     lower, upper, value, inverse = np.split(numbers[DEPTH], np.cumsum([variables, variables, variables]))
     first, end, member, link, is_basic, pivots = np.split(
         indices[DEPTH], np.cumsum([links, links, rows, rows, variables])
     )
     lp = StepLP(
-        shape=np.zeros(3, dtype=np.int64),
+        shape=np.full(3, -1, dtype=np.int64),
         matrix=np.zeros((columns, rows)),
         cost=np.zeros(variables),
         lower=lower,
@@ -36,5 +37,6 @@ def allocate(grid: Grid, columns: int, rows: int, links: int) -> Workspace:
         prices=np.zeros((links, coordinates)),
         values=np.zeros(int((grid.end - grid.first).max(initial=0))),
         square=np.zeros((rows, rows)),
+        effort=np.zeros(2, dtype=np.int64),
     )
     return Workspace(lp, basis, scratch, numbers, indices, np.zeros(DEPTH), np.zeros((links, coordinates)))

@@ -10,8 +10,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
+from hubbench import work, work_rates
 from hubbench.backends.warm_lp import Answer, WarmLP
-from hubbench.clock import Deadline
 from hubbench.formulation.problem import Size
 from hubbench.hub import Array
 from hubbench.relaxation.cells import Cells, first_cells
@@ -77,7 +77,7 @@ class _Priced(NamedTuple):
     reduced_costs: Array  # (column)
 
 
-Failure = Literal["infeasible", "stopped", "failed"]
+Failure = Literal["infeasible", "failed"]
 
 
 class HullLP:
@@ -118,15 +118,14 @@ class HullLP:
         self.root = root
         self._alive &= self._within(root)
 
-    def solve(self, box: Box, deadline: Deadline) -> Relaxed | Failure:
+    def solve(self, box: Box) -> Relaxed | Failure:
         """Solve the LP over a box. `infeasible` is proven by a ray that is checked like a bound."""
         if np.any(box.lower > box.upper):
             return "infeasible"
+        work.charge(work_rates.HULL_LP.of(len(self._alive)))
         self._impose(box)
         for afresh in (False, True):
-            answer = self._lp.solve(deadline, afresh=afresh)
-            if answer.status == "stopped":
-                return "stopped"
+            answer = self._lp.solve(afresh=afresh)
             if answer.status == "optimal":
                 return self._read(answer, box)
             if (
@@ -135,6 +134,18 @@ class HullLP:
             ):
                 return "infeasible"
         return "failed"
+
+    def holds(self, box: Box, x: Array) -> bool:
+        """Whether a solution of the model lies in the box."""
+        states, links = np.round(x[self.binaries]), self.model.links
+        if np.any((states < box.lower) | (states > box.upper)):
+            return False
+        at, off = self.positions(x), np.concatenate([[], *(k.state(x) for k in links)]) < 0.5
+        return bool(np.all(off | ((box.least <= at) & (at <= box.most))))
+
+    def positions(self, x: Array) -> Array:
+        loads = np.concatenate([[], *(links.load(x) for links in self.model.links)])
+        return self.partition.position(np.arange(self.partition.count), loads)
 
     def is_integral(self, relaxed: Relaxed) -> bool:
         states = relaxed.x[self.binaries]
@@ -239,17 +250,13 @@ class HullLP:
         flows, deviation, excess = np.zeros((3, partition.count, partition.width))
         np.add.at(flows, used.link, used.coordinates * weights[:, None])
         np.add.at(excess, used.link, used.excess * weights[:, None])
-        x, load = (
-            condensed.expand(answer.x[: len(condensed.columns)], flows / condensed.unit),
-            np.empty(partition.count),
-        )
+        x = condensed.expand(answer.x[: len(condensed.columns)], flows / condensed.unit)
         for links, start in zip(model.links, partition.starts, strict=False):
-            load[start : start + len(links)] = links.load(x)
             deviation[start : start + len(links), 1 : 1 + len(links.y)] = links.deviation(x).T
         return Relaxed(
             x=x,
             dual_bound=priced.bound * money,
-            position=partition.position(np.arange(partition.count), load).clip(box.least, box.most),
+            position=self.positions(x).clip(box.least, box.most),
             flows=flows,
             deviation=deviation,
             excess=excess,

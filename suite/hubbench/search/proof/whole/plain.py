@@ -6,7 +6,6 @@ from dataclasses import replace
 import numpy as np
 
 from hubbench.backends.linear import solve_linear
-from hubbench.clock import Deadline
 from hubbench.formulation.model import Model
 from hubbench.hub import Array
 from hubbench.relaxation.cells import first_cells
@@ -17,7 +16,7 @@ from hubbench.search.proof.whole.hull_lp import HullLP, Relaxed
 from hubbench.tolerances import FEASIBLE
 
 
-def hand_to_solver(model: Model, bounds: Bounds, deadline: Deadline) -> None:
+def hand_to_solver(model: Model, bounds: Bounds) -> None:
     """Solve an LP or a plain MILP with the solver's own cuts and heuristics, from the incumbent's states."""
     problem, target, states = model.problem, bounds.target, np.flatnonzero(model.problem.integer)
 
@@ -25,35 +24,29 @@ def hand_to_solver(model: Model, bounds: Bounds, deadline: Deadline) -> None:
         bounds.announce(float(problem.cost @ x), dual_bound)
 
     start = None if bounds.incumbent is None else (states, bounds.incumbent[states])
-    settings = replace(target.settings(deadline), start=start, on_incumbent=hear if bounds.heard else None)
+    settings = replace(target.settings(), start=start, on_incumbent=hear if bounds.heard else None)
     found, bounds.size = solve_linear(target.backend, problem, settings), problem.size
     if found.x is not None or found.status == "no_solution":  # the search gets the last word on any other
-        bounds.submit(found.x, problem)
-        bounds.raise_to(found.bound if found.bound < math.inf else -math.inf)
+        bounds.submit(found.x)
+        bounds.raise_to(found.bound if found.bound < math.inf else -math.inf, found.rests_on)
 
 
-def may_be_an_lp(model: Model) -> bool:
-    return model.segmented and not model.problem.discrete
-
-
-def relax_root(tight: Tightened, bounds: Bounds, deadline: Deadline) -> None:
+def relax_root(tight: Tightened, bounds: Bounds) -> None:
     """The bound of the LP relaxation. Where every curve bends the easy way, its solution is the optimum."""
     lp = HullLP(tight)
-    if isinstance(root := lp.solve(lp.root, deadline), Relaxed):
+    if isinstance(root := lp.solve(lp.root), Relaxed):
         bounds.size = lp.size
-        bounds.submit(lp.feasible(root), tight.model.problem)
-        bounds.raise_to(min(root.dual_bound, bounds.cost))
-    elif root == "infeasible" and bounds.incumbent is None:
+        bounds.submit(lp.feasible(root))
+        bounds.raise_to(root.dual_bound)
+    elif root == "infeasible":
         bounds.raise_to(math.inf)
 
 
 def relax_long_root(tight: Tightened, bounds: Bounds) -> None:
     """Bound the root in one LP with all the cells, which an interior point method can take."""
     model = tight.model
-    found = solve_linear(
-        bounds.target.backend, relax(model, first_cells(tight)).problem, bounds.target.settings(bounds.target.deadline)
-    )
+    found = solve_linear(bounds.target.backend, relax(model, first_cells(tight)).problem, bounds.target.settings())
     if found.x is not None:
         x = found.x[: len(model.problem.cost)]
-        bounds.submit(x if model.violation(x) <= FEASIBLE else None, model.problem)
-        bounds.raise_to(min(found.bound, bounds.cost))
+        bounds.submit(x if model.violation(x) <= FEASIBLE else None)
+        bounds.raise_to(found.bound, found.rests_on)

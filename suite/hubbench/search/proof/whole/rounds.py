@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
+from hubbench import work
 from hubbench.backends.inventory import backend_named
 from hubbench.backends.solution import Settings, Solution
-from hubbench.clock import Deadline
 from hubbench.hub import Array
 from hubbench.relaxation.cells import Cells, first_cells
 from hubbench.relaxation.hulls import Relaxation, relax
@@ -24,16 +25,17 @@ _EARLY_ROUND = 1 / 30
 _UNKNOWN_COST = 0.1
 """While the bounds straddle zero, the optimum's size is guessed as this share of the dual bound's."""
 
-_TIME_SHARE = 0.9
-"""A MILP gets this share of the time that is left, so that what it has found when it stops can be polished."""
+_GROWTH = 4
+"""A MILP gets this many times the work so far, and a further try as many times that of the last. What it has found
+is polished only when it stops, and the work that is lost by starting again stays a small part."""
 
-_SHORTEST_SECONDS = 0.2
-"""Past the soft deadline and with no incumbent, a MILP first gets this long."""
+_FIRST_WORK = 30.0
+"""It gets at least so much, which closes most."""
 
-_PATIENCE_GROWTH = 4
-"""It gets so many times longer at each further try, so that the failed tries are a small part of the time."""
+_LEAST_WORK = 0.2
+"""Or only so much, if any schedule will do by now."""
 
-Polish = Callable[[HullLP, Array, Deadline], Array | None]
+Polish = Callable[[HullLP, Array], Array | None]
 """Finds a feasible solution near a relaxed one. No bound depends on it."""
 
 
@@ -48,17 +50,17 @@ def solve_in_rounds(lp: HullLP, root: Relaxed | None, bounds: Bounds, polish: Po
         relaxed = _solve(relaxation, bounds, converged)
         if relaxed.status in ("infeasible", "unbounded", "error"):
             bounds.fail(relaxed)
-        bounds.raise_to(relaxed.bound)
-        if relaxed.x is None or bounds.closed:
-            return
+        bounds.raise_to(relaxed.bound, relaxed.rests_on)
+        if relaxed.x is None or bounds.closed or (model.links and work.is_spent()):
+            continue
         x = relaxed.x[: len(model.problem.cost)]
         if model.problem.fractionality(x) <= INTEGRAL:
-            bounds.submit(polish(lp, x, target.deadline), model.problem)
-        if relaxed.status == "time_limit" and bounds.incumbent is not None:
-            return
+            bounds.submit(polish(lp, x))
         precision = backend_named(target.backend).can.precision
         cells = [refine(model, hull, relaxed.x, precision) for hull in relaxation.hulls]
-        if all(each.same_as(hull.cells) for each, hull in zip(cells, relaxation.hulls, strict=True)):
+        if relaxed.status != "stopped" and all(
+            each.same_as(hull.cells) for each, hull in zip(cells, relaxation.hulls, strict=True)
+        ):
             bounds.stalled, converged = converged, True
 
 
@@ -82,18 +84,21 @@ def _solve(relaxation: Relaxation, bounds: Bounds, converged: bool) -> Solution:
     tolerance = _SOLVER_SHARE * target.tolerance(nearest_zero or guess)
     if incumbent is not None and known and not converged:
         tolerance = max(tolerance, _EARLY_ROUND * (bounds.cost - bounds.dual_bound))
-    settings = Settings(0, _TIME_SHARE * target.deadline.remaining, tolerance)
+    settings = Settings(0, tolerance)
     if not backend_named(target.backend).can.absolute_gap:
         size = max(abs(bounds.dual_bound), 0 if incumbent is None else abs(bounds.cost), 2 * tolerance)
         settings = replace(settings, gap=tolerance / size)
     if incumbent is not None and target.encoding == "incremental":
         settings = replace(settings, start=relaxation.start_from(incumbent))
     bounds.size = problem.size
-    seconds = max(target.soft_deadline.remaining, _SHORTEST_SECONDS)
+    allowed = max(min(target.content_after - work.done(), max(_GROWTH * bounds.work_so_far, _FIRST_WORK)), _LEAST_WORK)
     while True:
-        longest = _TIME_SHARE * target.deadline.remaining
-        found = target.solve(problem, replace(settings, time_limit=min(seconds, longest)))
-        if found.status != "no_solution" or incumbent is not None or seconds >= longest:
+        with suppress(work.Spent), work.allowance(allowed) as allowance:
+            found = target.solve(problem, settings)
+        if found.status != "no_solution" or incumbent is not None or work.is_spent():
             bounds.warnings = found.warnings or bounds.warnings
             return found
-        seconds *= _PATIENCE_GROWTH
+        if not allowance.reached:
+            return replace(found, status="error", message=found.message or f"{target.backend} gave no answer.")
+        bounds.raise_to(found.bound, found.rests_on)
+        allowed *= _GROWTH

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubbench import work, work_rates
 from hubbench.formulation.model import Model
 from hubbench.hub import Array
 from hubbench.relaxation.tightening import Tightened
@@ -50,7 +51,7 @@ class Slicer:
         rows = np.concatenate([self._rows[step] for step in self.steps_of(stretch)])
         copies = np.setdiff1d(self.problem.matrix[rows].indices, own)
         columns = np.r_[own, copies]
-        model = self.model.part(columns, rows)
+        model = self._part(columns, rows)
         p = model.problem
         p.cost[len(own) :] = 0
         p.lower[len(own) :], p.upper[len(own) :] = self.tight.lower[copies], self.tight.upper[copies]
@@ -67,7 +68,7 @@ class Slicer:
 
     def restricted(self, columns: Array, rows: Array, x: Array) -> Model:
         """Some columns and rows, with all other columns held as they are in x."""
-        model = self.model.part(columns, rows)
+        model = self._part(columns, rows)
         p = model.problem
         outside = self.problem.matrix[rows] @ x - p.matrix @ x[columns]
         return replace(model, problem=replace(p, row_lower=p.row_lower - outside, row_upper=p.row_upper - outside))
@@ -81,6 +82,10 @@ class Slicer:
         starts, ends = np.flatnonzero(marked & ~np.roll(marked, 1)), np.flatnonzero(marked & ~np.roll(marked, -1))
         ends = ends[np.searchsorted(ends, starts) % len(ends)]
         return [Stretch(int(a), int(b - a) % self.steps + 1) for a, b in zip(starts, ends, strict=True)]
+
+    def _part(self, columns: Array, rows: Array) -> Model:
+        work.charge(work_rates.SLICE.of(len(self.problem.cost)))
+        return self.model.part(columns, rows)
 
 
 def _by_step(steps: Array, count: int) -> list[Array]:

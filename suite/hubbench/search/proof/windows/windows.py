@@ -2,16 +2,18 @@
 
 import math
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from hubbench import work
+from hubbench.backends.solution import OWN, trusted
 from hubbench.formulation.model import Model
 from hubbench.formulation.problem import Size
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
+from hubbench.search.guard import hold_against
 from hubbench.search.proof.windows.copies import CopyPrices, Multipliers
 from hubbench.search.proof.windows.stretches import Slicer, Stretch, Subproblem
 from hubbench.search.target import Target
@@ -20,8 +22,8 @@ from hubbench.tolerances import CROSSED
 _WINDOWS_SHARE = 0.3
 """Of the tolerance, for the windows' own gaps."""
 
-_ROUND_SHARE = 0.6
-"""Of the time that is left, for one round of windows."""
+_FIRST_ROUND_WORK = 40.0
+"""A round of windows gets as much work as has been done so far, and at least this."""
 
 _SLOWEST = 3.0
 """A window may take this many times its share of a round, as most take less."""
@@ -45,6 +47,7 @@ class Window:
     solution: Array | None = None
     size: Size | None = None
     stalled: bool = False
+    rests_on: str = OWN
 
     @property
     def cost(self) -> float:
@@ -65,7 +68,7 @@ class Windows:
         self._known: dict[Stretch, Window] = {}
 
     def step_tolerance(self) -> float:
-        return _WINDOWS_SHARE * self._bounds.tolerance(self._slicer.problem) / self._slicer.steps
+        return _WINDOWS_SHARE * self._bounds.tolerance / self._slicer.steps
 
     def is_open(self, window: Window) -> bool:
         allowed = self.step_tolerance() * window.stretch.length
@@ -90,34 +93,38 @@ class Windows:
         """Search the windows with the widest gaps first, for as long as the whole gap is open."""
         bounds, target = self._bounds, self._bounds.target
         waiting = sorted(filter(self.is_open, windows), key=lambda window: window.dual_bound - window.cost)
-        steps_left = np.cumsum([window.stretch.length for window in waiting][::-1])[::-1]
-        extra = effort.extra_share * bounds.tolerance(self._slicer.problem) / steps_left.max(initial=1)
-        round_ends, tolerance = target.deadline.share(_ROUND_SHARE), self.step_tolerance() + extra
+        steps, known = sum(window.stretch.length for window in waiting) or 1, target.debug_solution
+        tolerance = self.step_tolerance() + effort.extra_share * bounds.tolerance / steps
+        patience = max(bounds.work_so_far, _FIRST_ROUND_WORK) * (1 if bounds.incumbent is None else _SLOWEST) / steps
 
-        def raise_bound() -> None:
-            bounds.raise_to(self._prices.shared_bound + sum(window.dual_bound for window in windows))
+        def search(window: Window) -> tuple[Window, Bounds]:
+            part, length = window.part, window.stretch.length
+            asked = target.for_subproblem(tolerance * length, patience * length)
+            asked = replace(asked, debug_solution=None if known is None else known[part.columns])
+            return window, self._search(part.model, asked, window.solution, effort.node_limit)
 
-        def solve(n: int) -> None:
-            window = waiting[n]
-            if bounds.done:
-                return
-            share = target.workers * window.stretch.length / steps_left[n]
-            soon = round_ends.share(min(share * (1 if bounds.incumbent is None else _SLOWEST), 1))
-            asked = target.for_subproblem(tolerance * window.stretch.length, soon)
-            found = self._search(window.part.model, asked, window.solution, effort.node_limit)
-            window.consider(found.incumbent)
-            window.dual_bound = max(window.dual_bound, found.dual_bound)
-            window.size, window.stalled, bounds.warnings = found.size, found.stalled, found.warnings or bounds.warnings
-            if window.solution is None and found.stalled:
-                bounds.failure, bounds.stalled = found.failure, True
-            raise_bound()
+        def merge(searched: tuple[Window, Bounds]) -> bool:
+            self._take(*searched)
+            self._raise_bound(windows)
+            return bounds.done
 
-        with ThreadPoolExecutor(target.workers) as pool:
-            try:
-                list((pool.map if target.workers > 1 else map)(solve, range(len(waiting))))
-            except BaseException:
-                bounds.stalled = True  # so that the windows that are still waiting do not start
-                raise
-        raise_bound()
+        work.in_parallel(search, waiting, target.workers, merge)
+        for window in windows:
+            if window.solution is not None:
+                hold_against(window.dual_bound, window.solution, window.part.model)
+        self._raise_bound(windows)
         if sizes := [window.size for window in windows if window.size]:
             bounds.size = Size(*np.sum(sizes, axis=0).tolist())
+
+    def _take(self, window: Window, found: Bounds) -> None:
+        bounds = self._bounds
+        window.consider(found.incumbent)
+        if found.dual_bound > window.dual_bound:
+            window.dual_bound, window.rests_on = found.dual_bound, found.rests_on
+        window.size, window.stalled, bounds.warnings = found.size, found.stalled, found.warnings or bounds.warnings
+        if window.solution is None and found.stalled:
+            bounds.failure, bounds.stalled = found.failure, True
+
+    def _raise_bound(self, windows: list[Window]) -> None:
+        total = self._prices.shared_bound + sum(window.dual_bound for window in windows)
+        self._bounds.raise_to(total, trusted(*(window.rests_on for window in windows)))

@@ -18,7 +18,7 @@ from numba.misc.appdirs import AppDirs
 
 from hubbench.backends.processes import SCRATCH_PREFIX
 
-_PACKAGE = Path(__file__).parents[1]
+_PACKAGE = Path(__file__).parent
 _IN_PACKAGE = _PACKAGE / "__pycache__" / "kernels"
 
 

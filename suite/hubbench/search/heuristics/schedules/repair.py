@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from hubbench.clock import Deadline
 from hubbench.formulation.model import Model
 from hubbench.formulation.problem import SHARED
 from hubbench.hub import Array
@@ -29,13 +28,13 @@ _LONGEST_SMOOTHED = 48
 """A longer stretch of broken steps has more wrong with it than small breaches."""
 
 _FEW_STEPS = 100
-"""Where more are to be mended, each stretch takes the first schedule that is found."""
+"""Where more are to be repaired, each stretch takes the first schedule that is found."""
 
 _NODES = 30
 """For each stretch. Its first dive usually finds as good a solution as there is."""
 
 
-class Mender:
+class Repairer:
     def __init__(self, slicer: Slicer, lookahead: Lookahead) -> None:
         self._slicer, self._lookahead = slicer, lookahead
 
@@ -45,18 +44,20 @@ class Mender:
         rolling, whole = Rolling(slicer, self._lookahead, multipliers, 1), Stretch(0, slicer.steps)
         return self._if_feasible(rolling.roll(with_even_totals(slicer, relaxed), whole, 0.0, target))
 
-    def mend(self, x: Array, multipliers: Array, tolerance: float, target: Target, *, hurry: bool) -> Array | None:
+    def repair(
+        self, x: Array, multipliers: Array, tolerance: float, target: Target, *, any_will_do: bool
+    ) -> Array | None:
         """A feasible solution that differs from x only around the steps in which x is not.
 
         Those stretches grow for as long as they have no solution, up to the whole horizon. `tolerance` is per step.
-        In a `hurry`, each stretch takes the first schedule that is found.
+        If `any_will_do`, each stretch takes the first schedule that is found.
         """
         slicer, model, margin = self._slicer, self._slicer.model, _SMALL_MARGIN
-        x = smooth(slicer, x, target.deadline)
+        x = smooth(slicer, x)
         steps = broken_steps(model, x)
-        while steps.size and not target.deadline.passed:
+        while steps.size:
             stretches = slicer.around(steps, margin)
-            nodes = 1 if hurry or sum(stretch.length for stretch in stretches) > _FEW_STEPS else _NODES
+            nodes = 1 if any_will_do or sum(stretch.length for stretch in stretches) > _FEW_STEPS else _NODES
             rolling = Rolling(slicer, self._lookahead, multipliers, nodes)
             if stretches[0].length == slicer.steps:
                 return self._if_feasible(rolling.roll(with_even_totals(slicer, x), stretches[0], tolerance, target))
@@ -69,30 +70,30 @@ class Mender:
         return x if x is not None and self._slicer.model.violation(x) <= FEASIBLE else None
 
 
-def smooth(slicer: Slicer, x: Array, deadline: Deadline) -> Array:
+def smooth(slicer: Slicer, x: Array) -> Array:
     """Remove the small breaches that enclosures leave, many at a time, with the same states and nearby loads."""
     x, stretches = x.copy(), slicer.around(broken_steps(slicer.model, x), _SMALL_MARGIN)
     stretches = [stretch for stretch in stretches if stretch.length <= _LONGEST_SMOOTHED]
     groups = [stretches[first : first + _TOGETHER] for first in range(0, len(stretches), _TOGETHER)]
     for group in groups:
         part = slicer.held(group, x)
-        if (found := nearby(HullLP(untightened(part.model)), x[part.columns], deadline)) is not None:
+        if (found := nearby(HullLP(untightened(part.model)), x[part.columns])) is not None:
             x[part.columns] = found
         elif len(group) > 1:  # one of them needs more, and the others should not wait for it
             groups += [group[::2], group[1::2]]
     return x
 
 
-def improve(slicer: Slicer, stretches: list[Stretch], tolerance: float, bounds: Bounds, deadline: Deadline) -> None:
+def improve(slicer: Slicer, stretches: list[Stretch], tolerance: float, bounds: Bounds) -> None:
     """Solve each stretch of the incumbent again."""
     for stretch in stretches:
-        if bounds.incumbent is None or bounds.closed or deadline.passed:
+        if bounds.incumbent is None or bounds.done:
             return
         x = bounds.incumbent.copy()
         part = slicer.held([stretch], x)
-        asked = bounds.target.for_subproblem(tolerance * stretch.length, deadline)
+        asked = bounds.target.for_subproblem(tolerance * stretch.length)
         x[part.columns] = search(part.model, asked, x[part.columns], node_limit=_NODES).incumbent
-        bounds.submit(x, slicer.problem)
+        bounds.submit(x)
 
 
 def broken_steps(model: Model, x: Array) -> Array:

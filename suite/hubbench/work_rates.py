@@ -1,0 +1,47 @@
+"""What each kind of operation counts as, so that a unit of work is about a second of one core.
+
+They were chosen with `benchmarks/work_rates.py`. Any rates repeat, but other rates take other paths.
+"""
+
+from typing import NamedTuple
+
+
+class Rate(NamedTuple):
+    """Microseconds for each operation, and for each unit of its size."""
+
+    each: float
+    per_size: float
+
+    def of(self, size: float, count: float = 1) -> float:
+        return 1e-6 * count * (self.each + self.per_size * size)
+
+
+# The size is the number of entries in the matrix.
+BUILDING = Rate(6000, 0.2)
+TIGHTENING = Rate(1500, 0.18)
+CONDENSING = Rate(5000, 0.5)
+LP = Rate(2000, 3.0)
+WARM_LP = Rate(100, 0.1)
+PIVOT = Rate(15, 0.0004)
+MILP = Rate(5000, 3.5)
+MILP_ROOT_EVENT = Rate(500, 1.8)
+MILP_TREE_EVENT = Rate(200, 0.15)
+MILP_SOLUTION = Rate(1000, 7.0)
+IPOPT = Rate(20000, 2.0)
+IPOPT_ITERATION = Rate(1200, 0.25)
+PIQP_ITERATION = Rate(300, 0.13)
+
+HULL_LP = Rate(500, 0.1)
+"""By the number of vertices."""
+SLICE = Rate(1000, 0.1)
+"""By the whole model's columns."""
+STEPS = Rate(400, 3.0)
+"""By the number of tasks."""
+STEP_PIVOT = Rate(0.6, 0.0009)
+"""By the entries of a step's matrix and the coordinates of its vertices."""
+MASTER_ITERATION = Rate(1700, 0.17)
+"""By the number of columns."""
+SPAN = Rate(500, 0.9)
+"""By the segments of its stage costs."""
+COST_TO_GO = Rate(0.2, 0.14)
+"""For one state in one step, by its segments."""
