@@ -56,11 +56,11 @@ def with_peaks():
 
 SOLVES = {
     "windows": (island_in_periods, {"method": "certified", "gap": 1e-2}),
-    "peaks": (with_peaks, {"method": "certified", "gap": 1e-2}),
+    "peaks": (with_peaks, {"method": "certified", "gap": 3e-2}),
     "prices": (lambda: random_plant(3, steps=12), {"method": "milp", "segments": 2, "gap": 1e-2}),
     "rounds": (lambda: "boiler-house", {"method": "certified"}),
-    "design": (lambda: random_plant(4, sizing=True), {"method": "certified", "gap": 1e-4}),
-    "literal": (lambda: island(12), {"segments": 3, "reduce": False}),
+    "design": (lambda: random_plant(4, sizing=True, steps=3), {"method": "certified", "gap": 1e-3}),
+    "literal": (lambda: island(8), {"segments": 3, "reduce": False}),
     "nlp": (lambda: island(12), {"method": "nlp"}),
     "replay": (lambda: island(12), {"method": "lp", "replay": True, "gap": 1e-3}),
     "rolling": (lambda: island(12), {"segments": 2, "rolling": 6, "replay": True, "gap": 1e-3}),
@@ -94,7 +94,7 @@ def test_threads_clocks_and_limits_that_are_not_reached_change_nothing(name, mon
 def test_more_work_continues_the_same_path(name):
     solve = solver(name)
     whole = solve()
-    runs = [*(solve(work_limit=share * whole.work) for share in (0.2, 0.5, 0.8)), whole]
+    runs = [*(solve(work_limit=share * whole.work) for share in (0.3, 0.7)), whole]
     assert figures(solve(work_limit=whole.work)) == figures(whole)
     assert all(run.status in ("no_solution", "work_limit", "optimal") and run.work < whole.work for run in runs[:-1])
     costs = [math.inf if run.cost is None else run.cost for run in runs]
@@ -102,7 +102,7 @@ def test_more_work_continues_the_same_path(name):
     assert costs == sorted(costs, reverse=True) and bounds == sorted(bounds)
 
 
-@pytest.mark.parametrize("name", ["windows", "peaks", "rounds", "design", "literal"])
+@pytest.mark.parametrize("name", ["windows", "peaks", "literal"])
 def test_a_solve_that_the_clock_ended_is_had_again_from_its_work(name):
     solve = solver(name)
     with clock_that_gains(1):

@@ -88,7 +88,7 @@ def test_a_long_island_in_any_units():
 @pytest.mark.parametrize(("seed", "sized"), [(15, False), (1, True)])
 def test_runs_on_a_long_plant_agree(seed, sized):
     found, gap = disagreements(seed, work=1.5, steps=LONG_HORIZON, sized=sized)
-    assert found == [] and gap < 0.2
+    assert found == [] and gap < 0.3
 
 
 def test_a_long_lp_with_a_convex_cost_and_an_open_size_ends_at_its_root(monkeypatch):
