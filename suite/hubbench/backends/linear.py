@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from hubbench import work
+from hubbench import work, work_rates
 from hubbench.backends import guard, optimal_face
 from hubbench.backends.interface import Backend
 from hubbench.backends.inventory import backend_named, default_backend
@@ -23,6 +23,9 @@ from hubbench.tolerances import CONTRADICTION, FAR, FEASIBLE, INTEGRAL
 
 _CHECK_SHARE = 0.1
 """The LPs that clean and test a MILP's answer get this share of its work, beside any limit."""
+
+_CHECK_STARTS = 10
+"""And as much as it takes to start so many LPs of its size."""
 
 _CHECK_WORK = 2.0
 """And so much more."""
@@ -101,7 +104,8 @@ def _tested(
     began, found = work.done(), _answer(backend, problem, settings)
     if found.x is None and found.status != "infeasible":
         return found, True
-    with work.aside(_CHECK_WORK + _CHECK_SHARE * (work.done() - began)):
+    by_size = work_rates.LP.of(problem.matrix.nnz, _CHECK_STARTS)
+    with work.aside(_CHECK_WORK + by_size + _CHECK_SHARE * (work.done() - began)):
         return _cleaned_and_tested(problem, settings, found, earlier)
 
 
