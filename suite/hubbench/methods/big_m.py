@@ -78,6 +78,9 @@ _SCHEDULE_WORK = 3.0
 _LP_WORK_PER_STEP = 5e-3
 """An LP that needs more than this, beyond the same, gives no limit."""
 
+_HARD_LPS = 2
+"""All LPs together get as much as so many that give none."""
+
 
 @dataclass(frozen=True, eq=False)
 class Limits:
@@ -117,7 +120,8 @@ def limits_of(hub: Hub, curves: Sequence[Curve], target: Target, *, every_size: 
     known = _under_caps(switched, reach, loose, target)
     reach = replace(reach, typical_flow=known.typical_flow)
     if known.cost < math.inf:
-        reach = _from_cost(switched, reach, known, target)
+        with suppress(work.Spent), work.allowance(_HARD_LPS * _lp_work(hub.steps)):
+            reach = _from_cost(switched, reach, known, target)
     if not (left := switched.above(FAR * (reach.typical_flow or hub.typical_flow), reach)):
         return Limits(reach, start=known.x)
     capped, (model, layout) = switched.capped(reach, left, known.cap), curve_model(hub, curves, reach)
@@ -239,7 +243,7 @@ def _by_investments(switched: Switched, reach: Reach, ceiling: float, target: Ta
     hub, names = switched.hub, [str(name) for name in _loose_sizes(switched, reach)]
     if not names:
         return reach
-    model, layout = curve_model(hub, switched.curves, reach)
+    model, layout = curve_model(as_searched(hub), switched.curves, reach)
     taken = np.zeros(len(model.problem.cost))
     for columns in (layout.sizes[name] for name in names):
         taken[columns.size] = _LINEAR_SHARE
@@ -254,7 +258,7 @@ def _by_investments(switched: Switched, reach: Reach, ceiling: float, target: Ta
             for end in ends[ends < reach.size(hub.component(name)).most]
             if _paid_from(layout.sizes[name], taken, end) > room
         )
-        reach = switched.narrowed(reach, name, next(too_dear, math.inf))
+        reach = switched.narrowed(reach, name, float(next(too_dear, math.inf)))
     return from_balances(hub, switched.curves, reach)
 
 
@@ -270,7 +274,7 @@ def _least_with_reward(
     switched: Switched, reach: Reach, key: Key, theta: float, known: _Known, target: Target
 ) -> float:
     """A lower bound on the cost less θ times one flow or size: the sum of bounds on its two parts."""
-    model, layout = curve_model(switched.hub, switched.curves, reach)
+    model, layout = curve_model(as_searched(switched.hub), switched.curves, reach)
     problem = model.problem
     ordinary = cost_up_to(problem, _RESOLVED * theta)
     excess = problem.cost - ordinary
@@ -282,9 +286,13 @@ def _least_with_reward(
     return least + _least(lenient_lp(model.with_cost(excess)), layout, target)
 
 
+def _lp_work(steps: int) -> float:
+    return _SCHEDULE_WORK + _LP_WORK_PER_STEP * steps
+
+
 def _least(problem: Problem, layout: Layout, target: Target) -> float:
     """A lower bound on the cost of an LP that holds no huge number."""
     problem = replace(problem, typical_cost=typical_cost_of(problem))
-    with suppress(work.Spent), work.allowance(_SCHEDULE_WORK + _LP_WORK_PER_STEP * problem.steps):
+    with suppress(work.Spent), work.allowance(_lp_work(problem.steps)):
         found = solve_at_paid_scale(Model(problem, ()), layout, target, direct, bound_only=True).solution
     return found.bound
