@@ -34,7 +34,7 @@ class Rerun:
     @classmethod
     def of(cls, source: Path, jobs: int = 1) -> "Rerun":
         folder = Folder(source)
-        stored, hubs = folder.records(), Results.of(folder).hubs
+        stored = folder.records()
         current = [
             (stored[row["key"]], row["shown"]) for row in folder.manifest["rows"].values() if row["key"] in stored
         ]
@@ -42,6 +42,7 @@ class Rerun:
             cause = "was written before hubbench counted work" if current else "holds no solve"
             raise InputError(f"{source}: {cause}, so it cannot be run again. Its run.json has the command.")
         try:
+            hubs = Results.of(folder).hubs
             return cls(
                 source, [(_task(record, hubs[record["case"]]), record, shown) for record, shown in current], jobs
             )
@@ -81,12 +82,12 @@ def _task(record: Record, hub: Hub) -> Task:
         options=_options(
             record["limits"] | model | {"method": record["method"], "reduce": record["reduce"] is not False}
         ),
-        repeats=asked["repeats"] and int(asked["repeats"]),
+        repeats=int(asked["repeats"]) if asked["repeats"] else None,
         replay=bool(asked["replay"]),
         keep_schedule=bool(asked["keep_schedule"]),
-        memory_limit_mb=asked["memory_limit_mb"] and float(asked["memory_limit_mb"]),
-        causes=asked["causes"] and _options(asked["causes"]),
-        designs=asked["designs"] and _options(asked["designs"]),
+        memory_limit_mb=float(asked["memory_limit_mb"]) if asked["memory_limit_mb"] else None,
+        causes=_options(asked["causes"]) if asked["causes"] else None,
+        designs=_options(asked["designs"]) if asked["designs"] else None,
         foresight=Foresight.of(hub, record["rolling"], record["advance"]) if record.get("rolling") else None,
         stops=tuple((int(number), float(at)) for number, at in record["stops"]) if repeats else None,
     )
