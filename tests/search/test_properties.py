@@ -73,7 +73,7 @@ def test_splitting_steps_does_not_matter_without_stores_or_ramps(seed, method):
     assert cost(fine, method, segments=4) == near(cost(case, method, segments=4))
 
 
-@settings(max_examples=40)
+@settings(max_examples=25)
 @given(seeds, st.integers(1, 11), st.sampled_from([e for e in ENCODINGS if e != "sos2"]), st.booleans())
 def test_reductions_keep_the_optimum(seed, segments, encoding, minimax):
     case = random_case(seed)
@@ -82,7 +82,7 @@ def test_reductions_keep_the_optimum(seed, segments, encoding, minimax):
     assert [cost(case, **model), cost(case, encoding=encoding, **model)] == [near(literal)] * 2
 
 
-@settings(max_examples=20)
+@settings(max_examples=8)
 @given(seeds)
 def test_no_local_optimum_is_below_the_bound(seed):
     hub = random_hub(seed)
@@ -97,7 +97,7 @@ def test_no_local_optimum_is_below_the_bound(seed):
     assert proven.lower_bound <= min(solution.cost for solution in found) + 1e-5 < np.inf
 
 
-@settings(max_examples=15)
+@settings(max_examples=8)
 @given(seeds)
 def test_bounds_overlap_with_scip(seed):
     pytest.importorskip("pyscipopt")

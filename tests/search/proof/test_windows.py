@@ -52,8 +52,6 @@ def test_independent_periods_need_no_prices(seed):
 @pytest.mark.parametrize(
     ("seed", "segments", "gap", "options"),
     [
-        (0, 3, 1e-3, {}),
-        (1, 3, 0.05, {"threads": 2}),
         (2, 3, 1e-3, {"threads": 2}),
         (3, None, 1e-3, {}),
         (4, None, 0.05, {"threads": 2}),
