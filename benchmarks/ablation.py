@@ -73,6 +73,7 @@ WHOLE = "proof.whole."
 SWITCHES = [
     Switch("short", "pruning by reduced costs", WHOLE + "hull_lp.HullLP.pruned", argument(1)),
     Switch("short", "plunging", WHOLE + "tree._PLUNGE", -1.0),
+    Switch("short", "cutting around a load", WHOLE + "cutting._AROUND", np.empty(0)),
     Switch("short", "cutting at the incumbent", WHOLE + "rounds.cut_at_solution", argument(1)),
     Switch("long", "a greedy first plan", PLAN + "Planner.from_greedy_steps", nothing),
     Switch("long", "ramps in the greedy plan", SCHEDULES + "greedy.Greedy._within_ramps", argument(1)),
@@ -90,6 +91,7 @@ SWITCHES = [
     Switch("long", "a margin above a reserve", "proof.cost_to_go.spans.Span.cautious", argument(0)),
     Switch("long", "seeding the master", "proof.prices.column_generation.LagrangianDual._seeds", lambda _: ()),
     Switch("long", "improving around windows", SCHEDULES + "joining.improve", nothing),
+    Switch("long", "moving cuts", "proof.windows.cuts._MOVES", 0),
     Switch("designs", "neighbouring designs", DESIGNS + "local_search.Designer._through_neighbours", nothing),
     Switch("designs", "dropping the smallest units", DESIGNS + "local_search.Designer._without_the_least", nothing),
     Switch("designs", "a reward for spare size", DESIGNS + "descent.Descent._rewarding_spare", argument(1)),

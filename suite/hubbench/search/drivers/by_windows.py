@@ -1,6 +1,5 @@
 """Bound the windows, join their solutions, take back the cuts that lose most, and repeat."""
 
-import logging
 import math
 from itertools import chain, repeat
 
@@ -12,8 +11,6 @@ from hubbench.search.monolithic import search
 from hubbench.search.proof.windows.cuts import Cuts
 from hubbench.search.proof.windows.stretches import Slicer
 from hubbench.search.proof.windows.windows import Effort, Windows
-
-_log = logging.getLogger(__name__)
 
 _CUTS_SHARE = 0.4
 """Of the tolerance, for what the cuts lose."""
@@ -34,9 +31,8 @@ def by_windows(slicer: Slicer, cuts: Cuts, hints: Hints, repairer: Repairer, bou
         if bounds.done or any(window.solution is None for window in windows):
             continue
         losses = joiner.join(windows, bounding.step_tolerance())
-        _log.debug("%d windows: %.9g <= %.9g", len(windows), bounds.dual_bound, bounds.cost)
         allowed, unfinished = _CUTS_SHARE * bounds.tolerance, any(map(bounding.is_open, windows))
-        if cuts.removable.any() and (losses.clip(0).sum() > allowed or not unfinished):
+        if cuts.movable.any() and (losses.clip(0).sum() > allowed or not unfinished):
             cuts.revise(losses, allowed)
         elif not unfinished:
             return

@@ -70,9 +70,8 @@ def _enclosure_loss(model: Model, columns: SizeColumns, x: Array) -> float:
     for links in model.links:
         if links.size is not None and not links.curve.scales and links.size[0] in columns.running:
             size, price = columns.size_if_built(x), _LEAST_PRICE * problem.typical_cost / problem.typical_flow
-            return loss + price * links.state(x).sum() * max((span.most - size) * (size - span.least), 0) / (
-                span.most or 1
-            )
+            inside = max((span.most - size) * (size - span.least), 0)
+            return loss + price * links.state(x).sum() * inside / (span.most or 1)
     return loss
 
 

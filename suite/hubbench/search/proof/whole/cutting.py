@@ -9,6 +9,9 @@ from hubbench.relaxation.partition import Partition, link_at
 from hubbench.search.bounds import Bounds
 from hubbench.search.proof.whole.hull_lp import HullLP, Relaxed
 
+_AROUND = np.array([0.5, 0.125])
+"""A cell is cut at the load, and at these shares of the way to each of its edges. The load seldom moves farther."""
+
 _LEFT_OVER = 0.3
 """Links whose slack adds up to less than this share of what is allowed keep their cells."""
 
@@ -47,11 +50,12 @@ def cuts_worth_making(lp: HullLP, relaxed: Relaxed, allowed: float) -> Array:
 
 
 def finer_cells(partition: Partition, relaxed: Relaxed, links: Array) -> Array:
-    """Positions that divide the cells whose inner vertices the marked links use: at the load, or in the middle."""
+    """Positions that divide the cells whose inner vertices the marked links use."""
     used = relaxed.used
     middle = np.unique(used.position[used.inner & links[used.link]])
     left, right, load = partition.edge_below(middle), partition.edge_above(middle), relaxed.position[link_at(middle)]
-    return np.where((left < load) & (load < right), load, middle)
+    centre = np.where((left < load) & (load < right), load, middle)
+    return np.concatenate([centre, (centre + _AROUND[:, None] * (np.stack([left, right])[:, None] - centre)).ravel()])
 
 
 def mixed_span(relaxed: Relaxed) -> tuple[Array, Array]:

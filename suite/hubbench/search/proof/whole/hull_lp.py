@@ -128,10 +128,8 @@ class HullLP:
             answer = self._lp.solve(afresh=afresh)
             if answer.status == "optimal":
                 return self._read(answer, box)
-            if (
-                answer.duals is not None
-                and self._price(answer.duals / np.abs(answer.duals).max(), box, costs=False).bound > 0
-            ):
+            ray = answer.duals
+            if ray is not None and self._price(ray / np.abs(ray).max(), box, costs=False).bound > 0:
                 return "infeasible"
         return "failed"
 

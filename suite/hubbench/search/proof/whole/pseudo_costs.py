@@ -46,9 +46,8 @@ class Branching:
         """Both halves of the most promising branch, the cheaper first. None if nothing can be split."""
         lp, problem = self._lp, self._lp.model.problem
         states, mixed = relaxed.x[lp.binaries], relaxed.deviation - relaxed.excess
-        gain = worth(relaxed, mixed) + _UNPRICED * problem.typical_cost / problem.typical_flow * np.abs(mixed).sum(
-            axis=1
-        )
+        unpriced = _UNPRICED * problem.typical_cost / problem.typical_flow
+        gain = worth(relaxed, mixed) + unpriced * np.abs(mixed).sum(axis=1)
         open_ = np.concatenate([np.abs(states - np.round(states)) > INTEGRAL, relaxed.off_curve & (gain > 0)])
         candidates = np.flatnonzero(open_)
         if not candidates.size:

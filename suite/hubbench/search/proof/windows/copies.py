@@ -57,10 +57,6 @@ class CopyPrices:
         for stretch, part, charge in zip(stretches, parts, charges, strict=True):
             bound = self._known.step_bounds[self._slicer.steps_of(stretch)].sum() + self._sides[part.rows].sum()
             cost = np.r_[owners[part.columns[: part.own]], charge]
-            windows.append(
-                (
-                    replace(part, model=part.model.with_cost(cost)),
-                    bound + self._slicer.tight.least(part.columns, shares[part.columns]),
-                )
-            )
+            bound += self._slicer.tight.least(part.columns, shares[part.columns])
+            windows.append((replace(part, model=part.model.with_cost(cost)), bound))
         return windows

@@ -28,6 +28,9 @@ _MIXING_WEIGHT = 5.0
 _NEARBY = range(-3, 5)
 """The steps around a cut: four on each side."""
 
+_MOVES = 2
+"""In so many rounds a cut that loses is moved. That keeps its windows short, and most places lose nothing."""
+
 
 def window_length(hub: Hub) -> int:
     """A day, or twice what a store or a minimum time remembers if that is longer."""
@@ -48,10 +51,10 @@ class Cuts:
         steps, own = problem.steps, (problem.column_step != SHARED) & problem.flow & (problem.lower < problem.upper)
         firmness = np.roll(np.bincount(problem.column_step[own], np.abs(level_prices[own]), steps), 1)
         near = sum(np.roll(mixing, shift) / abs(shift - 0.5) for shift in _NEARBY)
-        self._score = (firmness * problem.typical_flow / problem.typical_cost + _LEAST_FIRMNESS) / (
-            1 + _MIXING_WEIGHT * near
-        )
-        self._period, cuts = period, []
+        held = firmness * problem.typical_flow / problem.typical_cost + _LEAST_FIRMNESS
+        self._score = held / (1 + _MIXING_WEIGHT * near)
+        self._period, self._length, self._rounds = period, length, 0
+        cuts = []
         for first in range(0, steps, period):
             cuts.append(first if period < steps else int(np.argmax(self._score[:length])))
             end = cuts[-1] + period
@@ -61,18 +64,27 @@ class Cuts:
         self.steps = sorted(cut % steps for cut in cuts)
 
     @property
-    def removable(self) -> Array:
-        """Mark the cuts that may go. Those between periods stay."""
+    def movable(self) -> Array:
+        """Mark the cuts that may move. Those between periods stay."""
         return (np.array(self.steps) % self._period > 0) | (self._period == len(self._score))
 
     def revise(self, losses: Array, allowed: float) -> None:
-        """Take back the cuts that lose most, but no two neighbours, until the rest lose no more than is allowed."""
-        order, count = [n for n in np.argsort(-losses).tolist() if self.removable[n]], len(self.steps)
-        rest, gone = np.cumsum(losses[order][::-1].clip(0))[::-1], set[int]()
+        """Move the cuts that lose most, until the rest lose no more than is allowed. After that, take them back."""
+        cuts, count, horizon = self.steps, len(self.steps), len(self._score)
+        order = [n for n in np.argsort(-losses).tolist() if self.movable[n]]
+        rest = np.cumsum(losses[order][::-1].clip(0))[::-1]
+        changed: dict[int, list[int]] = {}
+        self._rounds += 1
         for n in order[: max(int(np.sum(rest > allowed)), 1)]:
-            if not {(n - 1) % count, (n + 1) % count} & gone:
-                gone.add(n)
-        self.steps = [cut for n, cut in enumerate(self.steps) if n not in gone]
+            if {(n - 1) % count, (n + 1) % count} & changed.keys():
+                continue
+            self._score[(cuts[n] + np.array(_NEARBY)) % horizon] = 0
+            before, after = (cuts[n] - cuts[n - 1]) % horizon, (cuts[(n + 1) % count] - cuts[n]) % horizon
+            shortest = int(_SHORTEST * self._length)
+            choices = cuts[n] + np.arange(shortest - before, after - shortest + 1)
+            choices = choices[self._score[choices % horizon] > 0]
+            changed[n] = [self._best(choices) % horizon] if self._rounds <= _MOVES and choices.size else []
+        self.steps = sorted(step for n, cut in enumerate(cuts) for step in changed.get(n, [cut]))
 
     def _best(self, choices: Array) -> int:
         return int(choices[np.argmax(self._score[choices % len(self._score)])])
