@@ -29,7 +29,10 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 from plants import island, long_plant, random_plant, with_rules
 
 LIMIT = 16.0
-"""Work for each solve. One that is still open then counts as so much."""
+"""Work for each solve. One that is still open at its limit counts as so much."""
+
+ROOM = 2.0
+"""With a switch off, the limit is at least this many times the work with it on, so that a loss can show."""
 
 SHIFT = 1.0
 """Added to both works when cases are ranked by their loss, so that a tiny case does not lead."""
@@ -58,6 +61,7 @@ class Task(NamedTuple):
 class Work(NamedTuple):
     to_gap: float
     to_schedule: float
+    closed: bool
 
 
 def nothing(*_: Any, **__: Any) -> None:
@@ -153,17 +157,17 @@ def long_cases() -> Iterator[tuple[str, Any, float]]:
         yield f"plant {n}", hubbench.build_case(with_rules(plant, n) if n % 2 else plant), 1e-2
 
 
-def solved(task: Task, limit: float = LIMIT) -> hubbench.Result:
+def solved(task: Task, limit: float) -> hubbench.Result:
     way = {"method": "milp", "segments": task.segments} if task.segments else {"method": "certified"}
     return hubbench.solve(task.case, **way, gap=task.gap, time_limit=math.inf, work_limit=limit, threads=1)
 
 
-def work_of(task: Task) -> Work:
-    found = [LIMIT]
+def work_of(task: Task, limit: float) -> Work:
+    found = []
     with progress.listening(lambda cost, _: found.append(work.done()) if math.isfinite(cost) else None):
-        result = solved(task)
-    to_gap = result.work if result.status == "optimal" else LIMIT
-    return Work(to_gap, min(*found, to_gap))
+        result = solved(task, limit)
+    to_gap = result.work if (closed := result.status == "optimal") else limit
+    return Work(to_gap, min([*found, to_gap]), closed)
 
 
 def with_and_without(task: Task, names: list[str]) -> dict[str, tuple[Work, Work]]:
@@ -178,10 +182,10 @@ def with_and_without(task: Task, names: list[str]) -> dict[str, tuple[Work, Work
     with ExitStack() as stack:
         for target in list(unused):
             stack.enter_context(mock.patch(f"hubbench.search.{target}", watched(target)))
-        on = work_of(task)
-    for switch in (switch for switch in switches if switch.target not in unused and on.to_gap < LIMIT):
+        on = work_of(task, LIMIT)
+    for switch in (switch for switch in switches if switch.target not in unused and on.closed):
         with mock.patch(f"hubbench.search.{switch.target}", switch.off):
-            pairs[switch.name] = on, work_of(task)
+            pairs[switch.name] = on, work_of(task, max(LIMIT, ROOM * on.to_gap))
         print(switch.name, task.name, *np.round(pairs[switch.name], 2), sep=" | ", file=sys.stderr)
     return pairs
 
@@ -198,12 +202,14 @@ def ablate(group: str, names: list[str], others: list[Task]) -> Iterator[list[st
 
 def summary(pairs: dict[str, tuple[Work, Work]]) -> list[str]:
     """The case that loses most with its two works, the ratio of the mean works to the gap, and the count of cases."""
-    losses = {name: (on.to_gap, off.to_gap) for name, (on, off) in pairs.items()}
-    with_it, without = map(shifted_geometric_mean, zip(*losses.values(), strict=True))
-    losses |= {f"{name}, first schedule": (on.to_schedule, off.to_schedule) for name, (on, off) in pairs.items()}
-    worst = max(losses, key=lambda name: (losses[name][1] + SHIFT) / (losses[name][0] + SHIFT))
-    shown = ("open" if took >= LIMIT else f"{took:.2g}" for took in losses[worst])
-    return [worst, *shown, f"{without / with_it:.2f}", str(len(pairs))]
+    with_it, without = (
+        shifted_geometric_mean([each.to_gap for each in side]) for side in zip(*pairs.values(), strict=True)
+    )
+    losses = [(name, on.to_gap, off.to_gap, off) for name, (on, off) in pairs.items()]
+    losses += [(f"{name}, first schedule", on.to_schedule, off.to_schedule, off) for name, (on, off) in pairs.items()]
+    name, before, after, off = max(losses, key=lambda loss: (loss[2] + SHIFT) / (loss[1] + SHIFT))
+    over = "over " * (after == off.to_gap and not off.closed)
+    return [name, f"{before:.2g}", f"{over}{after:.2g}", f"{without / with_it:.2f}", str(len(pairs))]
 
 
 def name_of(case: Path) -> str:
@@ -223,7 +229,7 @@ def main() -> None:
         others = [Task(f"{name_of(Path(case))} *", case, float(gap)) for case, gap in vars(arguments)[group]]
         rows += ablate(group, [switch.name for switch in chosen if switch.group == group], others)
     header = ["switched off", "the case that loses most", "work with", "work without", "mean ratio", "cases"]
-    print(Table("Ablation", header, rows, 2, f"An open solve counts as {LIMIT:g}.").markdown())
+    print(Table("Ablation", header, rows, 2, "An open solve counts as its limit.").markdown())
 
 
 if __name__ == "__main__":

@@ -132,7 +132,7 @@ def is_spent() -> bool:
 
 
 def left() -> float:
-    """For a solver's own limits, and for sharing a limit among separate solves. It must not steer a single one."""
+    """For a solver's own limits alone. It must not steer a search."""
     return meter.end - meter.done if (meter := _METER.get()) else math.inf
 
 
@@ -160,16 +160,23 @@ def limit(work: float = math.inf, seconds: float = math.inf) -> Iterator[Limit]:
 @contextmanager
 def allowance(work: float) -> Iterator[Limit]:
     """End the block quietly once it has taken so much. If a limit around it is reached, that raises `Spent`."""
-    with _within(own := Limit(done() + _in_ticks(work))):
+    with attempt(work) as own:
         yield own
     if is_spent():
         raise Spent
 
 
 @contextmanager
+def attempt(work: float) -> Iterator[Limit]:
+    """An allowance that a limit around it ends quietly too, so that the caller can return what it has."""
+    with _within(own := Limit(done() + _in_ticks(work))):
+        yield own
+
+
+@contextmanager
 def aside(work: float = math.inf) -> Iterator[None]:
     """An allowance beside all limits, and off their count: for checking and tidying what a search has ended with."""
-    with _setting(_METER, None), _within(Limit(_in_ticks(work))):
+    with _setting(_METER, None), attempt(work):
         yield
 
 

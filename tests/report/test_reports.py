@@ -113,6 +113,9 @@ def test_a_damaged_folder_is_named(cli, folder, tmp_path):
     shutil.copytree(folder, tmp_path / "r")
     (tmp_path / "r/records.jsonl").write_text("{oops\n")
     assert "records.jsonl, line 1: damaged" in cli("report", "r", code=2).stderr
+    (tmp_path / "r/records.jsonl").write_text('{"key": [], "status": "optimal"}\n')
+    with pytest.raises(hubbench.InputError, match="a line is not a record"):
+        Folder(tmp_path / "r").records()
 
 
 def test_a_schedule_is_read_by_its_column_names(folder, tmp_path):

@@ -118,6 +118,16 @@ def test_a_solvers_false_bound_makes_the_result_invalid(monkeypatch):
     assert hubbench.solve("boiler-house", "certified").status == "invalid"
 
 
+def test_a_false_bound_in_a_repair_loses_only_the_repair(monkeypatch):
+    def refuted(*_, **__):
+        raise FalseBound("A bound was false.")
+
+    monkeypatch.setattr("hubbench.solving.replaying.repair", refuted)
+    result = hubbench.solve("huang2019", "lp", replay=True)
+    assert (result.status, result.repaired_cost) == ("optimal", None) and result.imbalance > 0
+    assert "The search for a repair was given up. A bound was false." in result.warnings
+
+
 def lp(most):
     """x + y >= 3, with each from 0 to `most`."""
     problem = Stated(boiler_case(), 1).model.problem

@@ -72,7 +72,7 @@ class Folder:
         path = self.path / _RECORDS
         lines = path.read_bytes().split(b"\n")[:-1] if path.exists() else []
         records = [_parse(line, f"{path}, line {n}") for n, line in enumerate(lines, 1) if line.strip()]
-        if not all("key" in record and "status" in record for record in records):
+        if not all(isinstance(record.get("key"), str) and "status" in record for record in records):
             raise InputError(f"{path}: damaged: a line is not a record.")
         return {record["key"]: record for record in records}
 

@@ -1,6 +1,5 @@
 """Why a hub has no optimum: which carrier, reserve, total or component is at fault, or which flows earn without end."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -77,7 +76,7 @@ def explain(hub: Hub, options: Options) -> tuple[str, str]:
 def _attempt(hub: Hub, options: Options, most_work: float) -> _Attempt:
     if work.is_spent():
         return _Attempt()
-    with suppress(work.Spent), work.allowance(most_work):
+    with work.attempt(most_work):
         found, _ = (built := recipes.build(hub, options)).run()
     if found.x is None:
         return _Attempt(bound=found.bound, impossible=found.status == "infeasible")

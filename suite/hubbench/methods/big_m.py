@@ -12,7 +12,6 @@ Where neither is enough, the caps stay. That is a `Restriction`, and the proof h
 
 import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -120,7 +119,7 @@ def limits_of(hub: Hub, curves: Sequence[Curve], target: Target, *, every_size: 
     known = _under_caps(switched, reach, loose, target)
     reach = replace(reach, typical_flow=known.typical_flow)
     if known.cost < math.inf:
-        with suppress(work.Spent), work.allowance(_HARD_LPS * _lp_work(hub.steps)):
+        with work.attempt(_HARD_LPS * _lp_work(hub.steps)):
             reach = _from_cost(switched, reach, known, target)
     if not (left := switched.above(FAR * (reach.typical_flow or hub.typical_flow), reach)):
         return Limits(reach, start=known.x)
@@ -293,6 +292,6 @@ def _lp_work(steps: int) -> float:
 def _least(problem: Problem, layout: Layout, target: Target) -> float:
     """A lower bound on the cost of an LP that holds no huge number."""
     problem = replace(problem, typical_cost=typical_cost_of(problem))
-    with suppress(work.Spent), work.allowance(_lp_work(problem.steps)):
+    with work.attempt(_lp_work(problem.steps)):
         found = solve_at_paid_scale(Model(problem, ()), layout, target, direct, bound_only=True).solution
     return found.bound

@@ -7,7 +7,6 @@ the hub, so the least bound over the open nodes holds whenever the branching sto
 import heapq
 import itertools
 import math
-from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -48,7 +47,7 @@ def open_bound(model: Model, layout: Layout, target: Target, cutoff: float) -> t
         bound, _, fixed = heapq.heappop(nodes)
         part = _with_states(problem, fixed)
         relaxation = without_big_m(replace(model, problem=part))
-        with suppress(work.Spent), work.allowance(allowed - (work.done() - began)):
+        with work.attempt(allowed - (work.done() - began)):
             found = solve_at_paid_scale(relaxation, layout, asked, solver, bound_only=True).solution
         rests_on = trusted(rests_on, found.rests_on)
         if not fixed:

@@ -5,7 +5,6 @@ really paid, and prices far above that are lowered to a ceiling. Flows are never
 relaxation: its bound holds, and its solution is exact if it pays none of them. If it does pay, the ceiling rises.
 """
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -234,7 +233,7 @@ def _spend_the_rest_well(model: Model, prices: Array, best: Solution, target: Ta
     upper = np.where(dear & (problem.cost > 0), np.maximum(x, lower), problem.upper)
     held = replace(problem, cost=problem.cost * ~dear, lower=lower, upper=upper, typical_cost=rest)
     asked = replace(target, floor=ZERO_COST * rest, announce=False)
-    with suppress(work.Spent), work.allowance(_REST_WORK):
+    with work.attempt(_REST_WORK):
         found, _ = solver(replace(model, problem=held), asked, x)
     if found.x is None:
         return best

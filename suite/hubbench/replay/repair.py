@@ -1,6 +1,5 @@
 """The dispatch nearest to a plan that is feasible on the true curves."""
 
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -130,7 +129,7 @@ def _least_squares(
     model: Model, squares: ipopt.Squares, x: Array, *, near: bool = True, most_work: float = np.inf
 ) -> Array | None:
     found = None
-    with suppress(work.Spent), work.allowance(most_work):
+    with work.attempt(most_work):
         found = ipopt.solve(model, x, near=near, squares=squares).x
     return found
 

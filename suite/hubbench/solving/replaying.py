@@ -8,12 +8,14 @@ from hubbench import work
 from hubbench.check import TOLERANCE
 from hubbench.clock import INTERRUPT
 from hubbench.hub import Hub
+from hubbench.hub.dispatch import Dispatch
 from hubbench.options import Options
 from hubbench.replay.penalties import penalised, without_new_penalties
 from hubbench.replay.plan import Plan
 from hubbench.replay.record import UNSETTLED_OPERATION, Replay
 from hubbench.replay.repair import Repair, repair
 from hubbench.replay.replay import follow_plan
+from hubbench.search.guard import FalseBound
 from hubbench.solving.held_designs import solve_held
 from hubbench.solving.result import Result, Score
 from hubbench.solving.sizes import buildable
@@ -82,12 +84,21 @@ def replayed_and_repaired(
     strict, repaired = without_new_penalties(hub, plan), None
     replay, start, warnings = follow_plan(strict, plan)
     with work.limit(options.work_limit, options.time_limit):
-        with work.allowance(math.inf if strict is hub else _STRICT_WORK + _STRICT_WORK_PER_STEP * hub.steps):
-            repaired = repair(strict, plan, start, quick=quick)
-        if repaired is None and strict is not hub and (repaired := repair(hub, plan, start, quick=quick)):
-            paid = f"No repair was found without more of {' or '.join(penalised(hub))}, so it pays that penalty."
-            repaired = repaired._replace(caveats=(paid, *repaired.caveats))
+        try:
+            repaired = _strict_repair_first(hub, strict, plan, start, quick=quick)
+        except FalseBound as error:
+            warnings.append(f"The search for a repair was given up. {error}")
     return replay, repaired, warnings
+
+
+def _strict_repair_first(hub: Hub, strict: Hub, plan: Plan, start: Dispatch, *, quick: bool) -> Repair | None:
+    repaired = None
+    with work.allowance(math.inf if strict is hub else _STRICT_WORK + _STRICT_WORK_PER_STEP * hub.steps):
+        repaired = repair(strict, plan, start, quick=quick)
+    if repaired is None and strict is not hub and (repaired := repair(hub, plan, start, quick=quick)):
+        paid = f"No repair was found without more of {' or '.join(penalised(hub))}, so it pays that penalty."
+        return repaired._replace(caveats=(paid, *repaired.caveats))
+    return repaired
 
 
 def _design_replay(hub: Hub, plan: Plan, options: Options) -> tuple[Replay, list[str]]:

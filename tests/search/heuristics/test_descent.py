@@ -24,7 +24,7 @@ def boilers(count, demand):
 def test_a_descent_with_units_that_are_off_in_some_steps():
     """The load of 20 needs the small unit alone. That of 100 is served by the large one, or at best by both."""
     bounds = Bounds(model := boilers(2, [20, 100]), target(1e-6))
-    Descent(model, bounds).from_design({"boiler_1": 80, "boiler_2": 25})
+    Descent(bounds).from_design({"boiler_1": 80, "boiler_2": 25})
     large, small = model.sizes_in(bounds.incumbent).values()
     assert model.violation(bounds.incumbent) <= 1e-8 and small == pytest.approx(20, rel=1e-4) and 79.9 < large < 100.1
     assert bounds.cost == pytest.approx(1.2 * 120 + 0.1 * 120 + 0.4 * (large + 20) + 10, rel=1e-6)
@@ -32,7 +32,7 @@ def test_a_descent_with_units_that_are_off_in_some_steps():
 
 def test_a_descent_from_a_design_that_falls_short():
     bounds = Bounds(model := boilers(1, [70, 100]), target(1e-6))
-    Descent(model, bounds).from_design({"boiler_1": 20})
+    Descent(bounds).from_design({"boiler_1": 20})
     assert model.sizes_in(bounds.incumbent) == pytest.approx({"boiler_1": 100}, rel=1e-4)
 
 
@@ -41,7 +41,7 @@ def test_units_that_are_not_worth_their_fixed_cost_are_dropped():
     relaxed = np.zeros(len(model.problem.cost))
     for columns in model.design.columns.values():
         relaxed[columns.size] = 100 / 6
-    Designer(model, bounds, Trials(model, bounds, None)).from_root(model, relaxed, 0.0)
+    Designer(bounds, Trials(bounds, None)).from_root(model, relaxed, 0.0)
     assert list(model.sizes_in(bounds.incumbent).values()) == pytest.approx([100, 0, 0, 0, 0, 0], rel=1e-4)
 
 

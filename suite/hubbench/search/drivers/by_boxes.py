@@ -26,14 +26,12 @@ def find_a_design(bounds: Bounds, operate: Operate, *, long: bool) -> None:
 
 def by_boxes(bounds: Bounds, operate: Operate, *, long: bool) -> None:
     """On a `long` horizon, prices come from an interior point method, and not from an exact LP."""
-    model, trials = bounds.model, Trials(bounds.model, bounds, operate)
-    if long:
-        boxes = Boxes(model, bounds, LongBoxes(model, bounds, operate, trials))
-    else:
-        boxes = Boxes(model, bounds, ShortBoxes(model, bounds, resume, Designer(model, bounds, trials)))
+    trials = Trials(bounds, operate)
+    explorer = LongBoxes(bounds, operate, trials) if long else ShortBoxes(bounds, resume, Designer(bounds, trials))
+    boxes = Boxes(bounds, explorer)
     if (sizes := boxes.run()) is None or bounds.done:
         return
-    found = bounds.of_part(rest := model.within(sizes))
+    found = bounds.of_part(rest := bounds.model.within(sizes))
     if bounds.incumbent is not None and rest.violation(bounds.incumbent) <= FEASIBLE:
         found.submit(bounds.incumbent)
     with found.kept_on_failure():

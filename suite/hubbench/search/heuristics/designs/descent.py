@@ -36,9 +36,9 @@ _LEAST_GAIN = 0.02
 
 
 class Descent:
-    def __init__(self, model: Model, bounds: Bounds) -> None:
-        assert model.design is not None
-        self._model, self._bounds, self._columns = model, bounds, model.design.columns
+    def __init__(self, bounds: Bounds) -> None:
+        assert bounds.model.design is not None
+        self._model, self._bounds, self._columns = bounds.model, bounds, bounds.model.design.columns
         self._tried: set[bytes] = set()
 
     def from_design(self, design: Design) -> None:

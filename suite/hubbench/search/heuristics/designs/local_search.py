@@ -45,8 +45,8 @@ _SPARE = 1 / 8
 
 
 class Designer:
-    def __init__(self, model: Model, bounds: Bounds, trials: Trials) -> None:
-        self._model, self._bounds, self._trials, self._descent = model, bounds, trials, Descent(model, bounds)
+    def __init__(self, bounds: Bounds, trials: Trials) -> None:
+        self._model, self._bounds, self._trials, self._descent = bounds.model, bounds, trials, Descent(bounds)
         self._calls, self._next, self._settled_cost = 0, 0.0, math.inf
 
     def from_master(self, box: Model, master: Master, dual_bound: float) -> None:

@@ -44,8 +44,8 @@ def held_at(model: Model, design: Design, leeway: float = 1.0) -> Model:
 
 
 class Operator:
-    def __init__(self, model: Model, bounds: Bounds, operate: Operate) -> None:
-        self._model, self._bounds, self._operate = model, bounds, operate
+    def __init__(self, bounds: Bounds, operate: Operate) -> None:
+        self._model, self._bounds, self._operate = bounds.model, bounds, operate
         self._tried: list[Design] = []
         self.floor = -math.inf
         """No schedule of the incumbent's design costs less."""

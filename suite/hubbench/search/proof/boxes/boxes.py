@@ -12,7 +12,6 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
 from hubbench.backends.solution import OWN, trusted
-from hubbench.formulation.model import Model
 from hubbench.formulation.reach import SizeRange
 from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
@@ -51,10 +50,10 @@ class Explorer(Protocol):
 
 
 class Boxes:
-    def __init__(self, model: Model, bounds: Bounds, explorer: Explorer) -> None:
+    def __init__(self, bounds: Bounds, explorer: Explorer) -> None:
         """Start from the model's ranges as one box."""
+        self._model, self._bounds, self._explorer = (model := bounds.model), bounds, explorer
         assert model.design is not None
-        self._model, self._bounds, self._explorer = model, bounds, explorer
         self._open = [Box(bounds.dual_bound, {name: columns.span for name, columns in model.design.columns.items()})]
         self._closed_bound, self._parked = math.inf, list[Box]()
         self.explored, self.rests_on = 0, bounds.rests_on

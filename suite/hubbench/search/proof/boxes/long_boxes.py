@@ -79,9 +79,9 @@ class Trials(Protocol):
 
 
 class LongBoxes:
-    def __init__(self, model: Model, bounds: Bounds, operate: Operate, trials: Trials) -> None:
-        self._model, self._bounds, self._operate, self._trials = model, bounds, operate, trials
-        self._finest = _FINEST_GAP * model.problem.typical_cost * model.problem.steps
+    def __init__(self, bounds: Bounds, operate: Operate, trials: Trials) -> None:
+        self._model, self._bounds, self._operate, self._trials = bounds.model, bounds, operate, trials
+        self._finest = _FINEST_GAP * bounds.model.problem.typical_cost * bounds.model.problem.steps
 
     def explore(self, box: Box, report: Callable[[float], None]) -> Explored:
         bounds, model = self._bounds, self._model.within(box.sizes)

@@ -60,8 +60,8 @@ Branch = Callable[[Tightened, Bounds, float], None]
 
 
 class ShortBoxes:
-    def __init__(self, model: Model, bounds: Bounds, branch: Branch, designer: Designer) -> None:
-        self._model, self._bounds, self._branch, self._designer = model, bounds, branch, designer
+    def __init__(self, bounds: Bounds, branch: Branch, designer: Designer) -> None:
+        self._model, self._bounds, self._branch, self._designer = bounds.model, bounds, branch, designer
 
     def explore(self, box: Box, report: Callable[[float], None]) -> Explored:
         bounds, model = self._bounds, self._model.within(box.sizes)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 
 from hubbench import work
@@ -93,7 +92,7 @@ def _solve(relaxation: Relaxation, bounds: Bounds, converged: bool) -> Solution:
     bounds.size = problem.size
     allowed = max(min(target.content_after - work.done(), max(_GROWTH * bounds.work_so_far, _FIRST_WORK)), _LEAST_WORK)
     while True:
-        with suppress(work.Spent), work.allowance(allowed) as allowance:
+        with work.attempt(allowed) as allowance:
             found = target.solve(problem, settings)
         if found.status != "no_solution" or incumbent is not None or work.is_spent():
             bounds.warnings = found.warnings or bounds.warnings
