@@ -232,13 +232,15 @@ def test_an_interrupted_solve_is_not_stored(tmp_path, interrupt):
     assert not stored(tmp_path)
 
 
-def test_a_scheduler_that_is_not_there(cli):
+def test_a_scheduler_that_is_not_there(cli, tmp_path, monkeypatch):
     pytest.importorskip("distributed")
+    monkeypatch.setattr("hubbench.bench.executors._WAIT_FOR_SCHEDULER", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        for scheme in ("tcp", "tpc"):
-            address = f"{scheme}://127.0.0.1:{closed.getsockname()[1]}"
-            assert "--scheduler: cannot reach" in cli(*SWEEP, "--scheduler", address, code=2).stderr
+        address = f"127.0.0.1:{closed.getsockname()[1]}"
+        assert "--scheduler: cannot reach" in cli(*SWEEP, "--scheduler", f"tpc://{address}", code=2).stderr
+        with pytest.raises(hubbench.InputError, match="--scheduler: cannot reach"):
+            hubbench.run("cchp", tmp_path / "other", scheduler=f"tcp://{address}")
 
 
 def test_a_stored_format_1_folder_opens_whole(cli, tmp_path):

@@ -15,6 +15,7 @@ from hubbench.bench.plan import Task
 from hubbench.bench.worker import Worker
 from hubbench.errors import HubbenchError, InputError
 
+_WAIT_FOR_SCHEDULER = 10.0
 _WAIT_FOR_WORKERS = 60.0
 
 
@@ -74,7 +75,7 @@ class Cluster:
             raise InputError("--scheduler needs dask.distributed. Get it with: pip install distributed") from None
         try:
             get_address_host_port(address)  # a Client that fails on a malformed one does not shut down
-            self._client = Client(address, timeout=10, set_as_default=False)
+            self._client = Client(address, timeout=_WAIT_FOR_SCHEDULER, set_as_default=False)
         except (OSError, ValueError) as error:
             raise InputError(f"--scheduler: cannot reach {address}: {error}") from None
         self._log = logging.getLogger("distributed.client")  # it logs a lost connection as tracebacks

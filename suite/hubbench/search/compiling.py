@@ -14,6 +14,9 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 # The kernels allocate nothing, so they need no reference counting, which would take most of their time.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 
+# A call passes each field of each array in its tuples. Left to LLVM's own judgement, that can take half of the time.
+_INNER = _OPTIONS | {"no_cpython_wrapper": True, "forceinline": True}
+
 
 class _OffTheClock(event.Listener):
     def on_start(self, _: event.Event) -> None:
@@ -33,12 +36,12 @@ def entry(function: Function) -> Function:
 
 def compiled(function: Function) -> Function:
     """Compile a function that only compiled code calls."""
-    return njit(no_cpython_wrapper=True, **_OPTIONS)(function)
+    return njit(**_INNER)(function)
 
 
 def summing(function: Function) -> Function:
     """Compile a function whose sums may be reordered, which lets them use the processor's vector units."""
-    return njit(no_cpython_wrapper=True, fastmath={"reassoc", "contract"}, **_OPTIONS)(function)
+    return njit(fastmath={"reassoc", "contract"}, **_INNER)(function)
 
 
 def inlined(function: Function) -> Function:
