@@ -83,6 +83,7 @@ SWITCHES = [
     Switch("long", "ramps in the greedy plan", SCHEDULES + "greedy.Greedy._within_ramps", argument(1)),
     Switch("long", "a plan from rough prices", "drivers.by_prices.ByPrices.first_schedule", nothing),
     Switch("long", "planning each store again", "drivers.by_prices.ByPrices._replan_in_turn", nothing),
+    Switch("long", "a plan with the other stores priced", PLAN + "Planner.from_priced_plan", nothing),
     Switch("long", "the priced programme", "drivers.by_prices.ByPrices.priced_programme", nothing),
     Switch("long", "only likely commitments in a plan", PLAN + "likely_commitments", nothing),
     Switch("long", "a second master for ramps", PLAN + "Planner._leaves_ramps_out", nothing),

@@ -10,7 +10,7 @@ from hubbench.search.bounds import Bounds
 from hubbench.search.drivers.accuracies import COARSE, needed
 from hubbench.search.drivers.hints import Hints
 from hubbench.search.heuristics.schedules.planning import Planner
-from hubbench.search.proof.cost_to_go.programme import Programme
+from hubbench.search.proof.cost_to_go.programme import Plan, Programme
 from hubbench.search.proof.cost_to_go.state import StateSpace, stores_as_states
 from hubbench.search.proof.prices.column_generation import LagrangianDual
 from hubbench.search.proof.steps.stages import Accuracy, Stages
@@ -69,7 +69,9 @@ class ByPrices:
         first, *others = self._stores(dual)
         space = StateSpace.around(self._stages, first)
         if with_any_stores or space.peaks is not None or not others:
-            self._iterate(space)
+            plan = self._iterated(space)
+            if plan is not None and others and not self._bounds.done:
+                self._planner.from_priced_plan(dual, plan, others, self._accuracy)
 
     def _stores(self, dual: LagrangianDual) -> list[Chain | None]:
         return dual.most_mixed_first(stores_as_states(self._stages))
@@ -101,7 +103,7 @@ class ByPrices:
             if bounds.cost - bounds.dual_bound > _FRUITLESS_SHARE * gap:
                 return
 
-    def _iterate(self, space: StateSpace) -> None:
+    def _iterated(self, space: StateSpace) -> Plan | None:
         """Iterate until the programme's plans show that it cannot close half of what is open."""
         bounds = self._bounds
         programme = Programme(self._stages, space, self.hints.multipliers.rows, self._accuracy)
@@ -109,4 +111,5 @@ class ByPrices:
             bounds.raise_to(progress.bound)
             _log.debug("priced programme: %.9g <= %.9g", progress.bound, bounds.cost)
             if bounds.done or not progress.may_reach((bounds.dual_bound + bounds.cutoff) / 2):
-                return
+                break
+        return progress.plan

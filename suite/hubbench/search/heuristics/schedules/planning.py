@@ -107,6 +107,20 @@ class Planner:
         allowed = likely_commitments(stages, space.commitments, dual, x)
         self.follow(self._planned(x, space, _Prices.of(dual), accuracy, allowed), chain, y, accuracy)
 
+    def from_priced_plan(
+        self, dual: LagrangianDual, plan: Plan, others: list[Chain | None], accuracy: Accuracy
+    ) -> None:
+        """Keep the levels of a plan in which the `others` were only priced, and choose theirs one after another."""
+        stages, x = self._stages, plan.within(self._with_reachable_levels(dual.solution()))
+        for chain in others:
+            space = StateSpace(chain, commitments_as_states(stages), None)
+            if self._leaves_ramps_out(space):
+                return
+            x = self._planned(
+                x, space, _Prices.of(dual), accuracy, likely_commitments(stages, space.commitments, dual, x)
+            )
+        self.follow(x, others[-1], dual.best.multipliers, accuracy)
+
     def from_guess(self, x: Array, accuracy: Accuracy) -> None:
         """Choose the states, with the stores' changes as near to a guess as they can be."""
         stages, unpriced = self._stages, _Prices(np.zeros(len(self._stages.coupling)), 0.0)
