@@ -247,6 +247,24 @@ class _Plant:
         return table | self.some(0.3, availability=away) | self.size(150, 0.6)
 
 
+KINDS = ("unlike units", "three stores", "quarter hours")
+
+
+def _enlarge(plant, case, kind):
+    """Make it one of the kinds that a single programme cannot hold."""
+    units = case["converters"]
+    if kind == "unlike units":
+        for n in range(3):
+            units[f"boiler_{n}"] = plant.unit("gas", heat=0.9) | {"start_cost": plant.number(0.5, 20)}
+    elif kind == "three stores":
+        case["storages"] = {f"store_{n}": plant.store(carrier) for n, carrier in enumerate(("heat", "power", "heat"))}
+        periods = np.arange(plant.steps) * 2 // plant.steps
+        case["inputs"]["grid"] |= {"peak_price": 0.01 * sum(plant.weights), "peak_periods": periods.tolist()}
+    else:
+        case["time"]["step_hours"] = 0.25
+    units["chp"] |= {"start_cost": plant.number(0.5, 8), "min_up_hours": 3, "min_down_hours": 2}
+
+
 def long_plant(seed, steps=None, *, sizing=False):
     """From 120 to 400 steps, with every key in turn. Most keep few of the keys that tie steps, as real plants do."""
     random = np.random.default_rng([seed, 2])
@@ -264,6 +282,8 @@ def long_plant(seed, steps=None, *, sizing=False):
         case["totals"], case["storages"] = {}, plant.some(0.85, store=plant.store(plant.pick("heat", "power")))
         for name, unit in units.items():
             units[name] = {key: value for key, value in unit.items() if not key.endswith("ramp")}
+    if seed % 5 == 4 and not sizing:
+        _enlarge(plant, case, KINDS[seed // 5 % len(KINDS)])
     if plant.chance(0.3):
         del case["inputs"]["backup"], grid["max"]
         case["outputs"]["export"]["max"] = 300

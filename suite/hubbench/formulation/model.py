@@ -43,6 +43,8 @@ class Model:
     peaks: tuple[Peaks, ...] = ()
     period_starts: tuple[int, ...] = (0,)
     """The first step of each independent period. Like the chains, the last three are lost when steps are cut out."""
+    inherits_states: bool = False
+    """Whether the units may be in any state before the first step, as in a part of a longer horizon."""
 
     @property
     def scales(self) -> bool:

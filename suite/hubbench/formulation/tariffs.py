@@ -15,6 +15,7 @@ class Peaks(NamedTuple):
     period: Array  # (step)
     branches: Array  # (branch, step)
     bought: Array  # (step): a column for the sum of the branches
+    summing_rows: Array  # (step): those that make it so
     rows: Array  # (step): those that keep it below the peak
     billed: Array  # (billing period): the peak so far
 
@@ -30,9 +31,9 @@ def add_peaks(builder: Builder, hub: Hub, source: Input, columns: Array) -> Peak
     billed = np.array(source.billed_peaks or np.zeros(len(shared)))
     peaks = builder.columns(f"{source.name}.peak", shared, billed, np.inf, cost=source.peak_price, flow=True)
     branches = columns[hub.branches_at(ports_of(source)[0])]
-    bought = _own_column(builder, f"{source.name}.bought", hub, Affine.of(branches))
+    bought, summing_rows = _own_column(builder, f"{source.name}.bought", hub, Affine.of(branches))
     rows = builder.require(f"{source.name}.below_peak", Affine.of(bought) <= Affine.of(peaks[period]))
-    return Peaks(peaks, period, branches, bought, rows, billed)
+    return Peaks(peaks, period, branches, bought, summing_rows, rows, billed)
 
 
 def add_total(builder: Builder, hub: Hub, total: Total, flows: dict[str, Affine]) -> None:
@@ -43,11 +44,11 @@ def add_total(builder: Builder, hub: Hub, total: Total, flows: dict[str, Affine]
     if np.isfinite([total.minimum, total.maximum]).any():
         unit = max((np.abs(rate).max() for rate in rates.values()), default=0) or 1.0  # so that the row is a flow
         row = builder.rows(f"{total.name}.total", np.array([SHARED]), total.minimum / unit, total.maximum / unit)
-        builder.add(row, _own_column(builder, f"{total.name}.amount", hub, amount * (1 / unit)), 1)
+        amounts, _ = _own_column(builder, f"{total.name}.amount", hub, amount * (1 / unit))
+        builder.add(row, amounts, 1)
 
 
-def _own_column(builder: Builder, name: str, hub: Hub, value: Affine) -> Array:
-    """A column for the value in each step, so that the whole horizon sees one number of each step."""
+def _own_column(builder: Builder, name: str, hub: Hub, value: Affine) -> tuple[Array, Array]:
+    """A column and its row for the value in each step, so that the whole horizon sees one number of each step."""
     columns = builder.columns(name, np.arange(hub.steps), -np.inf, np.inf, flow=True)
-    builder.require(name, Affine.of(columns).equals(value))
-    return columns
+    return columns, builder.require(name, Affine.of(columns).equals(value))

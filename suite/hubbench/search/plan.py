@@ -103,8 +103,10 @@ GREEDY = Phase("greedy schedule", lambda search: search.stages.greedy_schedule()
 PROGRAMME = Phase("dynamic programme", lambda search: search.stages.exact_programme())
 TOTALS = Phase("test of the totals", lambda search: search.stages.infeasibility_proof(), for_a_first_schedule=True)
 FIRST_PRICES = Phase("schedule from rough prices", lambda search: search.stages.first_schedule())
+PEAKS = Phase("branching on peaks", lambda search: search.stages.branch_on_peaks())
 LAGRANGIAN = Phase("Lagrangian bound", lambda search: search.stages.prices.lagrangian_bound())
 BEST_PRICES = Phase("schedule from the prices", lambda search: search.stages.better_schedule())
+PRICED = Phase("priced programme", lambda search: search.stages.priced_programme())
 ROLLING = Phase("rolling schedule", Search.rolling_schedule, for_a_first_schedule=True)
 WINDOWS = Phase("windows", Search.windows)
 WHOLE_MODEL = Phase("whole model", Search.whole_model)
@@ -152,8 +154,7 @@ def _by_steps(structure: Structure) -> list[Phase]:
         return [TIGHTENING]
     long, steps, root = structure.horizon == Horizon.LONG, [STAGES, TOTALS, LAGRANGIAN], []
     if structure.own_branching:
-        priced = Phase("priced programme", lambda search: search.stages.priced_programme(with_any_stores=long))
-        steps = [STAGES, *[GREEDY] * long, PROGRAMME, TOTALS, FIRST_PRICES, LAGRANGIAN, BEST_PRICES, priced]
+        steps = [STAGES, *[GREEDY] * long, PROGRAMME, TOTALS, FIRST_PRICES, PEAKS, LAGRANGIAN, BEST_PRICES, PRICED]
     if structure.may_be_an_lp and long:
         root = [LONG_ROOT_LP] * (structure.sized and structure.goal == Goal.OPTIMUM)
     elif structure.may_be_an_lp and structure.own_branching:

@@ -14,9 +14,6 @@ from hubbench.search.proof.windows.cuts import window_length
 from hubbench.search.proof.windows.stretches import Slicer
 from hubbench.search.target import Target
 
-_NEAR_STEP_GAP = 1e-5
-"""For the steps of a schedule near a guess. A squared distance then resolves a few per cent of a capacity."""
-
 
 def solve_model(model: Model, target: Target, hub: Hub, start: Array | None = None) -> Bounds:
     """Search a model to its target, or up to a limit."""
@@ -57,12 +54,11 @@ def as_searched(hub: Hub) -> Hub:
 
 def schedule_near(model: Model, guess: Array, target: Target, hub: Hub) -> Array | None:
     """A long horizon's cheapest states and flows for about the stores' changes in `guess`. Nothing is proven of it."""
-    from hubbench.search.heuristics.schedules.planning import Planner
-    from hubbench.search.proof.steps.stages import Accuracy, Stages
+    from hubbench.search.drivers.near_a_guess import near_a_guess
 
     if (tight := tighten(model)) is None:
         return None
     bounds, repairer = Bounds(model, target), Repairer(Slicer(tight), Lookahead.around(window_length(hub)))
     with bounds.kept_on_failure():
-        Planner(Stages(tight, target.workers), repairer, bounds).from_guess(guess, Accuracy(_NEAR_STEP_GAP))
+        near_a_guess(tight, guess, repairer, bounds)
     return bounds.incumbent

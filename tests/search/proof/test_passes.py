@@ -7,7 +7,16 @@ import pytest
 from scipy import optimize
 
 from hubbench.search.proof.cost_to_go.commitments import NO_COMMITMENTS
-from hubbench.search.proof.cost_to_go.passes import KINKS, NO_FLOOR, Functions, StepData, Workspace, backward, forward
+from hubbench.search.proof.cost_to_go.passes import (
+    AHEAD,
+    KINKS,
+    NO_FLOOR,
+    Functions,
+    StepData,
+    Workspace,
+    backward,
+    forward,
+)
 from hubbench.search.proof.cost_to_go.piecewise import Buffers
 
 STEPS, SEGMENTS = 5, 4
@@ -70,11 +79,12 @@ def swept(costs, store, error, segments, pairings=20_000):
     costs = Functions(costs, starts[:-1], starts[1:])
     values = Functions(np.zeros((STEPS * segments + 1, 4)), *np.zeros((2, STEPS + 1, 1), dtype=np.int64))
     values.segments[0], values.end[STEPS] = [0, 0, 1, 0], 1
-    room = Buffers(np.empty((3, pairings, 4)), np.zeros(pairings + 2, dtype=np.int64))
-    scratch = Workspace(room, np.empty((1, segments, 4)), np.zeros(1, dtype=np.int64))
+    room = Buffers(np.empty((3, pairings, 4)), np.zeros(pairings + 2, dtype=np.int64), np.empty(pairings))
+    scratch = Workspace(room, np.empty((3, 1, segments, 4)), np.ones((3, 1), dtype=np.int64))
+    scratch.chosen[AHEAD, 0, 0] = values.segments[0]
     offset = backward(costs, store, NO_UNITS, 0, STEPS, error, values, scratch)
     arguments = costs, store, NO_UNITS, values, np.empty((len(values.segments) + KINKS, 4))
-    return offset, values.segments[values.first[0, 0] : values.end[0, 0]], arguments
+    return offset, scratch.chosen[AHEAD, 0, : scratch.sizes[AHEAD, 0]], arguments
 
 
 @pytest.mark.parametrize("seed", range(24))
@@ -88,7 +98,9 @@ def test_values_are_exact_and_simplifying_only_lowers_them(seed):
         assert np.all(found <= known + 1e-5)
     assert found == pytest.approx(known, abs=1e-4)
     for level, cost in zip(levels[known < np.inf], known[known < np.inf], strict=True):
-        forward(*arguments, np.zeros(STEPS + 1, dtype=np.int64), path := np.full(STEPS + 1, level))
+        forward(
+            *arguments, np.zeros(STEPS + 1, dtype=np.int64), path := np.full(STEPS + 1, level), np.empty((STEPS, 1, 2))
+        )
         taken = store.kept * path[:-1] - path[1:]
         above, ceiling, below, floor = store.level_cost.T
         for_levels = above @ (path[1:] - ceiling).clip(0) + below @ (floor - path[1:]).clip(0)
@@ -105,4 +117,4 @@ def test_too_little_room_gives_no_bound():
 def test_the_run_with_bounds_checking_does_check():
     *_, arguments = swept(*random_problem(0), 1e-9, 500)
     with pytest.raises(IndexError):
-        forward(*arguments, np.zeros(STEPS, dtype=np.int64), np.zeros(STEPS))
+        forward(*arguments, np.zeros(STEPS, dtype=np.int64), np.zeros(STEPS), np.empty((STEPS, 1, 2)))

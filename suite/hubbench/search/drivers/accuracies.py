@@ -3,10 +3,7 @@
 from collections.abc import Iterator
 
 from hubbench.search.bounds import Bounds
-from hubbench.search.proof.steps.stages import Accuracy, Stages
-
-COARSE = Accuracy(1e-3)
-"""For a first incumbent within a per cent or so, as soon as can be."""
+from hubbench.search.proof.steps.stages import COARSE, Accuracy, Stages
 
 _STEP_SHARE = 1 / 10
 """Of the tolerance, for the gaps of the steps themselves. Their enclosures and bounds lose a few times that."""

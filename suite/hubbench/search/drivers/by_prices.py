@@ -7,13 +7,15 @@ import numpy as np
 
 from hubbench.formulation.stores import Chain
 from hubbench.search.bounds import Bounds
-from hubbench.search.drivers.accuracies import COARSE, needed
+from hubbench.search.drivers.accuracies import needed
 from hubbench.search.drivers.hints import Hints
-from hubbench.search.heuristics.schedules.planning import Planner
-from hubbench.search.proof.cost_to_go.programme import Plan, Programme
+from hubbench.search.heuristics.schedules.fixing import FixAndRelax
+from hubbench.search.heuristics.schedules.improving import improve_in_turn, is_worth_another
+from hubbench.search.heuristics.schedules.planning import Guide, Planner
+from hubbench.search.proof.cost_to_go.programme import Programme, Progress
 from hubbench.search.proof.cost_to_go.state import StateSpace, stores_as_states
 from hubbench.search.proof.prices.column_generation import LagrangianDual
-from hubbench.search.proof.steps.stages import Accuracy, Stages
+from hubbench.search.proof.steps.stages import COARSE, Accuracy, Stages
 
 _log = logging.getLogger(__name__)
 
@@ -29,8 +31,9 @@ _PRICES_SHARE = 1 / 6
 _FINEST_PRICES = Accuracy(1e-5)
 """Beyond this, what pricing loses is far more than what the steps' gaps do."""
 
-_FRUITLESS_SHARE = 0.9
-"""If planning a store again leaves more than this share of the gap, the next store is not tried."""
+_ROUGH_STEPS = Accuracy(3e-4)
+_ROUGH_PRICES = 1e-3
+"""The steps' accuracy and the multipliers' share of the bound, where each billing period is to get its own anyway."""
 
 
 class ByPrices:
@@ -45,36 +48,59 @@ class ByPrices:
     def _accuracy(self) -> Accuracy:
         return Accuracy(float(np.clip(needed(self._stages, self._bounds).gap, _FINEST_PRICES.gap, COARSE.gap)))
 
+    @property
+    def stores(self) -> list[Chain | None]:
+        """Those that can be states. Pricing loses most on the first."""
+        assert self._dual is not None
+        return self._dual.most_mixed_first(stores_as_states(self._stages))
+
     def first_schedule(self) -> None:
         """Plan from rough multipliers."""
         dual = self._ascended(COARSE if self._accuracy.gap < _QUICK_PRICES.gap else self._accuracy, _FIRST_PRICES)
         if dual.master is not None and not self._bounds.done:
-            self._planner.from_prices(dual, self._stores(dual)[0], COARSE)
+            self._fixing(COARSE).with_other_stores_held(self._guide)
+
+    def rough_dual(self) -> LagrangianDual | None:
+        """One that is good enough to price what billing periods hand on. None if there is no need or no master."""
+        dual = self._ascended(Accuracy(max(self._accuracy.gap, _ROUGH_STEPS.gap)), _ROUGH_PRICES)
+        return None if dual.master is None or self._bounds.done else dual
 
     def lagrangian_bound(self) -> None:
         self._ascended(self._accuracy, 0.0)
 
-    def better_schedule(self) -> None:
-        if (dual := self._dual) is None or dual.master is None:
+    def better_schedule(self, *, long: bool) -> None:
+        """On a `long` horizon with one store and no total, the priced programme's plans are better and come as soon."""
+        stages = self._stages
+        if (
+            self._dual is None
+            or self._dual.master is None
+            or (long and len(self.stores) == 1 and not stages.totals.size)
+        ):
             return
-        first, *others = self._stores(dual)
-        self._planner.from_prices(dual, first, self._accuracy)
-        if others and len(self._stages.model.period_starts) == 1:  # independent periods' windows are exact, and quicker
-            self._replan_in_turn(dual, [*others, first])
+        self._fixing(self._accuracy).with_other_stores_held(self._guide)
+        if len(self.stores) > 1 and len(stages.model.period_starts) == 1:  # periods' windows are exact, and quicker
+            self._improve()
 
-    def priced_programme(self, *, with_any_stores: bool) -> None:
+    def priced_programme(self, *, long: bool) -> None:
         """Bound by the programme with the rest priced. Beside other stores, windows gain more unless they are many."""
-        if (dual := self._dual) is None or dual.master is None:
+        if self._dual is None or self._dual.master is None or (len(self.stores) > 1 and not long):
             return
-        first, *others = self._stores(dual)
-        space = StateSpace.around(self._stages, first)
-        if with_any_stores or space.peaks is not None or not others:
-            plan = self._iterated(space)
-            if plan is not None and others and not self._bounds.done:
-                self._planner.from_priced_plan(dual, plan, others, self._accuracy)
+        cost = self._bounds.cost
+        self._iterate(StateSpace.around(self._stages, self.stores[0]))
+        if len(self.stores) > 1 and self._bounds.cost < cost:
+            while is_worth_another(self._improve(), self._bounds):
+                pass
 
-    def _stores(self, dual: LagrangianDual) -> list[Chain | None]:
-        return dual.most_mixed_first(stores_as_states(self._stages))
+    @property
+    def _guide(self) -> Guide:
+        return Guide(self.hints.relaxed, self.hints.multipliers.rows)
+
+    def _fixing(self, accuracy: Accuracy) -> FixAndRelax:
+        return FixAndRelax(self._stages, self._planner, self.stores, accuracy)
+
+    def _improve(self) -> float:
+        stores = [*self.stores[1:], self.stores[0]]
+        return improve_in_turn(self._stages, self._planner, self._bounds, self._guide, stores, self._accuracy)
 
     def _ascended(self, accuracy: Accuracy, share: float) -> LagrangianDual:
         """Improve the multipliers, until others could add only this share of the bound or theirs of the tolerance."""
@@ -92,24 +118,22 @@ class ByPrices:
             self.hints = Hints.of(dual)
         return dual
 
-    def _replan_in_turn(self, dual: LagrangianDual, stores: list[Chain | None]) -> None:
-        """Improve the incumbent by one store after another, until one gains little."""
-        bounds = self._bounds
-        for store in stores:
-            if bounds.incumbent is None or bounds.done:
-                return
-            gap = bounds.cost - bounds.dual_bound
-            self._planner.from_incumbent(dual, store, self._accuracy)
-            if bounds.cost - bounds.dual_bound > _FRUITLESS_SHARE * gap:
-                return
-
-    def _iterated(self, space: StateSpace) -> Plan | None:
-        """Iterate until the programme's plans show that it cannot close half of what is open."""
-        bounds = self._bounds
+    def _iterate(self, space: StateSpace) -> None:
+        """Iterate until the plans show that half of what is open cannot be closed. Follow those that may close it."""
+        bounds, followed, loss = self._bounds, None, 0.0
         programme = Programme(self._stages, space, self.hints.multipliers.rows, self._accuracy)
         for progress in programme.iterations(self._stages.total_gap(self._accuracy)):
             bounds.raise_to(progress.bound)
             _log.debug("priced programme: %.9g <= %.9g", progress.bound, bounds.cost)
-            if bounds.done or not progress.may_reach((bounds.dual_bound + bounds.cutoff) / 2):
-                break
-        return progress.plan
+            if bounds.done or (plan := progress.plan) is None:
+                return
+            closes = plan.cost - bounds.dual_bound <= bounds.tolerance - loss and not progress.moving
+            if plan is not followed and (closes or progress.last or self._is_spent(progress)):
+                x = programme.to_follow(followed := plan).within(self.hints.relaxed)
+                self._fixing(self._accuracy).from_plan(x, space.commitments.fleets, self._guide)
+                loss = bounds.cost - plan.cost if plan.cost < np.inf else loss
+            if bounds.done or self._is_spent(progress):
+                return
+
+    def _is_spent(self, progress: Progress) -> bool:
+        return not progress.may_reach((self._bounds.dual_bound + self._bounds.cutoff) / 2)

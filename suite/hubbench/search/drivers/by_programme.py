@@ -4,12 +4,12 @@ import logging
 import math
 
 from hubbench.search.bounds import Bounds
-from hubbench.search.drivers.accuracies import COARSE, ever_finer, needed
+from hubbench.search.drivers.accuracies import ever_finer, needed
 from hubbench.search.drivers.hints import Hints
 from hubbench.search.heuristics.schedules.planning import Planner
 from hubbench.search.proof.cost_to_go.programme import Plan, Programme, Progress
 from hubbench.search.proof.cost_to_go.state import StateSpace
-from hubbench.search.proof.steps.stages import Accuracy, Stages
+from hubbench.search.proof.steps.stages import COARSE, Accuracy, Stages
 
 _log = logging.getLogger(__name__)
 

@@ -3,14 +3,15 @@
 import numpy as np
 
 from hubbench.search.bounds import Bounds
-from hubbench.search.drivers.accuracies import COARSE
+from hubbench.search.drivers.by_peaks import by_peaks
 from hubbench.search.drivers.by_prices import ByPrices
 from hubbench.search.drivers.by_programme import ByProgramme
 from hubbench.search.heuristics.schedules.planning import Planner
 from hubbench.search.heuristics.schedules.repair import Repairer
+from hubbench.search.horizons import Horizon
 from hubbench.search.proof.cost_to_go.state import StateSpace, stores_as_states
 from hubbench.search.proof.prices.feasibility import is_infeasible
-from hubbench.search.proof.steps.stages import Stages
+from hubbench.search.proof.steps.stages import COARSE, Stages
 from hubbench.search.proof.windows.stretches import Slicer
 
 _FEW_COMMITMENTS = 4
@@ -21,20 +22,22 @@ class ByStages:
     """Its public methods are phases. Each does nothing where the rows that couple the steps do not call for it."""
 
     def __init__(self, slicer: Slicer, repairer: Repairer, bounds: Bounds) -> None:
-        self._bounds, bounds.size = bounds, slicer.model.size
+        self._slicer, self._bounds, bounds.size = slicer, bounds, slicer.model.size
         self._stages = stages = Stages(slicer.tight, bounds.target.workers)
         self._planner = Planner(stages, repairer, bounds)
         self.prices = ByPrices(stages, self._planner, bounds)
         self._space = StateSpace.around(stages, next(iter(stores_as_states(stages)), None))
         self._needs_prices, self._relaxes_rules = _left_out(stages, self._space)
-        self._plans_by_prices = self._needs_prices
+        self._plans_by_prices, self._long = self._needs_prices, Horizon.of(stages.count) == Horizon.LONG
+        self._peaks = self._space.peaks if self._needs_prices or self._long else None
+        """Those of which each billing period is searched apart."""
 
     def greedy_schedule(self) -> None:
-        if self._needs_prices or len(self._space.commitments.automaton.on) > _FEW_COMMITMENTS:
+        if self._needs_prices or self._peaks or len(self._space.commitments.automaton.on) > _FEW_COMMITMENTS:
             self._planner.from_greedy_steps(COARSE)
 
     def exact_programme(self) -> None:
-        if not self._needs_prices:
+        if not (self._needs_prices or self._peaks):
             self._programme()
 
     def infeasibility_proof(self) -> None:
@@ -43,17 +46,24 @@ class ByStages:
             self._bounds.raise_to(np.inf)
 
     def first_schedule(self) -> None:
-        if self._planner.lacks_a_plan:
+        if self._bounds.incumbent is None or (self._planner.lacks_a_plan and not self._peaks):
             self._plans_by_prices = True
             self.prices.first_schedule()
 
-    def better_schedule(self) -> None:
-        if self._plans_by_prices:
-            self.prices.better_schedule()
+    def branch_on_peaks(self) -> None:
+        """Where the programme can hold everything, it then takes back what the cuts between billing periods lose."""
+        if self._peaks:
+            by_peaks(self._slicer, self._stages, self._peaks, self.prices, self._planner, self._bounds)
+        if self._peaks and not (self._needs_prices or self._bounds.done):
+            self._programme()
 
-    def priced_programme(self, *, with_any_stores: bool) -> None:
-        if self._plans_by_prices:
-            self.prices.priced_programme(with_any_stores=with_any_stores)
+    def better_schedule(self) -> None:
+        if self._plans_by_prices and not self._peaks:
+            self.prices.better_schedule(long=self._long)
+
+    def priced_programme(self) -> None:
+        if self._plans_by_prices and not self._peaks:
+            self.prices.priced_programme(long=self._long)
         if self._relaxes_rules and not self._needs_prices and not self._bounds.done:
             self._programme()
 

@@ -27,3 +27,11 @@ def held_limits(stages: Stages, x: Array, free: Array | None = None) -> Array:
     np.maximum.at(lower, column, x[column] + moves[0])
     np.minimum.at(upper, column, x[column] + moves[1])
     return np.stack([np.minimum(lower, upper)[stages.interface], upper[stages.interface]])
+
+
+def has_ramps(stages: Stages) -> bool:
+    """Whether any row reads both a start and a flow. A programme that chooses the states can only price those."""
+    problem, starts = stages.model.problem, np.zeros(len(stages.master))
+    for fleet in stages.model.fleets:
+        starts[fleet.starts] = 1
+    return bool(np.any((abs(problem.matrix) @ starts > 0) & problem.flow_rows))

@@ -1,8 +1,7 @@
-"""Incumbents from greedy steps, the prices' master solution, a programme's plan, and the incumbent itself."""
+"""Plans from greedy steps or a programme, and the schedules that follow from them."""
 
 import logging
 import math
-from dataclasses import replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -17,19 +16,19 @@ from hubbench.search.heuristics.schedules.greedy import Greedy
 from hubbench.search.heuristics.schedules.holding import held_limits
 from hubbench.search.heuristics.schedules.levels import with_levels_from_changes, with_reachable_levels
 from hubbench.search.heuristics.schedules.repair import Repairer
-from hubbench.search.heuristics.schedules.rounding import likely_commitments, with_whole_states
-from hubbench.search.proof.cost_to_go.commitments import NO_COMMITMENTS, ON, START
-from hubbench.search.proof.cost_to_go.programme import Plan, Programme
+from hubbench.search.heuristics.schedules.rounding import with_whole_states
+from hubbench.search.proof.cost_to_go.commitments import ON
+from hubbench.search.proof.cost_to_go.programme import Programme
 from hubbench.search.proof.cost_to_go.state import StateSpace, commitments_as_states, stores_as_states
 from hubbench.search.proof.prices.column_generation import LagrangianDual
-from hubbench.search.proof.steps.stages import Accuracy, Stages
+from hubbench.search.proof.steps.stages import COARSE, Accuracy, Stages
 
 _log = logging.getLogger(__name__)
 
-_PLAN_GAPS = 8
+_PLAN_GAPS = 4
 """A plan is good enough within so many times the steps' gaps."""
 
-_PLAN_SHARE = 1 / 4
+_PLAN_SHARE = 1 / 20
 """Or within this share of the tolerance."""
 
 _PLAN_ITERATIONS = 6
@@ -42,15 +41,15 @@ _GREEDY_WORK_PER_STEP = 5e-4
 """A greedy plan that takes more to repair needs the stores planned, which the multipliers do sooner."""
 
 
-class _Prices(NamedTuple):
-    """No plan needs to be more exact than the `gap` of the multipliers that it rests on."""
+class Guide(NamedTuple):
+    """A master's solution and multipliers."""
 
+    x: Array
     multipliers: Array
-    gap: float
 
     @classmethod
-    def of(cls, dual: LagrangianDual) -> "_Prices":
-        return cls(dual.best.multipliers, dual.gap)
+    def of(cls, dual: LagrangianDual) -> "Guide":
+        return cls(dual.solution(), dual.best.multipliers)
 
 
 class Planner:
@@ -66,76 +65,34 @@ class Planner:
 
     def follow(
         self, x: Array, first: Chain | None, multipliers: Array, accuracy: Accuracy, most_work: float | None = None
-    ) -> None:
-        """Dispatch the steps with the master columns and states as in x, and repair what then fails."""
+    ) -> Array | None:
+        """Dispatch the steps with the master columns and states as in x, repair what then fails, and submit that."""
         stages, bounds = self._stages, self._bounds
         chains = sorted(self._chains, key=lambda chain: chain is not first)
         if any(fleet.rule_rows.size for fleet in stages.model.fleets):
             x = with_whole_states(stages, x)
         x = Dispatcher(stages, chains, accuracy).dispatch(x, multipliers)
-        first_plan, tolerance = self.lacks_a_plan, bounds.tolerance / stages.count
+        first_plan, tolerance, schedule = self.lacks_a_plan, bounds.tolerance / stages.count, None
         with work.allowance(most_work or (math.inf if first_plan else max(bounds.work_so_far, _LEAST_REPAIR_WORK))):
-            bounds.submit(self._repairer.repair(x, multipliers, tolerance, bounds.target, any_will_do=first_plan))
+            schedule = self._repairer.repair(x, multipliers, tolerance, bounds.target, any_will_do=first_plan)
+            bounds.submit(schedule)
         _log.debug("followed: %.9g <= %.9g", bounds.dual_bound, bounds.cost)
-
-    def from_prices(self, dual: LagrangianDual, chain: Chain | None, accuracy: Accuracy) -> None:
-        """Choose the states and one store's levels, with the other stores as the master has them.
-
-        A ramp of a unit whose states are open is only priced. With the states chosen, a second master meets it.
-        """
-        stages, x = self._stages, self._with_reachable_levels(dual.solution())
-        space = StateSpace.around(stages, chain)
-        x, allowed = with_whole_states(stages, x), likely_commitments(stages, space.commitments, dual, x)
-        x = self._planned(x, space, _Prices.of(dual), accuracy, allowed)
-        if self._leaves_ramps_out(space):
-            states = np.where(self._problem.integer[stages.interface], x[stages.interface], stages.no_limits())
-            again = LagrangianDual(stages, accuracy, states)
-            for _ in again.ascend():
-                if again.gap <= max(dual.gap, _PLAN_GAPS * stages.total_gap(accuracy)):
-                    x, dual = np.where(self._problem.flow, self._with_reachable_levels(again.solution()), x), again
-                    x = self._planned(x, replace(space, commitments=NO_COMMITMENTS), _Prices.of(dual), accuracy)
-                    break
-        self.follow(x, chain, dual.best.multipliers, accuracy)
-
-    def from_incumbent(self, dual: LagrangianDual, chain: Chain | None, accuracy: Accuracy) -> None:
-        """Choose one store's levels again, and the states, with all else held."""
-        stages, x, y = self._stages, self._bounds.incumbent, dual.best.multipliers
-        assert x is not None
-        space = StateSpace(chain, commitments_as_states(stages), None)
-        if self._leaves_ramps_out(space):
-            space = replace(space, commitments=NO_COMMITMENTS)
-        allowed = likely_commitments(stages, space.commitments, dual, x)
-        self.follow(self._planned(x, space, _Prices.of(dual), accuracy, allowed), chain, y, accuracy)
-
-    def from_priced_plan(
-        self, dual: LagrangianDual, plan: Plan, others: list[Chain | None], accuracy: Accuracy
-    ) -> None:
-        """Keep the levels of a plan in which the `others` were only priced, and choose theirs one after another."""
-        stages, x = self._stages, plan.within(self._with_reachable_levels(dual.solution()))
-        for chain in others:
-            space = StateSpace(chain, commitments_as_states(stages), None)
-            if self._leaves_ramps_out(space):
-                return
-            x = self._planned(
-                x, space, _Prices.of(dual), accuracy, likely_commitments(stages, space.commitments, dual, x)
-            )
-        self.follow(x, others[-1], dual.best.multipliers, accuracy)
+        return None if schedule is None else stages.model.with_least_peaks(schedule)
 
     def from_guess(self, x: Array, accuracy: Accuracy) -> None:
         """Choose the states, with the stores' changes as near to a guess as they can be."""
-        stages, unpriced = self._stages, _Prices(np.zeros(len(self._stages.coupling)), 0.0)
+        stages, unpriced = self._stages, np.zeros(len(self._stages.coupling))
         for chain in self._chains:
             x = with_levels_from_changes(stages.model, chain, x)
-        x, space = (
-            with_whole_states(stages, self._with_reachable_levels(x)),
-            StateSpace(None, commitments_as_states(stages), None),
-        )
-        self.follow(self._planned(x, space, unpriced, accuracy), None, unpriced.multipliers, accuracy)
+        space = StateSpace(None, commitments_as_states(stages), None)
+        self.follow(self.with_the_rest_held(self.rounded(x), space, unpriced, accuracy), None, unpriced, accuracy)
 
-    def from_greedy_steps(self, accuracy: Accuracy, work_per_step: float = _GREEDY_WORK_PER_STEP) -> None:
-        """Plan with the stores as idle as the steps allow, and give up if repairing that takes more than this."""
+    def from_greedy_steps(
+        self, accuracy: Accuracy, guess: Array | None = None, work_per_step: float = _GREEDY_WORK_PER_STEP
+    ) -> None:
+        """Plan with the stores idle or as in a guess, where the steps allow, and give up if repairing takes more."""
         stages, problem = self._stages, self._problem
-        x = np.clip(0, problem.lower, problem.upper)
+        x = np.clip(0, problem.lower, problem.upper) if guess is None else guess
         for chain in self._chains:
             x = with_levels_from_changes(stages.model, chain, x)
         x = self._with_reachable_levels(Greedy(stages, accuracy).plan(self._with_reachable_levels(x)))
@@ -149,35 +106,41 @@ class Planner:
             x = with_reachable_levels(tight.model, chain, x, tight.lower[chain.change], tight.upper[chain.change])
         return x
 
-    def _leaves_ramps_out(self, space: StateSpace) -> bool:
-        reads = np.zeros(len(self._problem.cost))
-        reads[space.commitments.columns(np.arange(self._stages.count))[START]] = 1
-        rows = abs(self._problem.matrix) @ reads > 0
-        for fleet in self._stages.model.fleets:
-            rows[np.r_[fleet.counting_rows, fleet.timing_rows, fleet.rule_rows]] = False
-        return bool(rows.any())
+    def rounded(self, x: Array) -> Array:
+        """x with whole states and reachable levels."""
+        return with_whole_states(self._stages, self._with_reachable_levels(x))
 
-    def _planned(
-        self, x: Array, space: StateSpace, prices: _Prices, accuracy: Accuracy, allowed: Array | None = None
+    def with_the_rest_held(
+        self, x: Array, space: StateSpace, multipliers: Array, accuracy: Accuracy, allowed: Array | None = None
     ) -> Array:
         """x with the state's columns from a programme. If that has no plan, it is allowed more, and then all."""
-        stages, steps = self._stages, np.arange(self._stages.count)
-        free = np.r_[space.columns(steps), space.commitments.columns(steps)[ON].ravel()]
-        limits = held_limits(stages, x, free)
+        stages, limits = self._stages, self._held(x, space)
         states = np.where(self._problem.integer[stages.interface], limits, stages.no_limits())
-        enough = max(_PLAN_GAPS * stages.total_gap(accuracy), prices.gap)
         for within, among in ((limits, allowed), (limits, None), (states, None))[allowed is None :]:
-            programme = Programme(stages, space, prices.multipliers, accuracy, within, among)
-            if (plan := self._last_plan(programme, enough)) is not None:
-                return with_whole_states(stages, plan.within(x))
+            if (planned := self.planned(x, space, multipliers, accuracy, within, among)) is not None:
+                return planned
         return x
 
-    def _last_plan(self, programme: Programme, enough: float) -> Plan | None:
-        enough = max(enough, _PLAN_SHARE * self._bounds.tolerance)
-        iterations = programme.iterations(enough)
-        *_, last = (
-            [next(iterations)]
-            if self.lacks_a_plan
-            else islice((p for p in iterations if not p.moving), _PLAN_ITERATIONS)
+    def again(
+        self, x: Array, space: StateSpace, multipliers: Array, accuracy: Accuracy, allowed: Array | None = None
+    ) -> Array:
+        """The same for an x that about works. It stays as it is if there is no plan."""
+        planned = self.planned(x, space, multipliers, accuracy, self._held(x, space), allowed)
+        return x if planned is None else planned
+
+    def planned(
+        self, x: Array, space: StateSpace, y: Array, accuracy: Accuracy, limits: Array, allowed: Array | None = None
+    ) -> Array | None:
+        """x with the state's columns from a programme at the multipliers y, if that has a plan within the limits."""
+        stages, first = self._stages, self.lacks_a_plan and accuracy == COARSE
+        programme = Programme(stages, space, y, accuracy, limits, allowed)
+        iterations = programme.iterations(
+            max(_PLAN_GAPS * stages.total_gap(accuracy), _PLAN_SHARE * self._bounds.tolerance)
         )
-        return last.plan and programme.to_follow(last.plan)
+        *_, last = [next(iterations)] if first else islice((p for p in iterations if not p.moving), _PLAN_ITERATIONS)
+        _log.debug("planned: %.9g %s", last.bound, last.plan and last.plan.cost)
+        return last.plan and with_whole_states(stages, programme.to_follow(last.plan).within(x))
+
+    def _held(self, x: Array, space: StateSpace) -> Array:
+        steps = np.arange(self._stages.count)
+        return held_limits(self._stages, x, np.r_[space.columns(steps), space.commitments.columns(steps)[ON].ravel()])

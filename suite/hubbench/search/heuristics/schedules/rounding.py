@@ -1,18 +1,18 @@
 """Whole on/off states from the master's fractions."""
 
 import numpy as np
+from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from hubbench.formulation.commitment import Fleet
 from hubbench.hub import Array
-from hubbench.search.proof.cost_to_go.commitments import ON, Commitments
-from hubbench.search.proof.prices.column_generation import LagrangianDual
+from hubbench.search.proof.cost_to_go.commitments import Commitments
 from hubbench.search.proof.steps.stages import Stages
 
 _NEEDED = 0.3
 """A unit that the master has on by more than this is switched on. Too many units are more often feasible than few."""
 
 _IN_USE = 0.05
-"""A commitment with this weight in a step's mix is worth trying there."""
+"""A unit that the master has on or off by this share is worth trying so in that step."""
 
 _NEARBY = 1
 """And in so many steps on each side."""
@@ -90,18 +90,13 @@ def _lengthened(fleet: Fleet, running: Array) -> Array:
     return np.array(counts[1:]) if len(counts) > 1 else running
 
 
-def likely_commitments(stages: Stages, commitments: Commitments, dual: LagrangianDual, x: Array) -> Array:
-    """Mark, as (step, commitment), those that the master mixes in or near each step, and x's own once rounded."""
-    assert dual.master is not None
-    on, columns = commitments.automaton.on, commitments.columns(np.arange(stages.count))[ON]
-    slots = stages.slots_of(columns.ravel()).reshape(columns.shape)
-
-    def number(states: Array) -> Array:
-        return np.argmin(on.sum(axis=1) - 2 * np.round(states) @ on.T, axis=1)
-
-    proposals, weights = dual.master.proposals, np.zeros((stages.count, len(on)))
-    proposed = np.take_along_axis(proposals.values, slots[proposals.step], axis=1)
-    np.add.at(weights, (proposals.step, number(proposed)), dual.master.weights)
-    likely = np.any([np.roll(weights, shift, axis=0) > _IN_USE for shift in range(-_NEARBY, _NEARBY + 1)], axis=0)
-    likely[np.arange(stages.count), number(with_whole_states(stages, x)[columns])] = True
+def likely_commitments(stages: Stages, commitments: Commitments, relaxed: Array, x: Array) -> Array:
+    """Mark, as (step, commitment), those that a relaxed solution mixes in or near each step, and x's own."""
+    running = commitments.automaton.running
+    likely = np.ones((stages.count, len(running)), dtype=bool)
+    for fleet, counts in zip(commitments.fleets, running.T, strict=True):
+        share, whole = relaxed[fleet.on], np.round(x[fleet.on].sum(axis=0))
+        fewest, most = (share > 1 - _IN_USE).sum(axis=0), (share > _IN_USE).sum(axis=0)
+        fewest, most = minimum_filter1d(fewest, 2 * _NEARBY + 1), maximum_filter1d(most, 2 * _NEARBY + 1)
+        likely &= (np.minimum(fewest, whole)[:, None] <= counts) & (counts <= np.maximum(most, whole)[:, None])
     return likely

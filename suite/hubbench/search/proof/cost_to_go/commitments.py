@@ -38,12 +38,18 @@ class _History(NamedTuple):
 
 
 class Automaton(NamedTuple):
-    """The units' states, and the ways from one to the next. State 0 is the one before a period."""
+    """The units' states, and the ways from one to the next. State 0 is the one before a period.
+
+    A commitment is also reached by one *move* of each fleet in turn, which says how many of its units run.
+    """
 
     on: Array  # (commitment, unit): 0 or 1
+    running: Array  # (commitment, fleet)
+    first_unit: Array  # (fleet)
     commitment: Array  # (state)
     successor: Array  # (state, commitment): the state that it leads to, or -1 if a rule forbids it
-    cold: Array  # (state, commitment, fleet): the cold starts on that way
+    moved: Array  # (fleet, state, running): likewise, with the other fleets as they were
+    cold: Array  # (fleet, state, running): the cold starts in that move
 
 
 class _Table(NamedTuple):
@@ -154,19 +160,21 @@ def _table(fleet: Fleet, most: float) -> _Table:
 
 
 def _product(fleets: Sequence[Fleet], tables: Sequence[_Table]) -> Automaton:
-    commitment, successor, cold = np.zeros(1, dtype=np.int64), np.zeros((1, 1), dtype=np.int64), np.zeros((1, 1, 0))
-    for running, table, own_cold in tables:
-        commitment = (commitment[:, None] * table.shape[1] + running).ravel()
-        earlier, own = successor[:, None, :, None], table[None, :, None, :]
-        joint = np.where((earlier < 0) | (own < 0), -1, earlier * len(table) + own)
-        by_fleet = (
-            cold.repeat(table.shape[0], axis=0).repeat(table.shape[1], axis=1),
-            np.tile(own_cold, successor.shape),
-        )
-        successor, cold = joint.reshape(len(commitment), -1), np.ascontiguousarray(np.dstack(by_fleet))
-    counts = product(*(range(len(fleet.on) + 1) for fleet in fleets))
-    on = [[rank < n for fleet, n in zip(fleets, each, strict=True) for rank in range(len(fleet.on))] for each in counts]
-    return Automaton(np.array(on, dtype=float), commitment, successor, cold)
+    sizes, choices = [len(table.running) for table in tables], [len(fleet.on) + 1 for fleet in fleets]
+    states, running = np.arange(math.prod(sizes)), np.array([*product(*map(range, choices))], dtype=np.int64)
+    shape = len(fleets), len(states), max(choices, default=1)
+    moved, cold, commitment = np.full(shape, -1), np.zeros(shape), np.zeros_like(states)
+    successor = np.repeat(states[:, None], len(running), axis=1)
+    for n, table in enumerate(tables):
+        stride = math.prod(sizes[n + 1 :])
+        own = states // stride % sizes[n]
+        others, following = states - stride * own, table.successor[own]
+        moved[n, :, : choices[n]] = np.where(following < 0, -1, others[:, None] + stride * following)
+        cold[n, :, : choices[n]], commitment = table.cold[own], commitment * choices[n] + table.running[own]
+        successor = np.where(successor < 0, -1, moved[n, successor, running[:, n]])
+    on = [[rank < n for units, n in zip(choices, each, strict=True) for rank in range(units - 1)] for each in running]
+    first_unit = np.cumsum([0, *(len(fleet.on) for fleet in fleets)])[:-1]
+    return Automaton(np.array(on, dtype=float), running, first_unit, commitment, successor, moved, cold)
 
 
 NO_COMMITMENTS = commitments_of([], 1, 1)

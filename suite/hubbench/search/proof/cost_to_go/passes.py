@@ -6,7 +6,7 @@ The cost-to-go V_t(q, s) is the least cost from step t on, in the state q with t
                 switching(q, c) + g_t(c, change) + h_t(s') + V_t+1(successor(q, c), s'), where s' = kept s + change
 
 h is what the priced limits of a sized store charge for its level. A store that holds a reserve has a floor on s'.
-With lower bounds on the steps' costs g, and every simplification paid for in the bound, V is a lower bound too.
+With lower bounds on the steps' costs g, and simplifications that only lower a function, V is a lower bound too.
 """
 
 from typing import NamedTuple
@@ -28,12 +28,19 @@ from hubbench.search.proof.cost_to_go.piecewise import (
     simplify,
     value_at,
 )
+from hubbench.tolerances import ROUNDING
 
-_COARSER = 4
+_COARSER = 2
 """A function that does not fit is simplified again with this many times the error."""
 
 _FLOOR_ROUNDING = 20 * WIDENING
 """A level that was widened into reach may lie so far below a steep floor."""
+
+_LOST_TO_ROUNDING = 100 * ROUNDING
+"""Taken off the bound in each step, for the sums of a convolution and of its simplifying."""
+
+AHEAD = 2
+"""The layer of the workspace that holds the cost-to-go after the present step."""
 
 KINKS = 2
 """Of the charge for a level. Each may split one segment."""
@@ -64,19 +71,21 @@ class StepData(NamedTuple):
 
 
 class Workspace(NamedTuple):
+    """The first two layers take turns, as the cost-to-go once so many fleets have moved. The last is `AHEAD`."""
+
     buffers: Buffers
-    chosen: Array  # (state, segment, 4): the cost-to-go once the step's commitment, and so the next state, is chosen
-    sizes: Array  # (state)
+    chosen: Array  # (3, state, segment, 4)
+    sizes: Array  # (3, state)
 
 
 @compiled
-def _switching_cost(data: StepData, automaton: Automaton, step: int, state: int, commitment: int) -> float:
-    cost = 0.0
-    for unit in range(automaton.on.shape[1]):
-        change = automaton.on[commitment, unit] - automaton.on[automaton.commitment[state], unit]
-        cost += data.start_cost[step, unit] * max(change, 0.0) + data.stop_cost[step, unit] * max(-change, 0.0)
-    for fleet in range(automaton.cold.shape[2]):
-        cost += data.cold_cost[step, fleet] * automaton.cold[state, commitment, fleet]
+def _switching_cost(data: StepData, automaton: Automaton, step: int, state: int, fleet: int, running: int) -> float:
+    first, before = automaton.first_unit[fleet], automaton.running[automaton.commitment[state], fleet]
+    cost = data.cold_cost[step, fleet] * automaton.cold[fleet, state, running]
+    for unit in range(first + before, first + running):
+        cost += data.start_cost[step, unit]
+    for unit in range(first + running, first + before):
+        cost += data.stop_cost[step, unit]
     return cost
 
 
@@ -115,25 +124,28 @@ def _at_levels(f: Array, terms: Array, least: float, out: Array) -> Array:
 
 
 @compiled
-def _fit(f: Array, least: float, most: float, error: float, out: Array) -> tuple[int, float]:
-    """Simplify until f fits. Returns its length and the error, which is infinite if it never does."""
-    n = simplify(f, least, most, error, out)
+def _fit(f: Array, least: float, most: float, error: float, lost: Array, out: Array) -> int:
+    """Simplify f until it fits, and write it out. Returns its length, or -1 if it never does."""
+    n = simplify(f, least, most, error, lost)
     while n > len(out) and error < 1:
         error *= _COARSER
-        n = simplify(f, least, most, error, out)
-    return (n, error) if n <= len(out) else (0, np.inf)
+        n = simplify(f[:n], least, most, error, lost)
+    if n > len(out):
+        return -1
+    _raise(f[:n], 0.0, out)
+    return n
 
 
 @inlined
-def _best_successor(data: StepData, automaton: Automaton, step: int, state: int, scratch: Workspace) -> Array:
+def _best_move(data: StepData, automaton: Automaton, step: int, state: int, fleet: int, scratch: Workspace) -> Array:
     lists, side, n = scratch.buffers.segments, 0, 0
-    for commitment in range(len(automaton.on)):
-        following = automaton.successor[state, commitment]
-        if following >= 0 and scratch.sizes[following] > 0 and n <= lists.shape[1]:
-            option = lists[2, : scratch.sizes[following]]
-            cost = _switching_cost(data, automaton, step, state, commitment)
-            _raise(scratch.chosen[following, : len(option)], cost, option)
-            side, n = 1 - side, lower_of(lists[side, :n], option, lists[1 - side], 0)
+    for running in range(automaton.moved.shape[2]):
+        following = automaton.moved[fleet, state, running]
+        if following >= 0 and scratch.sizes[fleet % 2, following] > 0 and n <= lists.shape[1]:
+            option = lists[2 if n else side, : scratch.sizes[fleet % 2, following]]
+            cost = _switching_cost(data, automaton, step, state, fleet, running)
+            _raise(scratch.chosen[fleet % 2, following, : len(option)], cost, option)
+            side, n = (1 - side, lower_of(lists[side, :n], option, lists[1 - side], 0)) if n else (side, len(option))
     return lists[side, :n]
 
 
@@ -145,58 +157,70 @@ def _levels_kept(data: StepData, step: int) -> tuple[float, float]:
 
 @inlined
 def _minimise_over_changes(
-    costs: Functions,
-    data: StepData,
-    automaton: Automaton,
-    step: int,
-    error: float,
-    values: Functions,
-    scratch: Workspace,
-) -> tuple[float, float]:
+    costs: Functions, data: StepData, automaton: Automaton, step: int, error: float, scratch: Workspace
+) -> float:
     """Convolve the step's cost with the cost-to-go of each state after it, into `scratch.chosen`.
 
-    Returns the least value of any, and the most that simplifying lost, which is infinite if one does not fit.
+    Returns the least value of any, or minus infinity if one does not fit.
     """
-    lists, (least, most), lowest, lost = scratch.buffers.segments, _levels_kept(data, step), np.inf, 0.0
+    lists, (least, most), lowest = scratch.buffers.segments, _levels_kept(data, step), np.inf
     for state in range(len(automaton.commitment)):
-        commitment = automaton.commitment[state]
+        commitment, out = automaton.commitment[state], scratch.chosen[0, state]
         floor, cost = data.floor[step, commitment], _function(costs, step, commitment)
-        after = _at_levels(_function(values, step + 1, state), data.level_cost[step], floor[0], lists[2])
-        scratch.sizes[state] = 0
+        ahead = scratch.chosen[AHEAD, state, : scratch.sizes[AHEAD, state]]
+        after, n = _at_levels(ahead, data.level_cost[step], floor[0], lists[2]), 0
         if len(after) and len(cost):
             side, n = convolve(after, cost, floor[1], floor[2], scratch.buffers)
-            if n < 0:
-                return lowest, np.inf
-            scratch.sizes[state], allowed = _fit(lists[side, :n], least, most, error, scratch.chosen[state])
-            lost = max(lost, allowed)
-        for k in range(scratch.sizes[state]):
-            lowest = min(lowest, scratch.chosen[state, k, Y0], scratch.chosen[state, k, Y1])
-    return lowest, lost
+            n = n if n < 0 else _fit(lists[side, :n], least, most, error, scratch.buffers.lost, out)
+        if n < 0:
+            return -np.inf
+        scratch.sizes[0, state] = n
+        for k in range(n):
+            lowest = min(lowest, out[k, Y0], out[k, Y1])
+    return lowest
 
 
 @inlined
-def _minimise_over_commitments(
-    data: StepData, automaton: Automaton, step: int, error: float, lowest: float, values: Functions, scratch: Workspace
-) -> float:
-    """Store the cost-to-go of each state before the step, less `lowest`, after the `values` of the next step.
+def _minimise_over_moves(data: StepData, automaton: Automaton, step: int, error: float, scratch: Workspace) -> bool:
+    """Choose the commitment, one fleet after another. False if a function does not fit."""
+    for fleet in range(len(automaton.moved)):
+        for state in range(len(automaton.commitment)):
+            best, out = _best_move(data, automaton, step, state, fleet, scratch), scratch.chosen[1 - fleet % 2, state]
+            n = scratch.sizes[1 - fleet % 2, state] = _fit(best, -np.inf, np.inf, error, scratch.buffers.lost, out)
+            if n < 0 or len(best) == scratch.buffers.segments.shape[1]:
+                return False
+    return True
 
-    Returns the most that simplifying lost, which is infinite if one does not fit.
-    """
-    states, kept, (least, most) = len(automaton.commitment), data.kept[step], _levels_kept(data, step)
-    used, lost = values.end[step + 1, states - 1], 0.0
+
+@compiled
+def _step_back(layer: int, kept: float, lowest: float, scratch: Workspace) -> None:
+    """Make a layer the cost-to-go ahead of the step before: less `lowest`, and of the level before its loss."""
+    for state in range(scratch.sizes.shape[1]):
+        f, out = scratch.chosen[layer, state], scratch.chosen[AHEAD, state]
+        scratch.sizes[AHEAD, state] = scratch.sizes[layer, state]
+        for k in range(scratch.sizes[layer, state]):
+            out[k, X0], out[k, Y0] = f[k, X0] / kept, f[k, Y0] - lowest
+            out[k, X1], out[k, Y1] = f[k, X1] / kept, f[k, Y1] - lowest
+
+
+@inlined
+def _store(
+    costs: Functions, automaton: Automaton, step: int, error: float, values: Functions, scratch: Workspace
+) -> bool:
+    """Store the cost-to-go for the forward pass. Where room is short it is coarser, which the bound does not feel."""
+    states, copy = scratch.sizes.shape[1], scratch.buffers.segments[0]
+    used = values.end[step + 1, states - 1]
     for state in range(states):
-        best = _best_successor(data, automaton, step, state, scratch)
-        if len(best) == scratch.buffers.segments.shape[1]:
-            return np.inf
-        fair_share = (len(values.segments) - used) // ((step + 1) * states - state)
-        out = values.segments[used : used + min(fair_share, scratch.chosen.shape[1])]
-        n, allowed = _fit(best, least, most, error, out)
-        for k in range(n):
-            out[k, X0], out[k, Y0] = out[k, X0] / kept, out[k, Y0] - lowest
-            out[k, X1], out[k, Y1] = out[k, X1] / kept, out[k, Y1] - lowest
+        fair_share, n = (len(values.segments) - used) // ((step + 1) * states - state), scratch.sizes[AHEAD, state]
+        if step > 0 and len(_function(costs, step - 1, automaton.commitment[state])) == 0:
+            n = 0  # no way leads here
+        _raise(scratch.chosen[AHEAD, state, :n], 0.0, copy)
+        n = _fit(copy[:n], -np.inf, np.inf, error, scratch.buffers.lost, values.segments[used : used + fair_share])
+        if n < 0:
+            return False
         values.first[step, state], values.end[step, state] = used, used + n
-        lost, used = max(lost, allowed), used + n
-    return lost
+        used += n
+    return True
 
 
 @entry
@@ -210,20 +234,22 @@ def backward(
     values: Functions,
     scratch: Workspace,
 ) -> float:
-    """Fill in the `values` from step `end` - 1 down to `first`, given those at `end`, and store them after those.
+    """Fill in the `values` from step `end` - 1 down to `first`, and store them after those at `end`.
 
-    Returns what must be added to those at `first`, which is infinity if no level is feasible, and minus
-    infinity if a function does not fit.
+    The layer `AHEAD` goes from the cost-to-go at `end` to that at `first`. Returns what must be added to it, which is
+    infinity if no level is feasible, and minus infinity if a function does not fit.
     """
     offset = 0.0
     for step in range(end - 1, first - 1, -1):
-        lowest, lost = _minimise_over_changes(costs, data, automaton, step, error / 2, values, scratch)
-        if lost == np.inf or lowest == np.inf:
-            return -np.inf if lost == np.inf else np.inf
-        offset = offset + lowest - lost
-        offset -= _minimise_over_commitments(data, automaton, step, error / 2, lowest, values, scratch)
-        if offset == -np.inf:
-            break
+        lowest = _minimise_over_changes(costs, data, automaton, step, error, scratch)
+        if not np.isfinite(lowest):
+            return lowest
+        if not _minimise_over_moves(data, automaton, step, error, scratch):
+            return -np.inf
+        _step_back(len(automaton.moved) % 2, data.kept[step], lowest, scratch)
+        if not _store(costs, automaton, step, error, values, scratch):
+            return -np.inf
+        offset += lowest - _LOST_TO_ROUNDING * (1 + abs(lowest))
     return offset
 
 
@@ -263,8 +289,12 @@ def forward(
     scratch: Array,
     states: Array,
     levels: Array,
+    options: Array,
 ) -> None:
-    """Follow the cost-to-go from the first state and level, and fill in those after each step."""
+    """Follow the cost-to-go from the first state and level, and fill in those after each step.
+
+    `options` (step, commitment, 2) gets the cost-to-go of each feasible commitment, and the level that it leads to.
+    """
     for step in range(len(data.kept)):
         state, level = states[step], levels[step]
         best, miss = np.inf, np.inf
@@ -276,6 +306,9 @@ def forward(
                 floor = data.floor[step, commitment]
                 after = _at_levels(after, data.level_cost[step], floor[0], scratch)
                 apart, value, reached = _best_level(cost, after, floor, level * data.kept[step])
-                value += _switching_cost(data, automaton, step, state, commitment)
+                for fleet in range(len(automaton.moved)):
+                    value += _switching_cost(data, automaton, step, state, fleet, automaton.running[commitment, fleet])
+                if apart == 0:
+                    options[step, commitment, 0], options[step, commitment, 1] = value, reached
                 if apart < miss or (apart == miss and value < best):
                     best, miss, states[step + 1], levels[step + 1] = value, apart, following, reached

@@ -27,6 +27,7 @@ class Buffers(NamedTuple):
 
     segments: Array  # (3, segment, 4)
     runs: Array
+    lost: Array  # (segment): how far simplifying has lowered it
 
 
 @compiled
@@ -48,6 +49,12 @@ def value_at(f: Array, k: int, x: float) -> float:
 
 
 @compiled
+def _is_joined(f: Array, k: int) -> bool:
+    """Whether the next segment begins where segment k ends."""
+    return k >= 0 and f[k, X1] == f[k + 1, X0] and f[k, Y1] == f[k + 1, Y0]
+
+
+@compiled
 def _slide(
     f: Array, g: Array, edge: tuple[float, float], out: Array, n: int, runs: Array, count: int
 ) -> tuple[int, int]:
@@ -58,10 +65,10 @@ def _slide(
     """
     for k in range(len(f)):
         for end in range(2):
-            joined = k + 1 < len(f) and f[k, X1] == f[k + 1, X0] and f[k, Y1] == f[k + 1, Y0]
+            joined = k + 1 < len(f) and _is_joined(f, k)
             if end:
                 x, y, least, most = f[k, X1], f[k, Y1], _slope(f, k), _slope(f, k + 1) if joined else np.inf
-            elif k > 0 and f[k - 1, X1] == f[k, X0] and f[k - 1, Y1] == f[k, Y0]:
+            elif _is_joined(f, k - 1):
                 continue
             else:
                 x, y, least, most = f[k, X0], f[k, Y0], -np.inf, _slope(f, k)
@@ -153,23 +160,62 @@ def convolve(f: Array, g: Array, least: float, weight: float, buffers: Buffers) 
 
 
 @compiled
-def simplify(f: Array, least: float, most: float, error: float, out: Array) -> int:
-    """Write f within a range into `out`, in fewer segments that are nowhere more than `error` from it."""
-    n, x, y, end_x, end_y, low, high = 0, 0.0, 0.0, -np.inf, 0.0, 0.0, 0.0
+def _join(f: Array, lost: Array, k: int, error: float) -> None:
+    """Close a small jump between segment k and the next, by lowering its higher side."""
+    jump = f[k + 1, Y0] - f[k, Y1]
+    higher = k + (jump > 0)
+    if f[k + 1, X0] == f[k, X1] and lost[higher] + abs(jump) <= error:
+        f[k, Y1] = f[k + 1, Y0] = min(f[k, Y1], f[k + 1, Y0])
+        lost[higher] += abs(jump)
+
+
+@compiled
+def _cut_corner(f: Array, lost: Array, k: int, error: float) -> bool:
+    """Replace segment k and the next by their chord, if that lies below them and near enough."""
+    along = (f[k, X1] - f[k, X0]) / (f[k + 1, X1] - f[k, X0])
+    depth = f[k, Y1] - f[k, Y0] - along * (f[k + 1, Y1] - f[k, Y0])
+    if not (_is_joined(f, k) and 0 <= depth <= error - max(lost[k], lost[k + 1])):
+        return False
+    f[k, X1], f[k, Y1], lost[k] = f[k + 1, X1], f[k + 1, Y1], depth + max(lost[k], lost[k + 1])
+    return True
+
+
+@compiled
+def _extend_neighbours(f: Array, lost: Array, k: int, error: float) -> bool:
+    """Replace segment k by its two neighbours, extended until they meet, if that is below it and near enough."""
+    if not (_is_joined(f, k - 1) and _is_joined(f, k)):
+        return False
+    before, slope, after = _slope(f, k - 1), _slope(f, k), _slope(f, k + 1)
+    if not before <= slope < after:
+        return False
+    width = (f[k, X1] - f[k, X0]) * (after - slope) / (after - before)
+    depth = lost[k] + width * (slope - before)
+    if depth > error:
+        return False
+    x, y = min(f[k, X0] + width, f[k, X1]), f[k, Y0] + width * before
+    f[k - 1, X1], f[k - 1, Y1], lost[k - 1] = x, y, max(lost[k - 1], depth)
+    f[k, X0], f[k, Y0], f[k, X1], f[k, Y1], lost[k] = x, y, f[k + 1, X1], f[k + 1, Y1], max(lost[k + 1], depth)
+    return True
+
+
+@compiled
+def simplify(f: Array, least: float, most: float, error: float, lost: Array) -> int:
+    """Replace f within a range by fewer segments, which lie below it by at most `error`, and return their number.
+
+    Segments are only ever taken out. So what is simple already stays as it is, and loses nothing from step to step.
+    """
+    n = 0
     for k in range(len(f)):
         x0, x1 = max(f[k, X0], least), min(f[k, X1], most)
         if x1 <= x0:
             continue
         y0, y1 = value_at(f, k, x0), value_at(f, k, x1)
-        adjoins = x0 - end_x <= _ADJOINING and abs(y0 - end_y) <= error / 2
-        if adjoins:
-            low, high = (
-                max(low, (end_y - error / 2 - y) / (end_x - x)),
-                min(high, (end_y + error / 2 - y) / (end_x - x)),
-            )
-        if not (adjoins and low <= (y1 - y) / (x1 - x) <= high):
-            if end_x > -np.inf:
-                n = _put(out, n, x, y, end_x, end_y)
-            x, y, low, high = end_x if adjoins else x0, end_y if adjoins else y0, -np.inf, np.inf
-        end_x, end_y = x1, y1
-    return _put(out, n, x, y, end_x, end_y) if end_x > -np.inf else n
+        if n > 0 and x0 - f[n - 1, X1] <= _ADJOINING:
+            x0, y0 = f[n - 1, X1], y0 - (y1 - y0) * (x0 - f[n - 1, X1]) / (x1 - x0)
+        n = _put(f, n, x0, y0, x1, y1)
+        lost[n - 1] = 0.0
+        if n > 1:
+            _join(f, lost, n - 2, error)
+        while n > 1 and (_cut_corner(f, lost, n - 2, error) or _extend_neighbours(f, lost, n - 2, error)):
+            n -= 1
+    return n

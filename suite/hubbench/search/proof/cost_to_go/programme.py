@@ -100,8 +100,8 @@ class Programme:
             np.ones((stages.count, len(space.commitments.automaton.on)), dtype=bool) if allowed is None else allowed
         )
         prices = np.r_[stages.priced_costs(multipliers), 0.0]
-        on_levels = space.level_prices(multipliers, stages.count)
-        self._setting, self._accuracy = Setting(stages, space, prices, on_levels, limits, allowed), accuracy
+        on_levels = space.level_prices(multipliers, stages.count), space.end_prices(stages, multipliers)
+        self._setting, self._accuracy = Setting(stages, space, prices, *on_levels, limits, allowed), accuracy
         self._multipliers, self._quotas = multipliers, QuotaPrices(stages, space)
         self._rest = self._beside_steps()
         self._billing: list[BillingPeriod] = []
@@ -111,6 +111,10 @@ class Programme:
         self._accuracy = accuracy
         for span in self._whole.spans():
             span.sharpen(accuracy)
+
+    def bound(self) -> float:
+        """That of one backward pass."""
+        return self._backward_pass(self._whole)
 
     def iterations(self, tolerance: float) -> Iterator[Progress]:
         """Iterate until the best plan is within `tolerance` of the bound, or the gap has stalled."""
@@ -173,6 +177,8 @@ class Programme:
         if not np.isfinite(bound):
             return None
         trajectory = whole.forward(0, 0.0)
+        for span in whole.spans():
+            span.release()
         return Plan(trajectory.plan, trajectory.cost * self._setting.stages.money + self._rest)
 
     def _plan_of(self, restriction: Block) -> Plan | None:

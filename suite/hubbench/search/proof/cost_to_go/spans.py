@@ -12,7 +12,7 @@ from hubbench.hub import Array
 from hubbench.search.proof.cost_to_go import passes
 from hubbench.search.proof.cost_to_go.commitments import ON, START, STOP
 from hubbench.search.proof.cost_to_go.functions import CostToGo
-from hubbench.search.proof.cost_to_go.passes import Functions, StepData, Workspace
+from hubbench.search.proof.cost_to_go.passes import AHEAD, Functions, StepData, Workspace
 from hubbench.search.proof.cost_to_go.piecewise import WIDENING, Buffers
 from hubbench.search.proof.cost_to_go.reserve_floors import level_floors
 from hubbench.search.proof.cost_to_go.state import AFTER, BEFORE, CHANGE, LevelPrices, StateSpace
@@ -20,8 +20,8 @@ from hubbench.search.proof.cost_to_go.step_costs import SAME, StepCosts, Tasks
 from hubbench.search.proof.steps.branching import LOWER, UPPER
 from hubbench.search.proof.steps.stages import Accuracy, Stages
 
-_ALL_SEGMENTS = 2e7
-"""Room for the cost-to-go functions of the whole horizon: 640 MB if every segment is used."""
+_ALL_SEGMENTS = 1.5e7
+"""Room for the cost-to-go functions of the whole horizon: 480 MB if every segment is used."""
 
 _FEWEST_SEGMENTS = 16
 """For one function, on average, however long the horizon. Without a store, one is enough."""
@@ -29,11 +29,17 @@ _FEWEST_SEGMENTS = 16
 _MOST_SEGMENTS = 2000
 """For one function, on average, however short the horizon. More would slow each convolution for no gain."""
 
+_BEYOND_STORED = 3
+"""The function on which the bound rests may have this many times as many."""
+
 _PAIRINGS = 32
 """Room for this many candidates for each segment of a function, before the least of them are taken."""
 
-_SIMPLIFYING = 0.4
-"""The share of a step's gap that simplifying its cost-to-go may cost."""
+_SIMPLIFYING = 2.0
+"""Simplifying may lower a cost-to-go by so many step gaps. The bound loses about a fifth of that in each step."""
+
+_RUNNERS_UP = 1 / 4
+"""The share of the commitments whose costs are refined beside the best. That takes about as long as a pass."""
 
 _STEPS_AT_ONCE = 256
 """In one call of compiled code. Between calls its work is charged."""
@@ -51,6 +57,7 @@ class Setting:
     space: StateSpace
     prices: Array
     level_prices: LevelPrices
+    end_prices: Array
     limits: Array
     allowed: Array
 
@@ -158,20 +165,19 @@ class Span:
             if not np.isfinite(offset):
                 return CostToGo(offset)
         self._passed = costs, values
-        return CostToGo(
-            offset, [values.segments[a:b].copy() for a, b in zip(values.first[0], values.end[0], strict=True)]
-        )
+        ahead = zip(scratch.chosen[AHEAD], scratch.sizes[AHEAD], strict=True)
+        return CostToGo(offset, [function[:size].copy() for function, size in ahead])
 
     def forward(self, state: int, level: float) -> Trajectory:
-        states, levels = self._follow_cost_to_go(state, level)
+        states, levels, options = self._follow_cost_to_go(state, level)
         commitments = self._automaton.commitment[states]
         tasks = np.arange(len(self.steps)) * len(self._automaton.on) + commitments[1:]
         changes, on = (levels[1:] - self._data.kept * levels[:-1]) / self._hours, self._automaton.on[commitments]
         starts, stops = np.diff(on, axis=0).clip(0), (-np.diff(on, axis=0)).clip(0)
-        cost = (
-            self._refined(tasks, changes).sum() + (self._data.start_cost * starts + self._data.stop_cost * stops).sum()
-        )
-        cost += (self._data.cold_cost * self._automaton.cold[states[:-1], commitments[1:]]).sum()
+        self._refine(self._with_runners_up(tasks, changes, levels[:-1], options))
+        cost = self._found[tasks].sum() + (self._data.start_cost * starts + self._data.stop_cost * stops).sum()
+        moves = np.arange(len(self._automaton.moved)), states[:-1, None], self._automaton.running[commitments[1:]]
+        cost += (self._data.cold_cost * self._automaton.cold[moves]).sum()
         cost += self._cost_of_levels(levels[1:])
         stored = np.stack([levels[:-1], levels[1:], changes]) * self._setting.stages.flow_unit
         return Trajectory(
@@ -182,14 +188,23 @@ class Span:
             plan=[(self._units, np.stack([on[1:], starts, stops])), (self._levels, stored)],
         )
 
-    def _follow_cost_to_go(self, state: int, level: float) -> tuple[Array, Array]:
-        """The states and levels before the first step and after each."""
+    def _follow_cost_to_go(self, state: int, level: float) -> tuple[Array, Array, Array]:
+        """The states and levels before the first step and after each, and the options in each step."""
         assert self._passed is not None
         costs, values = self._passed
         states, levels = np.full(len(self.steps) + 1, state), np.full(len(self.steps) + 1, float(level))
         scratch = np.empty((np.max(values.end - values.first) + passes.KINKS, 4))
-        passes.forward(costs, self._data, self._automaton, values, scratch, states, levels)
-        return states, levels
+        options = np.full((*costs.first.shape, 2), np.inf)
+        passes.forward(costs, self._data, self._automaton, values, scratch, states, levels, options)
+        return states, levels, options
+
+    def _with_runners_up(self, tasks: Array, changes: Array, before: Array, options: Array) -> Array:
+        """The change of each task on a trajectory or next best, which would else take a pass to be found wanting."""
+        ranks = np.argsort(np.argsort(options[..., 0], kind="stable"), kind="stable")
+        by_task = (options[..., 1] - (self._data.kept * before)[:, None]) / self._hours
+        by_task = np.where(ranks <= _RUNNERS_UP * options.shape[1], by_task, np.inf).ravel()
+        by_task[tasks] = changes
+        return by_task
 
     def _cost_of_levels(self, levels: Array) -> float:
         above, ceiling, below, floor = self._data.level_cost.T
@@ -214,12 +229,11 @@ class Span:
         self._tried, self._found = np.full((2, len(costs.highest)), np.inf)
         self.release()
 
-    def _refined(self, functions: Array, changes: Array) -> Array:
-        """The steps' costs at these changes."""
-        moved = ~(np.abs(changes - self._tried[functions]) <= SAME)
-        self._tried[functions[moved]] = changes[moved]
-        self._found[functions[moved]] = self._costs.refine(functions[moved], changes[moved])
-        return self._found[functions]
+    def _refine(self, changes: Array) -> None:
+        """Find the cost of each task at its change, unless that is infinite."""
+        wanted = np.flatnonzero(np.isfinite(changes))
+        moved = wanted[np.abs(changes[wanted] - self._tried[wanted]) > SAME]
+        self._tried[moved], self._found[moved] = changes[moved], self._costs.refine(moved, changes[moved])
 
     def _tasks(self) -> Tasks:
         """Make a task of each step under each commitment."""
@@ -246,6 +260,10 @@ class Span:
         first, end = np.zeros((2, count + 1, states), dtype=np.int64)
         values = Functions(np.empty((count * states * segments + ends[-1], 4)), first, end)
         values.segments[: ends[-1]], first[count, 1:], end[count] = np.concatenate(last), ends[:-1], ends
-        longest = _PAIRINGS * max(2 * segments, *map(len, last))
-        buffers = Buffers(np.empty((3, longest, 4)), np.zeros(longest + 2, dtype=np.int64))
-        return values, Workspace(buffers, np.empty((states, 2 * segments, 4)), np.zeros(states, dtype=np.int64))
+        most = max(_BEYOND_STORED * segments, *map(len, last))
+        longest = _PAIRINGS * most
+        buffers = Buffers(np.empty((3, longest, 4)), np.zeros(longest + 2, dtype=np.int64), np.empty(longest))
+        chosen, sizes = np.empty((3, states, most, 4)), np.zeros((3, states), dtype=np.int64)
+        for state, function in enumerate(last):
+            chosen[AHEAD, state, : len(function)], sizes[AHEAD, state] = function, len(function)
+        return values, Workspace(buffers, chosen, sizes)

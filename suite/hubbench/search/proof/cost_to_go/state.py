@@ -3,11 +3,13 @@
 The programme meets the coupling rows of these exactly. All others are priced.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
+from hubbench.formulation.commitment import Fleet
 from hubbench.formulation.stores import Chain
 from hubbench.formulation.tariffs import Peaks
 from hubbench.hub import Array
@@ -20,7 +22,7 @@ _FORGETFUL = 1e-3
 _VAST = 1e4
 """Nor is one that holds more than so many typical flows."""
 
-_STEP_COMMITMENTS = 150_000
+_STEP_COMMITMENTS = 300_000
 """Steps times commitments. Each of them is solved about a dozen times."""
 
 _STEP_STATES = 600_000
@@ -103,6 +105,12 @@ class StateSpace:
             below, floor = below - backing.per_level * multipliers[backing.rows], np.maximum(floor, backing.ample)
         return LevelPrices(above, ceiling, below, floor)
 
+    def end_prices(self, stages: Stages, multipliers: Array) -> Array:
+        """The prices of the model's columns without `level_prices`, which a period's first and last level pay too."""
+        sized, others = self.chain and self.chain.sized, multipliers.copy()
+        others[np.r_[self.relaxed_rows, sized.rows if sized else self.relaxed_rows]] = 0
+        return np.r_[stages.priced_costs(others), 0.0]
+
     def kept(self, steps: Array) -> Array:
         return np.ones(len(steps)) if self.chain is None else np.array(self.chain.kept[steps], dtype=float)
 
@@ -112,23 +120,25 @@ class StateSpace:
 
 
 def stores_as_states(stages: Stages) -> list[Chain]:
-    """The stores whose levels no step reads, and no cost."""
+    """The stores whose levels no step reads, and no cost but at the ends of a period."""
     problem = stages.model.problem
 
     def can_be_a_state(chain: Chain) -> bool:
         levels = np.r_[chain.before, chain.after]
         on_interface = np.any(stages.interface == chain.change[:, None], axis=1).all()
         bounded = 0 < np.abs(problem.upper[levels]).max() < _VAST * problem.typical_flow
-        alone = stages.master[levels].all() and not problem.cost[levels].any()
+        alone = stages.master[levels].all() and not problem.cost[np.intersect1d(chain.before, chain.after)].any()
         return bool(on_interface and alone and bounded and np.min(chain.kept) > _FORGETFUL)
 
     return list(filter(can_be_a_state, stages.model.chains))
 
 
-def commitments_as_states(stages: Stages) -> Commitments:
-    """As many fleets as the horizon's length allows, those with the dearest starts first."""
-    cost, count = stages.model.problem.cost, stages.count
-    fleets = sorted(stages.model.fleets, key=lambda fleet: -cost[fleet.starts].mean())
+def commitments_as_states(
+    stages: Stages, horizon: int | None = None, among: Sequence[Fleet] | None = None
+) -> Commitments:
+    """As many fleets as the steps allow, or a `horizon` that they are part of. The dearest starts come first."""
+    cost, count = stages.model.problem.cost, horizon or stages.count
+    fleets = sorted(stages.model.fleets if among is None else among, key=lambda fleet: -cost[fleet.starts].mean())
     most_commitments = min(_STEP_COMMITMENTS // count, _MOST_COMMITMENTS)
     return commitments_of(fleets, most_commitments, min(_STEP_STATES // count, _MOST_STATES))
 

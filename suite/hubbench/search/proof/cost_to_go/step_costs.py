@@ -42,11 +42,17 @@ _NEAR_END = 1e-2
 _MOST_ROUNDS = 12
 """Of refining at a time. Each takes about three quarters off the error."""
 
+_TASKS_AT_ONCE = 50_000
+"""Each takes about a kilobyte while it is solved."""
+
 _SAMPLE = np.dtype(
     [("step", int), ("change", float), ("cost", float), ("left", float), ("right", float), ("settled", bool)]
 )
 """`left` and `right` are the ends of the line up to the step's next sample. They are infinite where no change is
 feasible, as after the last. `settled` says that the line was found for this very interval."""
+
+_RAW = np.dtype((np.void, _SAMPLE.itemsize))
+"""Samples as plain bytes, which numpy copies several times as fast."""
 
 
 class Tasks(NamedTuple):
@@ -78,6 +84,8 @@ class StepCosts:
         self._samples = samples = np.zeros(2 * count, _SAMPLE)
         samples["step"], samples["settled"] = np.arange(count).repeat(2), True
         samples["left"] = samples["right"] = np.inf
+        self._first = 2 * np.arange(count + 1)
+        """Each function's first sample."""
         self.highest = np.full(count, -np.inf)
         """For each function, the most that any solution so far has had in the slot `tasks.metered`."""
         self.unbounded = False
@@ -96,6 +104,7 @@ class StepCosts:
         new, old = capped._samples, self._samples
         samples = np.concatenate([new[affected[new["step"]]], old[~affected[old["step"]]]])
         capped._samples = samples[np.argsort(samples["step"], kind="stable")]
+        capped._first = np.r_[0, np.bincount(samples["step"], minlength=len(affected)).cumsum()]
         capped.highest, capped.unbounded = (
             np.where(affected, capped.highest, self.highest),
             capped.unbounded or self.unbounded,
@@ -131,10 +140,10 @@ class StepCosts:
 
     def segments(self, hours: float) -> tuple[Array, Array]:
         """The bounds as functions of the level that a step takes out: (segment, 4), and each step's first segment."""
-        s, values = self._samples, self._values()
+        s = self._samples
         k = np.flatnonzero(np.isfinite(s["left"]))
         k = k[np.lexsort((-k, s["step"][k]))]
-        x0, y0, x1, y1 = -hours * s["change"][k + 1], values[k + 1], -hours * s["change"][k], values[k]
+        x0, y0, x1, y1 = -hours * s["change"][k + 1], self._values(k + 1), -hours * s["change"][k], self._values(k)
         point = x1 - x0 < WIDENING
         y0, y1 = (np.where(point, np.minimum(y0, y1), y) for y in (y0, y1))
         # A range is widened where it ends, but only half way into a hole, so that segments stay apart.
@@ -171,10 +180,10 @@ class StepCosts:
         A change inside an interval divides it, or opens a hole if it has no solution. At a sample, the lines on both
         sides are found anew.
         """
-        s, k, values = self._samples, self._interval(steps, changes), self._values()
+        s, k = self._samples, self._interval(steps, changes)
         start, end, allowed = s["change"][k], s["change"][k + 1], _LOOSE_GAPS * self.gap
         along = ((changes - start) / np.maximum(end - start, SAME)).clip(0, 1)
-        loose = costs - (values[k] + along * (values[k + 1] - values[k])) > allowed
+        loose = costs - (self._values(k) + along * (self._values(k + 1) - self._values(k))) > allowed
         inside = loose & (start + _AT_SAMPLE < changes) & (changes < end - _AT_SAMPLE) & np.isfinite(s["left"][k])
         hole, near = inside & np.isinf(costs), k + (along > 0.5)
         before = loose & ~inside & ~s["settled"][near - 1] & (s["right"][near - 1] < costs - allowed)
@@ -185,14 +194,18 @@ class StepCosts:
             self._exclude(steps[hole], changes[hole])
         return (inside | before | after) & ~hole
 
-    def _values(self) -> Array:
-        """At each sample, the lower of the two lines that meet there. Joined, these are one continuous lower bound."""
-        return np.minimum(np.roll(self._samples["right"], 1), self._samples["left"])
+    def _values(self, k: Array) -> Array:
+        """At these samples, the lower of the two lines that meet there. Joined, they are a continuous lower bound."""
+        return np.minimum(self._samples["right"][k - 1], self._samples["left"][k])
 
     def _interval(self, steps: Array, changes: Array) -> Array:
-        s = self._samples
-        first, last = np.searchsorted(s["step"], steps), np.searchsorted(s["step"], steps, side="right") - 2
-        return (np.searchsorted(s["step"] + 1j * s["change"], steps + 1j * changes) - 1).clip(first, last)
+        """The last interval of each function that begins below its change, or else the first, by bisection."""
+        low, high = self._first[steps], self._first[steps + 1] - 2
+        while np.any(low < high):
+            middle = (low + high + 1) // 2
+            beyond = (self._samples["change"][middle] < changes) | (low == high)
+            low, high = np.where(beyond, middle, low), np.where(beyond, high, middle - 1)
+        return low
 
     def _insert(self, steps: Array, changes: Array, costs: Array) -> None:
         """Add samples, in order and at most one in each interval. Both halves keep the interval's line."""
@@ -209,7 +222,9 @@ class StepCosts:
             line,
             line,
         )
-        self._samples = np.insert(s, k + 1, new)
+        if k.size:
+            self._samples = np.insert(s.view(_RAW), k + 1, new.view(_RAW)).view(_SAMPLE)
+            self._first = self._first + np.r_[0, np.bincount(new["step"], minlength=len(self.highest)).cumsum()]
 
     def _settle(self, k: Array) -> bool:
         """Find the lines with the chords' slopes. Where the cost dips below a chord, that place becomes a sample.
@@ -258,6 +273,12 @@ class StepCosts:
         self, steps: Array, weight: float, slope: Array | float, least: Array | float, most: Array | float
     ) -> _Found:
         """The least of weight x cost - slope x change over a range of changes."""
+        asked = np.broadcast_arrays(steps, slope, least, most)
+        parts = (slice(first, first + _TASKS_AT_ONCE) for first in range(0, max(len(steps), 1), _TASKS_AT_ONCE))
+        found = (self._solve_some(weight, *(each[part] for each in asked)) for part in parts)
+        return _Found(*map(np.concatenate, zip(*found, strict=True)))
+
+    def _solve_some(self, weight: float, steps: Array, slope: Array, least: Array, most: Array) -> _Found:
         stages, tasks, terms = self._stages, self.tasks, self.tasks.terms[steps]
         task, settings = np.arange(len(steps)), stages.settings(self.accuracy) if weight else without_costs(_EXACT)
         terms[:, PRICE] *= weight

@@ -30,6 +30,12 @@ _MOST_ROUNDS = 80
 _FAR_POINT = 1e3
 """Typical flows: a step that has no bound at some prices proposes a point this far out on its ray."""
 
+_LONG_ROW = 8
+"""A rule on starts with more entries slows the master down, and seldom binds. It is left out at first."""
+
+_BREACH = 0.05
+"""In typical costs of a step: about what the master gains for each unit by which it breaks such a rule."""
+
 
 class LagrangianDual:
     """Seeks the multipliers with the highest Lagrangian bound. The restricted master suggests them.
@@ -46,7 +52,8 @@ class LagrangianDual:
         """About how much higher a bound other multipliers could give."""
         problem = stages.model.problem
         self._own = np.flatnonzero(stages.master & (problem.lower < problem.upper))
-        self._rows = np.flatnonzero(stages.binding)
+        self._left_out = _long_rules(stages)
+        self._rows, self._breaches = np.setdiff1d(np.flatnonzero(stages.binding), self._left_out), 0.0
         first = self._proposals(self.best.prices, self.best.solved)
         self.master: InteriorPoint | None = None
         """None if some step has no solution."""
@@ -56,8 +63,13 @@ class LagrangianDual:
 
     def ascend(self) -> Iterator[Priced]:
         """The best bound after each round. This may be left and taken up again."""
-        stages, master = self.stages, self.master
-        while master is not None and self._rounds < _MOST_ROUNDS and master.gap > ROUNDING * stages.count:
+        stages = self.stages
+        while self.master is not None and self._rounds < _MOST_ROUNDS and self.master.gap > ROUNDING * stages.count:
+            if self._breaches >= self.gap:
+                self._rows, self._left_out = np.union1d(self._rows, self._left_out), self._left_out[:0]
+                lp, self._row_units = self._master_lp()
+                self.master, self.gap = InteriorPoint(lp, self.master.proposals), np.inf
+            master = self.master
             for _ in range(_ITERATIONS):
                 if not master.iterate():
                     return
@@ -68,16 +80,21 @@ class LagrangianDual:
             priced = lagrangian_bound(stages, multipliers, self.accuracy, self._limits)
             self.best = max(self.best, priced, key=lambda each: each.bound)
             cost = master.cost * stages.money + self._constant()
-            self.gap, self._rounds = max(abs(cost - self.best.bound), master.gap * stages.money), self._rounds + 1
+            self._breaches, self._rounds = self._gained_by_breaches(), self._rounds + 1
+            self.gap = max(abs(cost - self.best.bound), master.gap * stages.money, self._breaches)
             master.add(self._proposals(priced.prices, priced.solved))
             yield self.best
 
     def solution(self) -> Array:
         """The master's solution, in the master and interface columns. It nearly meets the coupling rows."""
+        assert self.master is not None
+        for _ in range(_ITERATIONS):
+            self.master.iterate()
+        return self._point()
+
+    def _point(self) -> Array:
         stages, problem, master = self.stages, self.stages.model.problem, self.master
         assert master is not None
-        for _ in range(_ITERATIONS):
-            master.iterate()
         x, in_use = np.clip(0, problem.lower, problem.upper), stages.interface >= 0
         x[self._own] = master.x[: len(self._own)] * np.where(problem.flow[self._own], stages.flow_unit, 1)
         x[stages.interface[in_use]] = (master.mixes * stages.units)[in_use]
@@ -94,6 +111,11 @@ class LagrangianDual:
         """Order the stores by how much the master mixes their changes. Pricing loses most on the first."""
         spread, interface = self.spread(), self.stages.interface
         return [*sorted(chains, key=lambda chain: -spread[interface == chain.change[:, None]].sum())] or [None]
+
+    def _gained_by_breaches(self) -> float:
+        problem, rows = self.stages.model.problem, self._left_out
+        breaches = (problem.matrix[rows] @ self._point() - problem.row_upper[rows]).clip(0) if rows.size else rows
+        return _BREACH * problem.typical_cost * float(breaches.sum())
 
     def _constant(self) -> float:
         problem, fixed = self.stages.model.problem, self.stages.master.copy()
@@ -142,6 +164,13 @@ class LagrangianDual:
             values[endless], cost[endless] = stages.scaled_values(endless, nearer), nearer.cost
         own_cost = (cost - (prices * values * stages.units).sum(axis=1)) / stages.money
         return Proposals(steps, values, own_cost).select(np.isfinite(cost))
+
+
+def _long_rules(stages: Stages) -> Array:
+    problem, fleets = stages.model.problem, stages.model.fleets
+    rules = [fleet.timing_rows for fleet in fleets] + [fleet.quota.rows for fleet in fleets if fleet.quota]
+    rows = np.concatenate([np.empty(0, dtype=int), *rules])
+    return rows[stages.binding[rows] & (np.diff(problem.matrix.indptr)[rows] > _LONG_ROW)]
 
 
 def _with_shared_rows_weighted(problem: Problem, units: Array, steps: int) -> tuple[Problem, Array]:

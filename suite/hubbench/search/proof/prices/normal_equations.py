@@ -7,8 +7,8 @@ from scipy import sparse
 from hubbench.formulation.ragged import ranks
 from hubbench.hub import Array
 
-_DENSE = 40
-"""A column with more entries, such as a peak, stays an unknown of its own. Eliminated, it would fill their square."""
+_DENSE = 8
+"""A column with more entries, such as a peak or a start, stays an unknown. Eliminated, it would fill their square."""
 
 
 class NormalEquations:

@@ -1,7 +1,8 @@
 """A model split into its stages, one for each step, which are solved at given prices and within given limits."""
 
 import math
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -90,6 +91,10 @@ class Accuracy:
         return int(np.clip(math.ceil(math.sqrt(_ONE_CELL_ERROR / self.gap)), fewest, _MOST_CELLS))
 
 
+COARSE = Accuracy(_ROUGH_GAP)
+"""For a first incumbent within a per cent or so, as soon as can be."""
+
+
 class Stages:
     """Solves each step on its own. The rest of the horizon reaches it only as prices and limits on its interface.
 
@@ -101,7 +106,8 @@ class Stages:
         coupling = Coupling.of(tight.model)
         self.coupling, self.master = coupling.rows, coupling.master
         self.binding, self.totals = coupling.binding_rows(tight), coupling.total_rows(tight.model)
-        self._packed = packed = PackedSteps(tight, coupling)
+        self._coupling, self._packed = coupling, (packed := PackedSteps(tight, coupling))
+        self._steps = packed.arrays
         self.interface, self.units = packed.interface_columns(), packed.interface_units()
         self.money, self.flow_unit = packed.condensed.scaling.objective, packed.condensed.unit
         self.step_constants = self._cost_of_fixed_columns()
@@ -118,6 +124,27 @@ class Stages:
         """The curves on master columns, each with the cells of its enclosure."""
         groups = zip(self.model.links, self.tight.ranges, strict=True)
         return [(k, Cells.covering(k.curve, *span, _INVESTMENT_CELLS)) for k, span in groups if self.master[k.x[0]]]
+
+    def within(self, columns: Array, least: Array, most: Array) -> "Stages":
+        """A restriction, in which these columns have other bounds. The steps' solver does not learn of them."""
+        narrow, tight, problem = copy(self), self.tight, self.model.problem
+        lower, upper, implied_lower, implied_upper = map(
+            np.copy, (problem.lower, problem.upper, tight.lower, tight.upper)
+        )
+        lower[columns], upper[columns], implied_lower[columns], implied_upper[columns] = least, most, least, most
+        narrow.model = replace(self.model, problem=replace(problem, lower=lower, upper=upper))
+        narrow.tight = Tightened(narrow.model, tight.ranges, implied_lower, implied_upper)
+        return narrow
+
+    def with_states_of(self, x: Array) -> "Stages":
+        """A restriction, in which all but the flows are as in x."""
+        columns, steps = np.flatnonzero(~self.model.problem.flow), self._steps
+        held = self.within(columns, x[columns], x[columns])
+        held.binding = self._coupling.binding_rows(held.tight)
+        states = np.round(x[self._packed.columns[self._packed.condensed.columns]])
+        lower, upper = (np.where(steps.integer, states, side) for side in (steps.lower, steps.upper))
+        held._steps = steps._replace(lower=lower, upper=upper)
+        return held
 
     def no_limits(self) -> Array:
         """Limits that bind nothing, as (side, step, slot)."""
@@ -197,7 +224,7 @@ class Stages:
         steps: Steps | None = None,
     ) -> Solved:
         """Solve the tasks in batches, on all threads. Raises `Spent`, as do `solve` and `polish`."""
-        count, shape, steps = len(which), self._packed.shape, steps or self._packed.arrays
+        count, shape, steps = len(which), self._packed.shape, steps or self._steps
         x, flows = np.zeros((count, shape[COLUMNS])), np.zeros((count, shape[LINKS], len(grid.vertices)))
         out = np.empty((count, 2))
         threaded = count * shape[ROWS] ** 2 > _WORTH_THREADS

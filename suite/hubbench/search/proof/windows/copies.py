@@ -36,18 +36,21 @@ class CopyPrices:
         self._costs = problem.cost - problem.matrix.T @ (y * shared)
         self._reduced = (problem.cost - problem.matrix.T @ y) * multipliers.master
         self._sides = y * np.where(y > 0, problem.row_lower, np.where(y < 0, problem.row_upper, 0))
-        columns = np.flatnonzero(problem.column_step == SHARED)
-        self.shared_bound = float(self._sides[shared].sum()) + self._slicer.tight.least(columns, self._reduced[columns])
-        """What belongs to no window."""
+
+    def shared_bound(self, parts: list[Subproblem]) -> float:
+        """What belongs to none of these windows."""
+        problem, columns = self._slicer.problem, np.flatnonzero(self._stays_shared(parts))
+        sides = float(self._sides[problem.row_step == SHARED].sum())
+        return sides + self._slicer.tight.least(columns, self._reduced[columns])
 
     def priced(self, stretches: list[Stretch], parts: list[Subproblem]) -> list[tuple[Subproblem, float]]:
         """Each window at its prices, with the bound on it that its steps' own optima give.
 
-        A copy pays what its rows' multipliers say it is worth, plus an equal share of a level's reduced cost.
+        A copy pays what its rows' multipliers say it is worth, plus an equal share of a level's reduced cost. A shared
+        column that only one window reads, such as a month's peak, is that window's own.
         """
-        problem, y = self._slicer.problem, self._known.rows
-        holders = np.bincount(np.concatenate([part.columns for part in parts]), minlength=len(problem.cost))
-        shares = np.where(problem.column_step == SHARED, 0, self._reduced / np.maximum(holders, 1))
+        y = self._known.rows
+        shares = np.where(self._stays_shared(parts), 0, self._reduced / np.maximum(self._holders(parts), 1))
         owners, charges = self._costs.copy(), []
         for part in parts:
             copies = part.columns[part.own :]
@@ -60,3 +63,9 @@ class CopyPrices:
             bound += self._slicer.tight.least(part.columns, shares[part.columns])
             windows.append((replace(part, model=part.model.with_cost(cost)), bound))
         return windows
+
+    def _holders(self, parts: list[Subproblem]) -> Array:
+        return np.bincount(np.concatenate([part.columns for part in parts]), minlength=len(self._costs))
+
+    def _stays_shared(self, parts: list[Subproblem]) -> Array:
+        return (self._slicer.problem.column_step == SHARED) & (self._holders(parts) != 1)

@@ -66,6 +66,7 @@ class Windows:
         self._slicer, self._bounds, self._search = slicer, bounds, search
         self._prices = CopyPrices(slicer, multipliers)
         self._known: dict[Stretch, Window] = {}
+        self._shared_bound = -math.inf
 
     def step_tolerance(self) -> float:
         return _WINDOWS_SHARE * self._bounds.tolerance / self._slicer.steps
@@ -79,7 +80,7 @@ class Windows:
         ends = [*cuts[1:], cuts[0] + self._slicer.steps]
         stretches, known = [Stretch(start, end - start) for start, end in zip(cuts, ends, strict=True)], self._known
         parts = [known[stretch].part if stretch in known else self._slicer.free(stretch) for stretch in stretches]
-        self._known = {}
+        self._known, self._shared_bound = {}, self._prices.shared_bound(parts)
         for stretch, (part, bound) in zip(stretches, self._prices.priced(stretches, parts), strict=True):
             window, old = Window(stretch, part, bound), known.get(stretch)
             if old is not None and np.array_equal(old.part.model.problem.cost, part.model.problem.cost):
@@ -126,5 +127,5 @@ class Windows:
             bounds.failure, bounds.stalled = found.failure, True
 
     def _raise_bound(self, windows: list[Window]) -> None:
-        total = self._prices.shared_bound + sum(window.dual_bound for window in windows)
+        total = self._shared_bound + sum(window.dual_bound for window in windows)
         self._bounds.raise_to(total, trusted(*(window.rests_on for window in windows)))
