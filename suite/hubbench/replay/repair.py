@@ -43,6 +43,9 @@ _PATIENCE = 3.0
 _PATIENCE_PER_STEP = 0.02
 """The same for each step, since a longer horizon needs more."""
 
+_PERSISTENCE = 2
+"""A search for the nearest states that has none after so many times that gives way to one for the fewest switches."""
+
 _MANY_STEPS = 1000
 """Beyond this, IPOPT takes minutes to find that a plan's own states do not all work, as they hardly ever do."""
 
@@ -118,9 +121,13 @@ def _nearest(
         return nearest, True
     # Other on/off states may be nearer. Search globally, but settle for a good answer in time.
     soon, options = target.content_with(Goal.GOOD_SCHEDULE, patience), [nearest]
-    found = solve_model(_with_distance_as_cost(model, squares, points), soon, hub)
-    if found.incumbent is not None:
-        x = model.with_least_peaks(found.incumbent[: len(x)])
+    with work.attempt(_PERSISTENCE * patience):
+        found = solve_model(_with_distance_as_cost(model, squares, points), soon, hub)
+    switched = found.incumbent
+    if switched is None and nearest is None and not (found.stalled or work.is_spent()):
+        switched = solve_model(_with_switches_as_cost(model, x), soon, hub).incumbent
+    if switched is not None:
+        x = model.with_least_peaks(switched[: len(x)])
         options += [_least_squares(model.with_states_of(x), squares, x), x]
     return min((option for option in options if option is not None), key=squares.at, default=None), found.closed
 
@@ -212,6 +219,13 @@ def _with_distance_as_cost(model: Model, squares: ipopt.Squares, points: list[_S
     parabola = Curve("repair", "miss", ("square",), (Polynomial([0, 0, 1 / size]),), -farthest * size, farthest * size)
     added = [Links(parabola, miss, square[None], None)] if miss.size else []
     return replace(model, problem=builder.build(), links=(*model.links, *added))
+
+
+def _with_switches_as_cost(model: Model, x: Array) -> Model:
+    """Each state that differs from x's costs a typical step. With many units, that is far easier than the distance."""
+    problem = model.problem
+    cost = problem.typical_cost * problem.integer * (1 - 2 * np.round(x.clip(0, 1)))
+    return model.with_cost(cost)
 
 
 def _cheapest_routing(model: Model, layout: Layout, squares: ipopt.Squares, x: Array, target: Target) -> Array:

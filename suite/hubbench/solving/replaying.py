@@ -93,9 +93,14 @@ def replayed_and_repaired(
 
 def _strict_repair_first(hub: Hub, strict: Hub, plan: Plan, start: Dispatch, *, quick: bool) -> Repair | None:
     repaired = None
-    with work.allowance(math.inf if strict is hub else _STRICT_WORK + _STRICT_WORK_PER_STEP * hub.steps):
+    with work.attempt(math.inf if strict is hub else _STRICT_WORK + _STRICT_WORK_PER_STEP * hub.steps):
         repaired = repair(strict, plan, start, quick=quick)
-    if repaired is None and strict is not hub and (repaired := repair(hub, plan, start, quick=quick)):
+    if (
+        repaired is None
+        and strict is not hub
+        and not work.is_spent()
+        and (repaired := repair(hub, plan, start, quick=quick))
+    ):
         paid = f"No repair was found without more of {' or '.join(penalised(hub))}, so it pays that penalty."
         return repaired._replace(caveats=(paid, *repaired.caveats))
     return repaired
