@@ -12,7 +12,7 @@ import tempfile
 import time
 import tomllib
 from collections.abc import Callable, Iterator
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 from typing import Any
 
@@ -41,6 +41,9 @@ PEAK_PRICE, CAP_SHARE, EMISSIONS = 8, 0.97, {"gas": 0.2, "grid": 0.25}
 """Per kW and twelfth of the year; the cap as a share of what the uncapped optimum emits; and kg per kWh."""
 
 PLANT_SEGMENTS = (2, 12)
+
+HARD_TARGETS = (5e-3, 2 * LIMIT), (2e-3, 10 * LIMIT)
+"""Gaps, each with its time limit."""
 
 TURN = 10
 """Rows that one commit solves before the other has its turn."""
@@ -183,6 +186,21 @@ def plants(arguments: argparse.Namespace) -> Iterator[Table]:
     header = ["case", "gap asked", "limit (s)", "cost", "gap", *(f"{way} (s)" for way in ways)]
     most = max(record["memory_mb"] for side in sides[:-1] for record in side)
     yield Table("Plants as they are built", header, rows, 1, f"Two threads. The search held {most:,.0f} MB at most.")
+
+
+def hard(arguments: argparse.Namespace) -> Iterator[Table]:
+    """Years that no single programme holds. Each solve has a process of its own, so that the memory is its own."""
+    rows = []
+    for case, (gap, limit) in product(arguments.hard, HARD_TARGETS):
+        job = {"case": case, "gap": gap, "time_limit": limit, "threads": 2}
+        ways = {"method": "certified"}, {"segments": PLANT_SEGMENTS[-1], "reduce": False}
+        ours, *literal = (measure([job | way])[0] for way in ways[: 1 + arguments.literal])
+        found = money(ours["lower_bound"]), money(ours["cost"]), f"{ours['gap'] or 0:.1e}", outcome(ours)
+        rows.append(
+            [ours["case"], f"{gap:.0e}", f"{limit:g}", *found, figure(ours["memory_mb"]), *map(outcome, literal)]
+        )
+    header = ["case", "gap asked", "limit (s)", "bound", "cost", "gap", "time (s)", "memory (MB)"]
+    yield Table("Larger plants", header + ["literal MILP"] * arguments.literal, rows, 1, "Two threads.")
 
 
 def jobs_of(trial: Path) -> Iterator[Job]:
@@ -395,13 +413,15 @@ def beside(arguments: argparse.Namespace) -> Iterator[Table]:
 
 
 def main() -> None:
-    every = paper, reductions, scip, plants, long, keys, sizing, designs, commitment, rules, rolling
+    every = paper, reductions, scip, plants, hard, long, keys, sizing, designs, commitment, rules, rolling
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")
     parser.add_argument("--cases", action="append", default=[], help="a folder of more short cases")
     parser.add_argument("--year", default="district-year", help="a year with inputs named grid and gas")
     parser.add_argument("--years", action="append", default=[], help="a folder of trials, each an expect.toml")
+    parser.add_argument("--hard", action="append", default=[], help="a year of a larger plant")
+    parser.add_argument("--no-literal", dest="literal", action="store_false", help="leave out its literal MILP")
     parser.add_argument("--also", action="append", default=[], help="another long case")
     parser.add_argument("--designs", action="append", default=[], help="a folder of sizing cases, each a case.toml")
     parser.add_argument("--sized", action="append", default=[], help="a folder of sizing trials, each an expect.toml")

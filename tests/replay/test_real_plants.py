@@ -8,9 +8,11 @@ import pytest
 from typer.testing import CliRunner
 
 import hubbench
+from hubbench import work
 from hubbench.casefile.writing import case_text
 from hubbench.cli.app import app
 from hubbench.replay.record import NEAR_REPAIR
+from hubbench.replay.repair import repair
 from hubbench.solving import api
 from hubs import boiler_case
 
@@ -154,3 +156,36 @@ def test_a_long_plan_that_breaks_minimum_loads_is_repaired(monkeypatch):
     case["outputs"]["dump"] = {"carrier": "heat"}
     result = hubbench.solve(hubbench.build_case(case), "lp", replay=True)
     assert result.repaired_cost == pytest.approx(3 + 60 * (50 + 80), rel=1e-3) and NEAR_REPAIR in result.warnings
+
+
+@pytest.mark.parametrize("failing", [1, 2, 3])
+def test_a_long_repair_goes_on_to_the_next_way_when_one_fails(failing, monkeypatch):
+    """The same plant. Every way finds the one nearest schedule, if only as exactly as its steps."""
+    ways = (
+        "planning.Planner.from_guess",
+        "planning.Planner.from_greedy_steps",
+        "fixing.FixAndRelax.with_other_stores_held",
+    )
+    for way in ways[:failing]:
+        monkeypatch.setattr(f"hubbench.search.heuristics.schedules.{way}", lambda *_: None)
+    monkeypatch.setattr("hubbench.replay.repair._MANY_STEPS", 100)
+    case = boiler_case([30, 80] * 60, min_input=50, max_input=100, start_cost=3, outputs={"heat": {"efficiency": 1}})
+    case["outputs"]["dump"] = {"carrier": "heat"}
+    assert replayed(case).repaired_cost == pytest.approx(3 + 60 * (50 + 80), rel=0.1)
+
+
+def test_a_repair_that_is_found_at_the_limit_is_kept(monkeypatch):
+    def at_the_limit(*arguments, **keywords):
+        found = repair(*arguments, **keywords)
+        work.count(1e6)
+        return found
+
+    monkeypatch.setattr("hubbench.solving.replaying.repair", at_the_limit)
+    result = hubbench.solve(hubbench.build_case(boiler_case([45])), "lp", replay=True, work_limit=10)
+    assert result.repaired_cost == pytest.approx(replayed(boiler_case([45])).repaired_cost)
+
+
+def test_with_no_time_for_the_nearest_states_the_fewest_switches_do(monkeypatch):
+    monkeypatch.setattr("hubbench.replay.repair._PERSISTENCE", 0)
+    result = hubbench.solve("kazarlis-10", "lp", replay=True, gap=1e-3)
+    assert result.replay.broken_rules and result.reference_bound <= result.repaired_cost < 1.03 * result.reference_cost

@@ -48,6 +48,9 @@ def solution_up(found):
 
 
 OPERATION, DESIGN = island(12), random_plant(4, sizing=True, steps=3)
+BILLED = island(12)
+BILLED["storages"]["second"] = BILLED["storages"]["battery"]
+BILLED["inputs"]["grid"] = {"carrier": "power", "price": 200, "peak_price": 1, "peak_periods": [0] * 6 + [1] * 6}
 BY_PRICES, BY_PROGRAMME = [plan.LAGRANGIAN, plan.BEST_PRICES], [plan.PROGRAMME]
 BY_WINDOWS = [plan.LAGRANGIAN, plan.WINDOWS]
 FAULTS = {
@@ -60,6 +63,7 @@ FAULTS = {
     "cost-to-go": (OPERATION, BY_PROGRAMME, PROOF + "cost_to_go.programme.Programme._backward_pass", up),
     "a window's LP": (OPERATION, BY_WINDOWS, PROOF + "whole.hull_lp.HullLP.solve", relaxed_up),
     "a window's steps": (OPERATION, BY_WINDOWS, PROOF + "windows.copies.CopyPrices.priced", windows_up),
+    "an interval of peaks": (BILLED, [plan.PEAKS], PROOF + "cost_to_go.programme.Programme.bound", up),
     "exact master": (DESIGN, Horizon.SHORT, PROOF + "boxes.exact_master.lagrangian_bound", bound_up),
     "short box": (DESIGN, Horizon.SHORT, PROOF + "boxes.short_boxes.ShortBoxes.explore", box_up),
     "long box": (DESIGN, Horizon.LONG, PROOF + "boxes.long_boxes.LongBoxes.explore", box_up),

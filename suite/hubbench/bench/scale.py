@@ -66,6 +66,27 @@ _SIZED_LONG = replace(
 )
 
 
+_LARGER_PLANT = 5e-3
+"""The gap to expect of a plant that no single dynamic programme holds."""
+# Its solves mostly end at their limits, which add up to a quarter of an hour for a year.
+_LARGER = replace(_LONG, gap=2e-3, time_limit=120.0, reference_seconds=240.0)
+
+_YEAR_HOURS = 8784
+
+
+def gap_to_expect(hub: Hub) -> float:
+    """About what a year reaches in two minutes, or five with sizes. docs/long-horizons.md has the same as a table."""
+    starting = sum(bool(unit.start_cost) or unit.min_up_hours > hub.step_hours for unit in hub.converters)
+    peaks, stores = any(source.peak_price for source in hub.inputs), len(hub.storages)
+    if hub.sized:
+        return 1e-2
+    if starting > 4 or (starting and (stores > 1 or hub.steps > _YEAR_HOURS)) or (peaks and stores > 1):
+        return _LARGER_PLANT
+    if peaks:
+        return 2e-3
+    return 1e-3 if starting or stores > 1 or hub.totals else 1e-4
+
+
 def scale_of(hub: Hub) -> Scale:
     """A hub with sizes to choose is never short: they tie all its steps together."""
     size = hub.steps * sum(not curve.straight for curve in hub_curves(hub))
@@ -75,6 +96,8 @@ def scale_of(hub: Hub) -> Scale:
         scale = _MEDIUM
     else:
         years, long = max(size / _YEAR, hub.steps / _YEAR, 1), _SIZED_LONG if hub.sized else _LONG
+        if gap_to_expect(hub) == _LARGER_PLANT:
+            years, long = max(hub.steps * hub.step_hours / _YEAR_HOURS, 1), _LARGER
         solve, reference, causes = (
             float(round(years * seconds)) for seconds in (long.time_limit, long.reference_seconds, long.cause_seconds)
         )

@@ -51,6 +51,7 @@ def solve(
 ) -> None:
     """Solve one case by one method."""
     import hubbench
+    from hubbench.report.long_solves import gap_advice, what_is_proven
     from hubbench.report.tables import csv_text
 
     hub = hubbench.load_case(case)
@@ -65,6 +66,8 @@ def solve(
         "rolling": rolling,
         "advance": advance,
     }
+    if gap == DEFAULT_GAP and rolling is None and (advice := gap_advice(hub, method, reduce=reduce)):
+        c.say(advice)
     with c.solving():
         result = hubbench.solve(hub, method, reduce=reduce, replay=replay, sizes=sizes, **choices, **limits)
     frame = result.schedule
@@ -77,6 +80,9 @@ def solve(
         print_answer(hub, result.replay, record)
         _print_result(hub, result, brief=not verbose)
         print_replay(hub, result.replay, record, verbose)
+    if not (as_json or result.replay) and (sentence := what_is_proven(hub, result)):
+        print()
+        c.paragraph(sentence)
     if verbose and result._phases:
         (c.say if as_json else print)(_phases_text(result))
     for warning in result.warnings:

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from scipy import optimize
 
+from hubbench.search.compiling import entry
 from hubbench.search.proof.cost_to_go.commitments import NO_COMMITMENTS
 from hubbench.search.proof.cost_to_go.passes import (
     AHEAD,
@@ -17,7 +18,7 @@ from hubbench.search.proof.cost_to_go.passes import (
     backward,
     forward,
 )
-from hubbench.search.proof.cost_to_go.piecewise import Buffers
+from hubbench.search.proof.cost_to_go.piecewise import Buffers, simplify
 
 STEPS, SEGMENTS = 5, 4
 NO_UNITS = NO_COMMITMENTS.automaton
@@ -68,9 +69,9 @@ def by_milp(costs, store, level):
     return found.fun if found.success else np.inf
 
 
-def value_at(function, x):
+def value_at(function, x, leeway=1e-8):
     x0, y0, x1, y1 = function.T
-    return np.min(y0 + (y1 - y0) * (x - x0) / (x1 - x0), where=(x0 - 1e-8 <= x) & (x <= x1 + 1e-8), initial=np.inf)
+    return np.min(y0 + (y1 - y0) * (x - x0) / (x1 - x0), where=(x0 - leeway <= x) & (x <= x1 + leeway), initial=np.inf)
 
 
 def swept(costs, store, error, segments, pairings=20_000):
@@ -107,6 +108,28 @@ def test_values_are_exact_and_simplifying_only_lowers_them(seed):
         assert for_levels + sum(map(value_at, costs.reshape(STEPS, SEGMENTS, 4), taken)) == pytest.approx(
             cost, abs=1e-4
         )
+
+
+@entry
+def simplified(f, error, lost):
+    return simplify(f, -np.inf, np.inf, error, lost)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_simplifying_stays_just_below_a_function_and_leaves_a_simple_one_alone(seed):
+    random, error = np.random.default_rng(seed), 0.02
+    x = np.sort(random.uniform(0, 1, 301))
+    y = np.sin(9 * x) + 0.01 * random.normal(size=len(x))
+    jumps = random.choice([0, 0.005, -0.005, 0.5], len(x) - 1, p=[0.9, 0.04, 0.04, 0.02])
+    f = np.c_[x[:-1], y[:-1] + jumps, x[1:], y[1:]][random.random(len(jumps)) > 0.01]
+    g = f.copy()
+    g = g[: simplified(g, error, np.empty(len(f)))]
+    places = (f[:, :1] + (f[:, 2:3] - f[:, :1]) * [0.01, 0.5, 0.99]).ravel()
+    lowered = np.array([value_at(f, at, 0) - value_at(g, at, 0) for at in places])
+    assert lowered.min() > -1e-10 and lowered.max() <= error + 1e-10 and len(g) < 0.7 * len(f)
+    assert np.sum(g[:, 2] - g[:, 0]) == pytest.approx(np.sum(f[:, 2] - f[:, 0]))
+    again = g.copy()
+    assert np.array_equal(again[: simplified(again, 1e-9, np.empty(len(g)))], g)
 
 
 def test_too_little_room_gives_no_bound():

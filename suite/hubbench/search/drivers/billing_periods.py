@@ -70,6 +70,11 @@ class BillingPeriods:
 
         work.in_parallel(narrow, self._periods, bounds.target.workers, merge)
 
+    @property
+    def promise(self) -> float:
+        """About what a schedule under the best fits' caps costs."""
+        return self._shared_bound + sum(period.known.best_fit.cost for period in self._periods)
+
     def guide(self) -> Guide:
         """The best fits side by side, with their caps as the peaks. A billing period that has none keeps the hints."""
         x, multipliers = self._hints.relaxed.copy(), self._hints.multipliers.rows.copy()

@@ -4,6 +4,7 @@ from itertools import count
 
 import numpy as np
 
+from hubbench.formulation.stores import Chain
 from hubbench.formulation.tariffs import Peaks
 from hubbench.search.bounds import Bounds
 from hubbench.search.drivers.billing_periods import BillingPeriods
@@ -27,36 +28,57 @@ _PLAN_SHARE = 0.04
 _PLAN_GAPS = 1e-5, 3e-4
 """The finest and the coarsest step gap of a plan."""
 
-_BY_DAYS = 2
-"""After so many rounds, the stores in turn have little more to give, and whole days are solved."""
+_WITH_A_STORE = 2
+"""From this round on, the programmes carry a store. The earlier ones are several times as quick, and find the caps."""
+
+_WORTH_PLANNING = 1 / 2
+"""New caps get a new plan if they promise to save this share of what keeps the gap open."""
 
 _LEAST_SHARE = 1 / 16
 """A round whose tolerance is less than this share of the gap cannot close it."""
 
 
-def by_peaks(slicer: Slicer, stages: Stages, peaks: Peaks, prices: ByPrices, planner: Planner, bounds: Bounds) -> None:
-    """Each round has half the tolerance of the one before. From the second on, its programmes may carry a store."""
-    if (dual := prices.rough_dual()) is None:
-        return
-    periods, stores = BillingPeriods(slicer, peaks, prices.hints, bounds), prices.stores
-    tolerance = max(_FIRST_SHARE * bounds.target.tolerance(dual.best.bound), _FIRST_GAP * abs(dual.best.bound))
-    periods.narrow(tolerance, with_a_store=False)
-    accuracy, fleets = _for_plans(stages, tolerance), commitments_as_states(stages).fleets
-    fixing, gain = FixAndRelax(stages, planner, stores, accuracy), np.inf
-    if not bounds.done and fleets and len(stores) > 1:
-        fixing.from_plan(periods.planned_states(accuracy), fleets, periods.guide())
-    elif not bounds.done:
-        fixing.under_caps(periods.guide(), peaks)
-    for rounds in count():
-        if rounds == _BY_DAYS and len(stores) > 1:
-            improve_by_days(slicer, bounds)
-        if is_worth_another(gain, bounds):
-            guide, accuracy = periods.guide(), _for_plans(stages, tolerance)
-            gain = improve_in_turn(stages, planner, bounds, guide, stores[::-1], accuracy)
-        tolerance /= 2
-        if bounds.done or (tolerance < _LEAST_SHARE * (bounds.cost - bounds.dual_bound) and rounds >= _BY_DAYS):
+class ByPeaks:
+    def __init__(self, slicer: Slicer, stages: Stages, peaks: Peaks, planner: Planner, bounds: Bounds) -> None:
+        self._slicer, self._stages, self._peaks, self._planner, self._bounds = slicer, stages, peaks, planner, bounds
+        self._fleets, self._promise, self._gain = commitments_as_states(stages).fleets, np.inf, np.inf
+
+    def run(self, prices: ByPrices) -> None:
+        """Each round has half the tolerance of the one before."""
+        if (dual := prices.rough_dual()) is None:
             return
-        periods.narrow(tolerance, with_a_store=rounds > 0)
+        bounds, stores, bound = self._bounds, prices.stores, dual.best.bound
+        periods = BillingPeriods(self._slicer, self._peaks, prices.hints, bounds)
+        tolerance = max(_FIRST_SHARE * bounds.target.tolerance(bound), _FIRST_GAP * abs(bound))
+        for rounds in count():
+            periods.narrow(tolerance, with_a_store=rounds >= _WITH_A_STORE)
+            accuracy = _for_plans(self._stages, tolerance)
+            if not bounds.done and (rounds == 0 or self._has_better_caps(periods, stores)):
+                self._plan(periods, stores, accuracy)
+            if len(stores) > 1 and rounds == _WITH_A_STORE:
+                improve_by_days(self._slicer, bounds)
+            if len(stores) > 1 and is_worth_another(self._gain, bounds):
+                self._gain = improve_in_turn(
+                    self._stages, self._planner, bounds, periods.guide(), stores[::-1], accuracy
+                )
+            tolerance /= 2
+            if bounds.done or (
+                rounds >= _WITH_A_STORE and tolerance < _LEAST_SHARE * (bounds.cost - bounds.dual_bound)
+            ):
+                return
+
+    def _has_better_caps(self, periods: BillingPeriods, stores: list[Chain | None]) -> bool:
+        """With several stores, improving the schedule moves its peaks too, and gains more than a new one."""
+        bounds = self._bounds
+        better = periods.promise + _WORTH_PLANNING * (bounds.cutoff - bounds.dual_bound) < self._promise
+        return bounds.incumbent is None or (len(stores) == 1 and better)
+
+    def _plan(self, periods: BillingPeriods, stores: list[Chain | None], accuracy: Accuracy) -> None:
+        fixing, self._promise = FixAndRelax(self._stages, self._planner, stores, accuracy), periods.promise
+        if self._fleets and len(stores) > 1:
+            fixing.from_plan(periods.planned_states(accuracy), self._fleets, periods.guide())
+        else:
+            fixing.under_caps(periods.guide(), self._peaks)
 
 
 def _for_plans(stages: Stages, tolerance: float) -> Accuracy:

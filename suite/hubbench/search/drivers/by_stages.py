@@ -3,7 +3,7 @@
 import numpy as np
 
 from hubbench.search.bounds import Bounds
-from hubbench.search.drivers.by_peaks import by_peaks
+from hubbench.search.drivers.by_peaks import ByPeaks
 from hubbench.search.drivers.by_prices import ByPrices
 from hubbench.search.drivers.by_programme import ByProgramme
 from hubbench.search.heuristics.schedules.planning import Planner
@@ -17,6 +17,9 @@ from hubbench.search.proof.windows.stretches import Slicer
 _FEW_COMMITMENTS = 4
 """With so few, and nothing to price, a year's first plan comes in seconds. Any other long horizon starts greedily."""
 
+_EXACT_PEAKS_UP_TO = 10_000
+"""Steps. Up to about a year of hours, a programme that needs no prices is quicker with the peaks in its own state."""
+
 
 class ByStages:
     """Its public methods are phases. Each does nothing where the rows that couple the steps do not call for it."""
@@ -29,7 +32,7 @@ class ByStages:
         self._space = StateSpace.around(stages, next(iter(stores_as_states(stages)), None))
         self._needs_prices, self._relaxes_rules = _left_out(stages, self._space)
         self._plans_by_prices, self._long = self._needs_prices, Horizon.of(stages.count) == Horizon.LONG
-        self._peaks = self._space.peaks if self._needs_prices or self._long else None
+        self._peaks = self._space.peaks if self._needs_prices or stages.count > _EXACT_PEAKS_UP_TO else None
         """Those of which each billing period is searched apart."""
 
     def greedy_schedule(self) -> None:
@@ -53,7 +56,7 @@ class ByStages:
     def branch_on_peaks(self) -> None:
         """Where the programme can hold everything, it then takes back what the cuts between billing periods lose."""
         if self._peaks:
-            by_peaks(self._slicer, self._stages, self._peaks, self.prices, self._planner, self._bounds)
+            ByPeaks(self._slicer, self._stages, self._peaks, self._planner, self._bounds).run(self.prices)
         if self._peaks and not (self._needs_prices or self._bounds.done):
             self._programme()
 

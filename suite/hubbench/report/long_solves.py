@@ -1,0 +1,33 @@
+"""What is said before a long solve, and after any that a limit has ended."""
+
+from hubbench.bench.scale import gap_to_expect
+from hubbench.hub import Hub
+from hubbench.hub.curves import hub_curves
+from hubbench.options import DEFAULT_GAP
+from hubbench.report import wording
+from hubbench.search.horizons import Horizon
+from hubbench.solving.result import Result
+
+
+def gap_advice(hub: Hub, method: str, *, reduce: bool) -> str | None:
+    """For a search of a long horizon that was left at the default gap."""
+    nonconvex = hub.has_discrete_states or not all(curve.straight for curve in hub_curves(hub))
+    if method not in ("milp", "certified") or not (reduce and nonconvex) or Horizon.of(hub.steps) < Horizon.LONG:
+        return None
+    default, expected = (f"{gap:.0e}".replace("e-0", "e-") for gap in (DEFAULT_GAP, gap_to_expect(hub)))
+    return (
+        f"note: {hub.steps:,} steps seldom reach the default gap of {default}, so this may run to its limit. "
+        f"A plant like this mostly reaches {expected}. To stop there, add --gap {expected}."
+    )
+
+
+def what_is_proven(hub: Hub, result: Result) -> str | None:
+    """In money, for a solve that has a schedule and a bound but stopped short of its gap."""
+    if result.status == "optimal" or result.cost is None or result.lower_bound is None or result.rolling is not None:
+        return None
+    subject = "design with its schedule" if result.sizes and hub.sized else "schedule"
+    where = "" if result.method in ("certified", "nlp") else "In this model, "
+    cost, bound = (f"{wording.amount(money)} {hub.currency}" for money in (result.cost, result.lower_bound))
+    saving = f"{wording.amount(result.cost - result.lower_bound)} {hub.currency}"
+    first = f"{where}{'t' if where else 'T'}his {subject} costs {cost}, and none can cost less than {bound}."
+    return f"{first} So a better one could save at most {saving}."
