@@ -42,7 +42,7 @@ class FixAndRelax:
     def with_other_stores_held(self, guide: Guide) -> None:
         """Plan with the other stores as the master has them. That is quick, but ties a programme's hands."""
         stages, planner, store = self._stages, self._planner, self._stores[0]
-        x, space = planner.rounded(guide.x), StateSpace.around(stages, store)
+        x, space, self._stores = planner.rounded(guide.x), StateSpace.around(stages, store), [store]
         allowed = likely_commitments(stages, space.commitments, guide.x, x)
         x = planner.with_the_rest_held(x, space, guide.multipliers, self._accuracy, allowed)
         if has_ramps(stages) or len(space.commitments.fleets) < len(self._fleets):

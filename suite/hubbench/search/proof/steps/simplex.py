@@ -322,7 +322,7 @@ def solve(lp: StepLP, basis: Basis, scratch: Scratch, cutoff: float) -> tuple[in
                 _basic_values(lp, basis, scratch)
             feasible = _multipliers(lp, basis, scratch.duals)
             bound, entering, link, sign = _price(lp, basis, scratch, 1.0 if feasible else 0.0)
-            if not feasible and bound > FEASIBILITY / 10:
+            if not feasible and bound > (FEASIBILITY if entering >= 0 else FEASIBILITY / 10):
                 return INFEASIBLE, np.inf  # no solution has a cost of zero that is above zero
             if feasible and bound > best:
                 best = bound
