@@ -85,7 +85,7 @@ SWITCHES = [
     Switch("long", "planning each store again", "drivers.by_prices.ByPrices._improve", lambda _: 0.0),
     Switch("long", "fix and relax, store by store", SCHEDULES + "fixing.FixAndRelax._store_by_store", nothing),
     Switch("long", "the priced programme", "drivers.by_prices.ByPrices.priced_programme", nothing),
-    Switch("long", "only likely commitments in a plan", SCHEDULES + "fixing.likely_commitments", nothing),
+    Switch("long", "only likely commitments in a plan", SCHEDULES + "rounding._IN_USE", -1.0),
     Switch("long", "a second master for ramps", SCHEDULES + "fixing.has_ramps", nothing),
     Switch("long", "overdrawing a peak", SCHEDULES + "dispatching.Dispatcher._overdraw", argument(1)),
     Switch("long", "smoothing small breaches", SCHEDULES + "repair.smooth", argument(1)),

@@ -45,9 +45,9 @@ class ByPeaks:
 
     def run(self, prices: ByPrices) -> None:
         """Each round has half the tolerance of the one before."""
-        if (dual := prices.rough_dual()) is None:
+        if (rough := prices.rough_hints()) is None:
             return
-        bounds, stores, bound = self._bounds, prices.stores, dual.best.bound
+        bounds, (bound, stores) = self._bounds, rough
         periods = BillingPeriods(self._slicer, self._peaks, prices.hints, bounds)
         tolerance = max(_FIRST_SHARE * bounds.target.tolerance(bound), _FIRST_GAP * abs(bound))
         for rounds in count():

@@ -60,10 +60,16 @@ class ByPrices:
         if dual.master is not None and not self._bounds.done:
             self._fixing(COARSE).with_other_stores_held(self._guide)
 
-    def rough_dual(self) -> LagrangianDual | None:
-        """One that is good enough to price what billing periods hand on. None if there is no need or no master."""
+    def rough_hints(self) -> tuple[float, list[Chain | None]] | None:
+        """Leave hints that can price what billing periods hand on, and return their bound and the stores in order.
+
+        The master is given up, to make room for theirs. None if there is no need for hints, or no bound.
+        """
         dual = self._ascended(Accuracy(max(self._accuracy.gap, _ROUGH_STEPS.gap)), _ROUGH_PRICES)
-        return None if dual.master is None or self._bounds.done else dual
+        if dual.master is None or self._bounds.done or not np.isfinite(dual.best.bound):
+            return None
+        stores, self._dual = self.stores, None
+        return dual.best.bound, stores
 
     def lagrangian_bound(self) -> None:
         self._ascended(self._accuracy, 0.0)

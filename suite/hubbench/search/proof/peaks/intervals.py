@@ -162,8 +162,9 @@ class PeakSearch:
         return self._stages.within(self._window.peaks, *ends), self._window.limits(self._stages, *ends)
 
     def _programme(self, interval: _Interval, fit: Fit, store: Chain | None) -> Programme:
-        stages, limits = self._within(interval)
-        return Programme(stages, StateSpace(store, self._commitments, None), fit.multipliers, self._accuracy, limits)
+        """A row that couples the whole horizon may be within one step of the window, and then must have no price."""
+        (stages, limits), space = self._within(interval), StateSpace(store, self._commitments, None)
+        return Programme(stages, space, fit.multipliers * stages.coupling, self._accuracy, limits)
 
     def _priced(self, interval: _Interval, fit: Fit) -> _Interval:
         bound = self._programme(interval, fit, None).bound()

@@ -37,7 +37,7 @@ class Slicer:
         problem = self.problem = tight.model.problem
         self.steps = problem.steps
         self._columns, self._rows = (_by_step(s, self.steps) for s in (problem.column_step, problem.row_step))
-        self._by_column = problem.matrix.tocsc()
+        self._by_column = problem.matrix.astype(bool).tocsc()
 
     def steps_of(self, stretch: Stretch) -> Array:
         return (stretch.start + np.arange(stretch.length)) % self.steps
