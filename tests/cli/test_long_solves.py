@@ -1,5 +1,7 @@
 """What is said before and after a solve that cannot reach its gap."""
 
+from dataclasses import replace
+
 import pytest
 
 import hubbench
@@ -27,3 +29,12 @@ def test_a_short_solve_that_closes_needs_neither():
     hub = hubbench.load_case("boiler-house")
     assert gap_advice(hub, "certified", reduce=True) is None
     assert what_is_proven(hub, hubbench.solve(hub, "certified", gap=1e-3)) is None
+
+
+def test_the_bound_of_held_sizes_is_not_claimed_for_other_designs():
+    hub, stopped = (
+        hubbench.load_case("engine-sizing"),
+        replace(hubbench.solve("cchp", "certified"), status="time_limit"),
+    )
+    assert what_is_proven(hub, stopped).startswith("This design")
+    assert what_is_proven(hub, stopped, held=True).startswith("This schedule")

@@ -80,7 +80,7 @@ def solve(
         print_answer(hub, result.replay, record)
         _print_result(hub, result, brief=not verbose)
         print_replay(hub, result.replay, record, verbose)
-    if not (as_json or result.replay) and (sentence := what_is_proven(hub, result)):
+    if not (as_json or result.replay) and (sentence := what_is_proven(hub, result, held=sizes is not None)):
         print()
         c.paragraph(sentence)
     if verbose and result._phases:

@@ -21,11 +21,14 @@ def gap_advice(hub: Hub, method: str, *, reduce: bool) -> str | None:
     )
 
 
-def what_is_proven(hub: Hub, result: Result) -> str | None:
-    """In money, for a solve that has a schedule and a bound but stopped short of its gap."""
+def what_is_proven(hub: Hub, result: Result, *, held: bool = False) -> str | None:
+    """In money, for a solve that has a schedule and a bound but stopped short of its gap.
+
+    With its sizes `held`, the bound says nothing of other designs.
+    """
     if result.status == "optimal" or result.cost is None or result.lower_bound is None or result.rolling is not None:
         return None
-    subject = "design with its schedule" if result.sizes and hub.sized else "schedule"
+    subject = "design with its schedule" if hub.sized and not held else "schedule"
     where = "" if result.method in ("certified", "nlp") else "In this model, "
     cost, bound = (f"{wording.amount(money)} {hub.currency}" for money in (result.cost, result.lower_bound))
     saving = f"{wording.amount(result.cost - result.lower_bound)} {hub.currency}"
