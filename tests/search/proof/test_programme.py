@@ -7,6 +7,8 @@ import pytest
 
 from hubbench.search.drivers.by_prices import ByPrices
 from hubbench.search.proof.cost_to_go import state
+from hubbench.search.proof.cost_to_go.programme import Programme
+from hubbench.search.proof.steps.stages import COARSE, Stages
 from hubs import boiler_case
 from plants import island, plant_as_built, plant_with_one_store, with_rules
 from proofs import Stated
@@ -105,3 +107,19 @@ def test_an_island_with_a_rule_needs_no_prices(rule, monkeypatch):
     stated = Stated(case, 2)
     stated.assert_encloses(bounds := carried(stated, 2e-3))
     assert bounds.closed and bounds.dual_bound > plain - 1e-3 * plain * ("max_starts" in rule)
+
+
+def test_a_plan_through_a_hole_has_a_cost_to_be_judged_by():
+    """The boiler gives nothing or at least 60. The first bounds know no holes, and a long plan always meets some."""
+    rng = np.random.default_rng(0)
+    case = boiler_case(
+        rng.uniform(10, 50, 200).tolist(), min_input=60, max_input=100, outputs={"heat": {"efficiency": 1}}
+    )
+    tank = {"carrier": "heat", "capacity": 200, "max_charge": 90, "max_discharge": 90, "loss_per_hour": 0.05}
+    stages = Stages(Stated(case | {"storages": {"tank": tank}}, 1).tight)
+    space = state.StateSpace.around(stages, stages.model.chains[0])
+    first = next(Programme(stages, space, np.zeros(len(stages.coupling)), COARSE).iterations(0.0))
+    made = first.plan.within(np.zeros(len(stages.master)))[space.chain.change] + case["outputs"]["heat"]["demand"]
+    assert np.any((made > 1) & (made < 59)) and first.plan.cost == pytest.approx(
+        np.where(made > 1e-3, made.clip(60), 0).sum(), rel=1e-3
+    )

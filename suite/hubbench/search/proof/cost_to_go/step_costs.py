@@ -157,6 +157,7 @@ class StepCosts:
         """Raise these steps' bounds to about their cost at these changes, and return those costs.
 
         A change at a sample that the true curves just miss has that sample's cost, since a dispatch can come near it.
+        One in a hole has that of the hole's dearer edge. A year's plan nearly always finds a few that were not known.
         """
         if self.tasks.change is None:
             return self._samples["cost"][2 * steps]
@@ -166,13 +167,18 @@ class StepCosts:
             unfinished = unfinished[self._raise_toward(steps[unfinished], changes[unfinished], costs[unfinished])]
             if not unfinished.size:
                 break
-        return reached
+        return self._or_cost_of_edge(steps, changes, reached)
 
     def _or_cost_of_sample(self, steps: Array, changes: Array, costs: Array) -> Array:
         for sample in self._samples[self._interval(steps, changes) + np.array([[0], [1]])]:
             at_sample = np.abs(changes - sample["change"]) <= _AT_SAMPLE
             costs = np.where(np.isinf(costs) & at_sample, sample["cost"], costs)
         return costs
+
+    def _or_cost_of_edge(self, steps: Array, changes: Array, costs: Array) -> Array:
+        below, above = self._samples[self._interval(steps, changes) + np.array([[0], [1]])]
+        in_a_hole = np.isinf(costs) & (below["change"] < changes) & (changes < above["change"])
+        return np.where(in_a_hole, np.maximum(below["cost"], above["cost"]), costs)
 
     def _raise_toward(self, steps: Array, changes: Array, costs: Array) -> Array:
         """Refine once each bound that is loose at its change, and mark those that may need it again.
