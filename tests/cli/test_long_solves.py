@@ -15,7 +15,23 @@ def test_a_year_is_told_which_gap_to_ask_for_and_ends_in_money(cli):
     cost, bound = (float(figures[name].replace(",", "")) for name in ("cost", "lower bound"))
     sentence = " ".join(done.stdout.split("\n\n")[-1].split())
     assert figures["status"] == "work_limit"
-    assert sentence.startswith(f"This schedule costs {cost:,.0f} EUR, and none can cost less than {bound:,.0f} EUR.")
+    assert sentence.startswith(f"This schedule costs {cost:,.0f} EUR, and none can cost less than {int(bound):,} EUR.")
+
+
+@pytest.mark.parametrize(
+    ("bound", "cost", "said", "saving"),
+    [
+        (968_384.9, 970_278.0, "968,384", "1,893.11"),
+        (-1000.004, -999.0, "-1,000.01", "1.005"),
+        (0.123_49, 0.2, "0.1234", "0.07652"),
+        (999_999.9, 2e9, "999,999", "1,999,000,001"),
+    ],
+)
+def test_a_bound_is_rounded_so_that_it_stays_one(bound, cost, said, saving):
+    stopped = replace(hubbench.solve("cchp", "lp"), status="time_limit", cost=cost + 1e-6, lower_bound=bound)
+    assert what_is_proven(hubbench.load_case("cchp"), stopped).endswith(
+        f"less than {said} EUR. So a better one could save at most {saving} EUR."
+    )
 
 
 @pytest.mark.parametrize(("case", "gap"), [("district-engines-year", "2e-3"), ("district-sizing-year", "1e-2")])

@@ -1,5 +1,7 @@
 """What is said before a long solve, and after any that a limit has ended."""
 
+import math
+
 from hubbench.bench.scale import gap_to_expect
 from hubbench.hub import Hub
 from hubbench.hub.curves import hub_curves
@@ -30,7 +32,8 @@ def what_is_proven(hub: Hub, result: Result, *, held: bool = False) -> str | Non
         return None
     subject = "design with its schedule" if hub.sized and not held else "schedule"
     where = "" if result.method in ("certified", "nlp") else "In this model, "
-    cost, bound = (f"{wording.amount(money)} {hub.currency}" for money in (result.cost, result.lower_bound))
-    saving = f"{wording.amount(result.cost - result.lower_bound)} {hub.currency}"
+    cost = f"{wording.amount(result.cost)} {hub.currency}"
+    bound = f"{wording.amount_toward(result.lower_bound, math.floor)} {hub.currency}"
+    saving = f"{wording.amount_toward(result.cost - result.lower_bound, math.ceil)} {hub.currency}"
     first = f"{where}{'t' if where else 'T'}his {subject} costs {cost}, and none can cost less than {bound}."
     return f"{first} So a better one could save at most {saving}."

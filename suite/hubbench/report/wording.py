@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -36,6 +36,16 @@ def amount(value: float | None) -> str:
     if value is None or abs(value) < 1000:
         return money(value)
     return f"{value:,.{max(5 - math.floor(math.log10(abs(value))), 0)}f}"
+
+
+def amount_toward(value: float, rounding: Callable[[float], float]) -> str:
+    """An `amount` that is a bound, and must stay one: `math.floor` for a lower and `math.ceil` for an upper."""
+    unit = 10.0 ** -len(amount(value).partition(".")[2]) if abs(value) >= 1 else _fourth_digit(value)
+    return amount(rounding(value / unit) * unit)
+
+
+def _fourth_digit(value: float) -> float:
+    return 10.0 ** (math.floor(math.log10(abs(value) or 1)) - 3)
 
 
 def number(value: float) -> str:
