@@ -64,6 +64,15 @@ class Work(NamedTuple):
     closed: bool
 
 
+class Loss(NamedTuple):
+    """A case's work with a switch on and off. It is `over` that if the solve stayed open."""
+
+    name: str
+    before: float
+    after: float
+    over: bool
+
+
 def nothing(*_: Any, **__: Any) -> None:
     return None
 
@@ -83,7 +92,7 @@ SWITCHES = [
     Switch("long", "ramps in the greedy plan", SCHEDULES + "greedy.Greedy._within_ramps", argument(1)),
     Switch("long", "a plan from rough prices", "drivers.by_prices.ByPrices.first_schedule", nothing),
     Switch("long", "planning each store again", "drivers.by_prices.ByPrices._improve", lambda _: 0.0),
-    Switch("long", "fix and relax, store by store", SCHEDULES + "fixing.FixAndRelax._store_by_store", nothing),
+    Switch("long", "fix and relax, store by store", SCHEDULES + "fixing.FixAndRelax._store_by_store", argument(1)),
     Switch("long", "the priced programme", "drivers.by_prices.ByPrices.priced_programme", nothing),
     Switch("long", "only likely commitments in a plan", SCHEDULES + "rounding._IN_USE", -1.0),
     Switch("long", "a second master for ramps", SCHEDULES + "fixing.has_ramps", nothing),
@@ -205,11 +214,13 @@ def summary(pairs: dict[str, tuple[Work, Work]]) -> list[str]:
     with_it, without = (
         shifted_geometric_mean([each.to_gap for each in side]) for side in zip(*pairs.values(), strict=True)
     )
-    losses = [(name, on.to_gap, off.to_gap, off) for name, (on, off) in pairs.items()]
-    losses += [(f"{name}, first schedule", on.to_schedule, off.to_schedule, off) for name, (on, off) in pairs.items()]
-    name, before, after, off = max(losses, key=lambda loss: (loss[2] + SHIFT) / (loss[1] + SHIFT))
-    over = "over " * (after == off.to_gap and not off.closed)
-    return [name, f"{before:.2g}", f"{over}{after:.2g}", f"{without / with_it:.2f}", str(len(pairs))]
+    losses = [Loss(name, on.to_gap, off.to_gap, not off.closed) for name, (on, off) in pairs.items()]
+    for name, (on, off) in pairs.items():
+        never = off.to_schedule == off.to_gap and not off.closed
+        losses.append(Loss(f"{name}, first schedule", on.to_schedule, off.to_schedule, never))
+    worst = max(losses, key=lambda loss: (loss.after + SHIFT) / (loss.before + SHIFT))
+    works = f"{worst.before:.2g}", f"{'over ' * worst.over}{worst.after:.2g}"
+    return [worst.name, *works, f"{without / with_it:.2f}", str(len(pairs))]
 
 
 def name_of(case: Path) -> str:

@@ -169,7 +169,8 @@ def plant_jobs(arguments: argparse.Namespace) -> list[tuple[str, Job]]:
 
 
 def design_jobs(arguments: argparse.Namespace) -> list[tuple[str, Job]]:
-    return trial_jobs(arguments.sized, "district-sizing-year", 5e-3, 5 * LIMIT)
+    several = {"case": "weak-grid-sizing-year", "gap": 1e-2, "time_limit": 5 * LIMIT}
+    return [*trial_jobs(arguments.sized, "district-sizing-year", 5e-3, 5 * LIMIT), (several["case"], several)]
 
 
 def plants(arguments: argparse.Namespace) -> Iterator[Table]:

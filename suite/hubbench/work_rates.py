@@ -44,4 +44,4 @@ MASTER_ITERATION = Rate(1700, 0.17)
 SPAN = Rate(500, 0.9)
 """By the segments of its stage costs."""
 COST_TO_GO = Rate(0.2, 0.14)
-"""For one state in one step, by its segments."""
+"""For one state in one step, by its segments. It counts again for each fleet beyond the second."""

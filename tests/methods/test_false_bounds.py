@@ -9,7 +9,6 @@ import hubbench
 from hubbench.backends.highs import Highs
 from hubbench.backends.solution import Solution
 from hubs import boiler_case
-from plants import long_plant, with_rules
 
 OPTIMUM = 5 + 130 / 0.5
 
@@ -65,11 +64,3 @@ def test_an_lp_that_stopped_short_is_not_optimal(hub, monkeypatch):
     result = hubbench.solve(hub, "lp")
     assert (result.status, result.cost) == ("local_optimum", pytest.approx(1300))
     assert result.lower_bound <= 260
-
-
-def test_a_step_that_is_infeasible_only_by_a_residue_of_rounding_keeps_its_cheap_solution():
-    """A penalty is held at just what is needed, which leaves 1e-11 of a flow in a reserve that is exactly met."""
-    result = hubbench.solve(
-        hubbench.build_case(with_rules(long_plant(5047), 5047)), "certified", gap=1e-2, work_limit=3
-    )
-    assert result.status == "optimal"

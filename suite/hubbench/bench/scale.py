@@ -65,26 +65,40 @@ _SIZED_LONG = replace(
     _LONG, gap=1e-3, segments=(2, 4), replayed_segments=2, time_limit=90.0, reference_seconds=240.0, cause_seconds=0.0
 )
 
-
-_LARGER_PLANT = 5e-3
-"""The gap to expect of a plant that no single dynamic programme holds."""
-# Its solves mostly end at their limits, which add up to a quarter of an hour for a year.
+# A larger plant's solves mostly end at their limits, which add up to a quarter of an hour for a year.
 _LARGER = replace(_LONG, gap=2e-3, time_limit=120.0, reference_seconds=240.0)
 
 _YEAR_HOURS = 8784
 
+_FEW_UNITS = 4
+"""That start and stop. With more, one pass of a year's programme takes ten seconds and more."""
+
 
 def gap_to_expect(hub: Hub) -> float:
     """About what a year reaches in two minutes, or five with sizes. docs/long-horizons.md has the same as a table."""
-    starting = sum(bool(unit.start_cost) or unit.min_up_hours > hub.step_hours for unit in hub.converters)
-    peaks, stores = any(source.peak_price for source in hub.inputs), len(hub.storages)
     if hub.sized:
         return 1e-2
-    if starting > 4 or (starting and (stores > 1 or hub.steps > _YEAR_HOURS)) or (peaks and stores > 1):
-        return _LARGER_PLANT
-    if peaks:
+    if _is_larger_plant(hub):
+        return 5e-3
+    if _has_peaks(hub):
         return 2e-3
-    return 1e-3 if starting or stores > 1 or hub.totals else 1e-4
+    return 1e-3 if _starting_units(hub) or len(hub.storages) > 1 or hub.totals else 1e-4
+
+
+def _is_larger_plant(hub: Hub) -> bool:
+    """Whether no single dynamic programme holds it."""
+    starting = _starting_units(hub)
+    if len(hub.storages) > 1:
+        return starting > 0 or _has_peaks(hub)
+    return starting > _FEW_UNITS or (starting > 0 and hub.steps > _YEAR_HOURS)
+
+
+def _starting_units(hub: Hub) -> int:
+    return sum(bool(unit.start_cost) or unit.min_up_hours > hub.step_hours for unit in hub.converters)
+
+
+def _has_peaks(hub: Hub) -> bool:
+    return any(source.peak_price for source in hub.inputs)
 
 
 def scale_of(hub: Hub) -> Scale:
@@ -96,13 +110,13 @@ def scale_of(hub: Hub) -> Scale:
         scale = _MEDIUM
     else:
         years, long = max(size / _YEAR, hub.steps / _YEAR, 1), _SIZED_LONG if hub.sized else _LONG
-        if gap_to_expect(hub) == _LARGER_PLANT:
+        if _is_larger_plant(hub) and not hub.sized:
             years, long = max(hub.steps * hub.step_hours / _YEAR_HOURS, 1), _LARGER
         solve, reference, causes = (
             float(round(years * seconds)) for seconds in (long.time_limit, long.reference_seconds, long.cause_seconds)
         )
         scale = replace(long, time_limit=solve, reference_seconds=reference, cause_seconds=causes)
-        if any(source.peak_price for source in hub.inputs):
+        if _has_peaks(hub):
             scale = replace(scale, gap=max(scale.gap, _PEAKS_GAP))
     if not size and not hub.sized:  # every count gives the same model
         return replace(scale, segments=(1,))

@@ -77,6 +77,11 @@ class Fleet(NamedTuple):
     settled: bool = True
 
     @property
+    def columns(self) -> Array:
+        """Those of its states, starts and stops."""
+        return np.concatenate([columns for columns in (self.on, self.starts, self.stops) if columns is not None])
+
+    @property
     def rule_rows(self) -> Array:
         """Those of its quota and its cold starts."""
         return np.concatenate([self.timing_rows[:0], *(rule.rows for rule in (self.quota, self.cooling) if rule)])

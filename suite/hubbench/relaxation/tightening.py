@@ -270,6 +270,11 @@ def _settle(model: Model, ranges: list[tuple[Array, Array]], lower: Array, upper
         if not settled.all():
             remaining.append(links.select(~settled))
             spans.append((start[~settled], end[~settled]))
-    return Tightened(
-        replace(model, problem=replace(problem, lower=least, upper=most), links=tuple(remaining)), spans, lower, upper
-    )
+    fleets = []
+    for fleet in model.fleets:
+        if upper[fleet.columns].any():
+            fleets.append(fleet)
+        else:  # it is not built or never available, and would only multiply a programme's states
+            most[fleet.columns] = 0
+    problem = replace(problem, lower=least, upper=most)
+    return Tightened(replace(model, problem=problem, links=tuple(remaining), fleets=tuple(fleets)), spans, lower, upper)

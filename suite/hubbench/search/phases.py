@@ -50,6 +50,10 @@ class Search:
         if self._tightened is None:
             self.whole_model()
 
+    def tightening_for_a_schedule(self) -> None:
+        """A search that is to prove nothing takes its word."""
+        self.bounds.stalled |= self._tightened is None
+
     @property
     def stages(self) -> "ByStages":
         from hubbench.search.drivers.by_stages import ByStages

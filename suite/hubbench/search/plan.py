@@ -6,7 +6,7 @@ from functools import partial
 from typing import NamedTuple
 
 from hubbench.formulation.model import Model
-from hubbench.hub import Hub
+from hubbench.hub import Array, Hub
 from hubbench.search.horizons import Horizon
 from hubbench.search.phases import Search
 from hubbench.search.proof.windows.cuts import window_length
@@ -120,6 +120,19 @@ def plan(structure: Structure) -> list[Phase]:
     if nonconvex and structure.reduce and (structure.periods or not short):
         return _as_it_stands(structure) + _by_steps(structure) + _by_windows(structure)
     return [*_as_it_stands(structure), WHOLE_MODEL]
+
+
+def plan_near(guess: Array) -> list[Phase]:
+    """For a long horizon's schedule that follows a guess. Where that fails, any other way to one is tried in turn."""
+    phases = [
+        Phase("tightening", Search.tightening_for_a_schedule),
+        Phase("states near a guess", lambda search: search.stages.states_near(guess)),
+        Phase("greedy schedule near a guess", lambda search: search.stages.greedy_near(guess)),
+        Phase("greedy schedule", lambda search: search.stages.greedy_near(None)),
+        FIRST_PRICES,
+        ROLLING,
+    ]
+    return [phase._replace(for_a_first_schedule=True) for phase in phases]
 
 
 def _as_it_stands(structure: Structure) -> list[Phase]:

@@ -1,17 +1,14 @@
 """Carries out a model's plan."""
 
+from dataclasses import replace
+
 from hubbench import progress, work
 from hubbench.formulation.buses import with_buses
 from hubbench.formulation.model import Model
 from hubbench.hub import Array, Hub
-from hubbench.relaxation.tightening import tighten
 from hubbench.search.bounds import Bounds
-from hubbench.search.heuristics.schedules.repair import Repairer
-from hubbench.search.heuristics.schedules.rolling import Lookahead
 from hubbench.search.phases import Search
-from hubbench.search.plan import Preparation, Structure, plan
-from hubbench.search.proof.windows.cuts import window_length
-from hubbench.search.proof.windows.stretches import Slicer
+from hubbench.search.plan import Phase, Preparation, Structure, plan, plan_near
 from hubbench.search.target import Target
 
 
@@ -25,8 +22,12 @@ def solve_model(model: Model, target: Target, hub: Hub, start: Array | None = No
 
 
 def _carry_out(bounds: Bounds, hub: Hub, *, open_sizes: bool = False) -> None:
+    _in_turn(plan(Structure.of(bounds.model, hub, bounds.target, open_sizes=open_sizes)), bounds, hub)
+
+
+def _in_turn(phases: list[Phase], bounds: Bounds, hub: Hub) -> None:
     search = Search(bounds, hub, lambda box: _carry_out(box, hub))
-    for phase in plan(Structure.of(bounds.model, hub, bounds.target, open_sizes=open_sizes)):
+    for phase in phases:
         if bounds.done or (phase.for_a_first_schedule and bounds.incumbent is not None):
             continue
         began = work.done()
@@ -54,11 +55,7 @@ def as_searched(hub: Hub) -> Hub:
 
 def schedule_near(model: Model, guess: Array, target: Target, hub: Hub) -> Array | None:
     """A long horizon's cheapest states and flows for about the stores' changes in `guess`. Nothing is proven of it."""
-    from hubbench.search.drivers.near_a_guess import near_a_guess
-
-    if (tight := tighten(model)) is None:
-        return None
-    bounds, repairer = Bounds(model, target), Repairer(Slicer(tight), Lookahead.around(window_length(hub)))
+    bounds = Bounds(model, replace(target, reduce=True, announce=False))
     with bounds.kept_on_failure():
-        near_a_guess(tight, guess, repairer, bounds)
+        _in_turn(plan_near(guess), bounds, hub)
     return bounds.incumbent

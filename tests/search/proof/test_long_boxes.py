@@ -7,6 +7,9 @@ import pytest
 
 import hubbench
 from hubbench.relaxation.tightening import tighten
+from hubbench.search.bounds import Bounds
+from hubbench.search.heuristics.designs.operating import held_at
+from hubbench.search.heuristics.designs.trials import Trials
 from hubbench.search.horizons import MEDIUM_HORIZON
 from hubbench.search.monolithic import search
 from hubbench.search.proof.boxes.investments import paying_on_the_lines, with_straight_investments
@@ -110,3 +113,32 @@ def test_no_size_can_serve_a_load_at_night():
     sun = [1, 0] * (MEDIUM_HORIZON // 2 + 1)
     case["inputs"]["solar"] = {"carrier": "heat", "max": sun, "size": {"max": 1e9, "price": 1, "fixed_cost": 9}}
     assert hubbench.solve(hubbench.build_case(case), "certified", time_limit=10).status == "infeasible"
+
+
+def two_sized_boilers(loads):
+    case = boiler_case(loads, min_input=10, max_input=100, start_cost=5, outputs={"heat": {"efficiency": 1}})
+    boiler = case["converters"]["boiler"] | {"size": {"min": 20, "max": 200, "price": 30}}
+    return case | {"converters": {"boiler": boiler, "other": boiler | {"start_cost": 6, "min_up_hours": 3}}}
+
+
+def test_a_unit_that_is_not_built_takes_no_states():
+    model = Stated(two_sized_boilers([60, 90] * 4), 1).model
+    for other, commitments in ((0.0, 2), (50.0, 4)):
+        stages = Stages(tighten(held_at(model, {"boiler": 100.0, "other": other})))
+        space = StateSpace.around(stages, None)
+        assert len(space.commitments.automaton.on) == commitments
+        assert set(np.flatnonzero(stages.binding)) <= set(space.rows)
+
+
+def test_a_design_below_the_highest_load_grows_just_enough_before_it_is_run():
+    model, run = Stated(two_sized_boilers([60, 103.5] * 4), 1).model, []
+    x = np.zeros(len(model.problem.cost))
+    for columns in model.design.columns.values():
+        columns.hold(50.0, x)
+
+    def operate(found):
+        run.append(sum(found.model.problem.upper[c.size][0] for c in model.design.columns.values()))
+        found.submit(search(found.model, found.target).incumbent)
+
+    Trials(Bounds(model, target(1e-2)), operate).consider(model, x, 0.0)
+    assert run == [pytest.approx(104, abs=0.02)]

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import hubbench
 from hubbench.backends.highs import Highs
 from hubbench.backends.solution import Settings
 from hubbench.relaxation.cells import first_cells
@@ -15,7 +16,7 @@ from hubbench.search.proof.cost_to_go import passes
 from hubbench.search.proof.steps import branching
 from hubbench.search.proof.steps.stages import Accuracy, Stages
 from hubs import random_case
-from plants import island, plant_as_built, random_plant
+from plants import island, long_plant, plant_as_built, random_plant, with_rules
 from proofs import Stated, target
 
 STEPS = np.arange(4)
@@ -95,3 +96,11 @@ def test_loading_compiles_every_kernel_for_the_types_that_real_hubs_have():
     assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
     Stated(plant_as_built(2, 8)).by_stages(1e-2)
     assert [len(kernel.signatures) for kernel in kernels] == [1] * len(kernels)
+
+
+def test_a_step_that_is_infeasible_only_by_a_residue_of_rounding_keeps_its_cheap_solution():
+    """A penalty is held at just what is needed, which leaves 1e-11 of a flow in a reserve that is exactly met."""
+    result = hubbench.solve(
+        hubbench.build_case(with_rules(long_plant(5047), 5047)), "certified", gap=1e-2, work_limit=3
+    )
+    assert result.status == "optimal"

@@ -1,5 +1,6 @@
 """How exactly the steps are solved, from a first coarse pass to what the gap needs."""
 
+import math
 from collections.abc import Iterator
 
 from hubbench.search.bounds import Bounds
@@ -15,9 +16,9 @@ _LEAST_SHARPENING = 4
 """A pass is left out if the one that is needed is less than this many times more exact."""
 
 
-def needed(stages: Stages, bounds: Bounds) -> Accuracy:
+def needed(stages: Stages, bounds: Bounds, finest: float = 0.0, coarsest: float = math.inf) -> Accuracy:
     """The accuracy at which the steps' own gaps take their share of the tolerance."""
-    return Accuracy(_STEP_SHARE * bounds.tolerance / stages.total_gap(Accuracy(1.0)))
+    return stages.accuracy_for(_STEP_SHARE * bounds.tolerance, finest, coarsest)
 
 
 def ever_finer(stages: Stages, bounds: Bounds) -> Iterator[Accuracy]:
@@ -26,5 +27,5 @@ def ever_finer(stages: Stages, bounds: Bounds) -> Iterator[Accuracy]:
     while accuracy.gap > _LEAST_SHARPENING * needed(stages, bounds).gap:
         yield accuracy
         accuracy = Accuracy(accuracy.gap / _MOST_SHARPENING)
-    yield (enough := Accuracy(min(needed(stages, bounds).gap, COARSE.gap)))
+    yield (enough := needed(stages, bounds, coarsest=COARSE.gap))
     yield Accuracy(enough.gap / _LEAST_SHARPENING)

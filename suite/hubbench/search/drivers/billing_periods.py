@@ -59,6 +59,8 @@ class BillingPeriods:
             share = tolerance * period.stretch.length / steps
             cost = math.inf if incumbent is None else float(period.cost @ incumbent[period.columns])
             effort = Effort(share, with_a_store, enough=cost - share)
+            if period.known.best_fit.x is not None and period.dual_bound >= effort.enough:
+                return period, period.dual_bound
             return period, PeakSearch(*self._window(period), period.known, effort, steps).narrowed(solutions)
 
         def merge(narrowed: tuple[_Period, float]) -> bool:

@@ -45,14 +45,14 @@ class ByPeaks:
 
     def run(self, prices: ByPrices) -> None:
         """Each round has half the tolerance of the one before."""
-        if (rough := prices.rough_hints()) is None:
+        if (bound := prices.rough_hints()) is None:
             return
-        bounds, (bound, stores) = self._bounds, rough
+        bounds, stores = self._bounds, prices.stores
         periods = BillingPeriods(self._slicer, self._peaks, prices.hints, bounds)
         tolerance = max(_FIRST_SHARE * bounds.target.tolerance(bound), _FIRST_GAP * abs(bound))
         for rounds in count():
             periods.narrow(tolerance, with_a_store=rounds >= _WITH_A_STORE)
-            accuracy = _for_plans(self._stages, tolerance)
+            accuracy = self._stages.accuracy_for(_PLAN_SHARE * tolerance, *_PLAN_GAPS)
             if not bounds.done and (rounds == 0 or self._has_better_caps(periods, stores)):
                 self._plan(periods, stores, accuracy)
             if len(stores) > 1 and rounds == _WITH_A_STORE:
@@ -79,7 +79,3 @@ class ByPeaks:
             fixing.from_plan(periods.planned_states(accuracy), self._fleets, periods.guide())
         else:
             fixing.under_caps(periods.guide(), self._peaks)
-
-
-def _for_plans(stages: Stages, tolerance: float) -> Accuracy:
-    return Accuracy(float(np.clip(_PLAN_SHARE * tolerance / stages.total_gap(Accuracy(1.0)), *_PLAN_GAPS)))

@@ -43,16 +43,12 @@ class ByPrices:
         self._stages, self._planner, self._bounds = stages, planner, bounds
         self._dual: LagrangianDual | None = None
         self.hints = Hints.none(stages.model.problem)
+        self.stores: list[Chain | None] = []
+        """Those that can be states, by the last master. Pricing loses most on the first."""
 
     @cached_property
     def _accuracy(self) -> Accuracy:
-        return Accuracy(float(np.clip(needed(self._stages, self._bounds).gap, _FINEST_PRICES.gap, COARSE.gap)))
-
-    @property
-    def stores(self) -> list[Chain | None]:
-        """Those that can be states. Pricing loses most on the first."""
-        assert self._dual is not None
-        return self._dual.most_mixed_first(stores_as_states(self._stages))
+        return needed(self._stages, self._bounds, _FINEST_PRICES.gap, COARSE.gap)
 
     def first_schedule(self) -> None:
         """Plan from rough multipliers."""
@@ -60,16 +56,16 @@ class ByPrices:
         if dual.master is not None and not self._bounds.done:
             self._fixing(COARSE).with_other_stores_held(self._guide)
 
-    def rough_hints(self) -> tuple[float, list[Chain | None]] | None:
-        """Leave hints that can price what billing periods hand on, and return their bound and the stores in order.
+    def rough_hints(self) -> float | None:
+        """Leave hints that can price what billing periods hand on, and return their bound.
 
         The master is given up, to make room for theirs. None if there is no need for hints, or no bound.
         """
         dual = self._ascended(Accuracy(max(self._accuracy.gap, _ROUGH_STEPS.gap)), _ROUGH_PRICES)
         if dual.master is None or self._bounds.done or not np.isfinite(dual.best.bound):
             return None
-        stores, self._dual = self.stores, None
-        return dual.best.bound, stores
+        self._dual = None
+        return dual.best.bound
 
     def lagrangian_bound(self) -> None:
         self._ascended(self._accuracy, 0.0)
@@ -77,11 +73,7 @@ class ByPrices:
     def better_schedule(self, *, long: bool) -> None:
         """On a `long` horizon with one store and no total, the priced programme's plans are better and come as soon."""
         stages = self._stages
-        if (
-            self._dual is None
-            or self._dual.master is None
-            or (long and len(self.stores) == 1 and not stages.totals.size)
-        ):
+        if not self.stores or (long and len(self.stores) == 1 and not stages.totals.size):
             return
         self._fixing(self._accuracy).with_other_stores_held(self._guide)
         if len(self.stores) > 1 and len(stages.model.period_starts) == 1:  # periods' windows are exact, and quicker
@@ -89,7 +81,7 @@ class ByPrices:
 
     def priced_programme(self, *, long: bool) -> None:
         """Bound by the programme with the rest priced. Beside other stores, windows gain more unless they are many."""
-        if self._dual is None or self._dual.master is None or (len(self.stores) > 1 and not long):
+        if not self.stores or (len(self.stores) > 1 and not long):
             return
         cost = self._bounds.cost
         self._iterate(StateSpace.around(self._stages, self.stores[0]))
@@ -122,6 +114,7 @@ class ByPrices:
                 break
         if dual.master is not None and not bounds.done:
             self.hints = Hints.of(dual)
+            self.stores = dual.most_mixed_first(stores_as_states(stages))
         return dual
 
     def _iterate(self, space: StateSpace) -> None:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from hubbench.hub import Array
 from hubbench.search.bounds import Bounds
 from hubbench.search.drivers.by_peaks import ByPeaks
 from hubbench.search.drivers.by_prices import ByPrices
@@ -11,7 +12,7 @@ from hubbench.search.heuristics.schedules.repair import Repairer
 from hubbench.search.horizons import Horizon
 from hubbench.search.proof.cost_to_go.state import StateSpace, stores_as_states
 from hubbench.search.proof.prices.feasibility import is_infeasible
-from hubbench.search.proof.steps.stages import COARSE, Stages
+from hubbench.search.proof.steps.stages import COARSE, Accuracy, Stages
 from hubbench.search.proof.windows.stretches import Slicer
 
 _FEW_COMMITMENTS = 4
@@ -19,6 +20,15 @@ _FEW_COMMITMENTS = 4
 
 _EXACT_PEAKS_UP_TO = 10_000
 """Steps. Up to about a year of hours, a programme that needs no prices is quicker with the peaks in its own state."""
+
+_NEAR = Accuracy(1e-5)
+"""For the distance from a guess. Its square then resolves a few per cent of a capacity."""
+
+_STEP_COMMITMENTS = 150_000
+"""With more, a programme that tries them all near a guess takes minutes on a year."""
+
+_REPAIR_WORK_PER_STEP = 5e-3
+"""For a greedy plan that stands in for one near a guess. What follows it takes about as much."""
 
 
 class ByStages:
@@ -38,6 +48,13 @@ class ByStages:
     def greedy_schedule(self) -> None:
         if self._needs_prices or self._peaks or len(self._space.commitments.automaton.on) > _FEW_COMMITMENTS:
             self._planner.from_greedy_steps(COARSE)
+
+    def states_near(self, guess: Array) -> None:
+        if self._stages.count * len(self._space.commitments.automaton.on) <= _STEP_COMMITMENTS:
+            self._planner.from_guess(guess, _NEAR)
+
+    def greedy_near(self, guess: Array | None) -> None:
+        self._planner.from_greedy_steps(COARSE, guess, _REPAIR_WORK_PER_STEP)
 
     def exact_programme(self) -> None:
         if not (self._needs_prices or self._peaks):

@@ -55,7 +55,7 @@ class FixAndRelax:
         stages, x = self._stages, self._planner.rounded(guide.x)
         for factor in (1.0, _WIDER_CAPS):
             limits, x[peaks.columns] = stages.no_limits(), factor * guide.x[peaks.columns]
-            limits[1, np.arange(stages.count), stages.slots_of(peaks.bought)] = x[peaks.columns[peaks.period]]
+            stages.confine(limits, peaks.bought, -np.inf, x[peaks.columns[peaks.period]])
             planned, fleets = self._with_next_fleets(x, guide, limits)
             if planned is not x:
                 break
@@ -77,7 +77,8 @@ class FixAndRelax:
         if self._fleets:
             self.from_plan(*self._with_next_fleets(planner.rounded(guide.x), guide, self._limits), guide)
         else:
-            self._store_by_store(x, guide)
+            plans_the_last = len(self._stores) == 1 or has_ramps(stages)
+            self._finish(x, self._store_by_store(guide), plans_the_last=plans_the_last)
 
     def _with_next_fleets(self, x: Array, guide: Guide, limits: Array) -> tuple[Array, Sequence[Fleet]]:
         """A plan, or else x itself, and the fleets that it settles. Any that fit no programme stay as rounded."""
@@ -91,16 +92,21 @@ class FixAndRelax:
                 return plan, fleets
         return x, fleets
 
-    def _store_by_store(self, states: Array, guide: Guide) -> None:
-        """The last of several stores keeps the master's levels, unless a programme is needed to meet the ramps."""
-        problem, planner, accuracy = self._stages.model.problem, self._planner, self._accuracy
-        plans_the_last = len(self._stores) == 1 or has_ramps(self._stages)
+    def _store_by_store(self, guide: Guide) -> Guide:
+        """Plan and hold each store but the last."""
+        play, accuracy = _PLAY * self._stages.model.problem.typical_flow, self._accuracy
         while len(self._stores) > 1:
             store, *self._stores = self._stores
             space = StateSpace(store, NO_COMMITMENTS, None)
-            if store and (x := planner.planned(guide.x, space, guide.multipliers, accuracy, self._limits)) is not None:
-                self._hold(store.change, x, _PLAY * problem.typical_flow)
+            x = self._planner.planned(guide.x, space, guide.multipliers, accuracy, self._limits)
+            if store and x is not None:
+                self._hold(store.change, x, play)
                 guide = self._next_guide(guide._replace(x=x))
+        return guide
+
+    def _finish(self, states: Array, guide: Guide, *, plans_the_last: bool) -> None:
+        """The last of several stores keeps the master's levels, unless a programme is needed to meet the ramps."""
+        problem, planner, accuracy = self._stages.model.problem, self._planner, self._accuracy
         x = planner.rounded(np.where(problem.flow, guide.x, states))
         for peaks in self._stages.model.peaks:
             caps = self._limits[1, np.arange(self._stages.count), self._stages.slots_of(peaks.bought)]
@@ -110,8 +116,7 @@ class FixAndRelax:
         planner.follow(x, self._stores[0], guide.multipliers, accuracy)
 
     def _hold(self, columns: Array, x: Array, play: float) -> None:
-        at = self._stages.model.problem.column_step[columns], self._stages.slots_of(columns)
-        self._limits[0][at], self._limits[1][at] = x[columns] - play, x[columns] + play
+        self._stages.confine(self._limits, columns, x[columns] - play, x[columns] + play)
 
     def _next_guide(self, last: Guide) -> Guide:
         """That of a master within the limits so far, which also says which store is to come next."""

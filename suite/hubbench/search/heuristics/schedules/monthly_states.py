@@ -34,7 +34,7 @@ def best_states(window: BillingWindow, stages: Stages, commitments: Commitments,
         *_, last = islice(programme.iterations(stages.total_gap(accuracy)), _ITERATIONS)
         if last.plan is not None:
             x, held = last.plan.within(fit.x), stages.no_limits()
-            held[:, stages.model.problem.column_step[on], stages.slots_of(on)] = x[on]
+            stages.confine(held, on, x[on], x[on])
             if converged(dual := LagrangianDual(stages, accuracy, held), least):
                 best, least = x, dual.best.bound
     return best

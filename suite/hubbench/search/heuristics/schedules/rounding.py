@@ -1,7 +1,7 @@
 """Whole on/off states from the master's fractions."""
 
 import numpy as np
-from scipy.ndimage import maximum_filter1d, minimum_filter1d
+from numpy.lib.stride_tricks import sliding_window_view
 
 from hubbench.formulation.commitment import Fleet
 from hubbench.hub import Array
@@ -97,6 +97,10 @@ def likely_commitments(stages: Stages, commitments: Commitments, relaxed: Array,
     for fleet, counts in zip(commitments.fleets, running.T, strict=True):
         share, whole = relaxed[fleet.on], np.round(x[fleet.on].sum(axis=0))
         fewest, most = (share > 1 - _IN_USE).sum(axis=0), (share > _IN_USE).sum(axis=0)
-        fewest, most = minimum_filter1d(fewest, 2 * _NEARBY + 1), maximum_filter1d(most, 2 * _NEARBY + 1)
+        fewest, most = _nearby(fewest).min(axis=1), _nearby(most).max(axis=1)
         likely &= (np.minimum(fewest, whole)[:, None] <= counts) & (counts <= np.maximum(most, whole)[:, None])
     return likely
+
+
+def _nearby(series: Array) -> Array:
+    return sliding_window_view(np.pad(series, _NEARBY, "edge"), 2 * _NEARBY + 1)

@@ -22,7 +22,7 @@ from hubbench.search.proof.cost_to_go.programme import Programme
 from hubbench.search.proof.cost_to_go.state import StateSpace, stores_as_states
 from hubbench.search.proof.prices.column_generation import LagrangianDual
 from hubbench.search.proof.prices.feasibility import is_infeasible
-from hubbench.search.proof.steps.stages import Accuracy, Stages
+from hubbench.search.proof.steps.stages import Stages
 from hubbench.search.target import Goal
 
 _log = logging.getLogger(__name__)
@@ -91,7 +91,7 @@ class LongBoxes:
         doubtful = stages.totals.size or self._trials.has_failed
         if bounds.incumbent is None and doubtful and is_infeasible(tight, stages.threads):
             return Explored(math.inf)
-        accuracy = Accuracy(min(self._precision(box.dual_bound) / stages.total_gap(Accuracy(1.0)), _COARSEST_GAP))
+        accuracy = stages.accuracy_for(self._precision(box.dual_bound), coarsest=_COARSEST_GAP)
         dual = LagrangianDual(stages, accuracy)
         self._ascend(dual, model, report)
         dual_bound, sizes = max(box.dual_bound, dual.best.bound), implied(box.sizes, tight)

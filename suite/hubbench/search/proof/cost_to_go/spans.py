@@ -161,7 +161,7 @@ class Span:
             first = max(end - _STEPS_AT_ONCE, 0)
             offset += passes.backward(costs, self._data, self._automaton, first, end, error, values, scratch)
             lengths = values.end[first:end] - values.first[first:end]
-            work.charge(work_rates.COST_TO_GO.of(lengths.mean(), lengths.size))
+            work.charge(work_rates.COST_TO_GO.of(lengths.mean(), lengths.size * max(len(self._automaton.moved) - 1, 1)))
             if not np.isfinite(offset):
                 return CostToGo(offset)
         self._passed = costs, values

@@ -51,8 +51,8 @@ class BillingWindow(NamedTuple):
     def limits(self, stages: Stages, least: Array, most: Array) -> Array:
         """The limits within which each meter reads from `least` to `most`."""
         limits = stages.no_limits()
-        for bought, ends in zip(self.bought, np.c_[least, most], strict=True):
-            limits[:, np.arange(stages.count), stages.slots_of(bought)] = ends[:, None]
+        for meter in zip(self.bought, least, most, strict=True):
+            stages.confine(limits, *meter)
         return limits
 
 
@@ -85,9 +85,15 @@ class _Places:
         before, after, change = (self.column[columns[steps]] for columns in (chain.before, chain.after, chain.change))
         if sized is not None:
             above, below, opening = self.row[sized.above[steps]], self.row[sized.below[steps]], self.row[sized.opening]
-            sized = type(sized)(above, sized.ceiling[steps], below, sized.floor[steps], opening[opening >= 0])
+            ends = {"ceiling": sized.ceiling[steps], "floor": sized.floor[steps]}
+            sized = sized._replace(above=above, below=below, opening=opening[opening >= 0], **ends)
         backings = tuple(
-            type(b)(self.column[b.share[steps]], self.row[b.rows[steps]], b.per_level, b.empty[steps], b.ample[steps])
+            b._replace(
+                share=self.column[b.share[steps]],
+                rows=self.row[b.rows[steps]],
+                empty=b.empty[steps],
+                ample=b.ample[steps],
+            )
             for b in chain.backings
         )
         rows, cycles = self.row[chain.rows[steps]], self._inner_rows(chain.cycles)

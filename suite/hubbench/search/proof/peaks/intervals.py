@@ -22,7 +22,7 @@ from hubbench.search.proof.cost_to_go.programme import Programme
 from hubbench.search.proof.cost_to_go.state import StateSpace, commitments_as_states, stores_as_states
 from hubbench.search.proof.peaks.billing_windows import BillingWindow
 from hubbench.search.proof.prices.column_generation import LagrangianDual
-from hubbench.search.proof.steps.stages import Accuracy, Stages
+from hubbench.search.proof.steps.stages import Stages
 
 _OWN_SHARE = 1 / 4
 """Of the tolerance, for the multipliers or the programme, and again for the steps' gaps."""
@@ -32,6 +32,9 @@ _WIDTH_FOR_CAPS = 1.5
 
 _WIDTH_WITH_A_STORE = 6
 """For a bound alone it may be worth so many. At its own multipliers, an interval loses about a tenth of that."""
+
+_BELOW_THE_BEST = 1 / 2
+"""Of the tolerance. Without a store, no interval need be proven nearer than this to the best fit's bound."""
 
 _HOPELESS = 10
 """A fit ends once it has shown so many tolerances more than is needed. Its interval may have no schedule at all."""
@@ -62,11 +65,13 @@ class Fit:
     multipliers: Array
     cost: float = math.inf
     x: Array | None = None
+    bound: float = math.inf
+    """What they prove for that interval, whose peaks may be below the caps."""
 
 
 @dataclass(frozen=True, eq=False)
 class _Interval:
-    """Each meter's peak is from `least` to `most`. `fit` is the best of those that were `tried`."""
+    """Each meter's peak is from `least` to `most`. Its `bound` is the best by its own `fit` and those `tried`."""
 
     least: Array
     most: Array
@@ -101,8 +106,7 @@ class PeakSearch:
         self._commitments = commitments_as_states(stages, horizon)
         self._stores = stores_as_states(stages) * effort.with_a_store
         self._prices = window.tight.model.problem.cost[window.peaks]
-        gap = _OWN_SHARE * effort.tolerance / stages.total_gap(Accuracy(1.0))
-        self._accuracy = Accuracy(float(np.clip(gap, *_STEP_GAPS)))
+        self._accuracy = stages.accuracy_for(_OWN_SHARE * effort.tolerance, *_STEP_GAPS)
 
     def narrowed(self, solutions: list[Array]) -> float:
         """Improve the least bound for as long as the effort allows, and return it.
@@ -127,7 +131,7 @@ class PeakSearch:
         best, effort = self._known.best_fit, self._effort
         if best.x is None:
             return math.inf
-        return effort.enough if self._stores else min(best.cost - effort.tolerance, effort.enough)
+        return effort.enough if self._stores else min(best.bound - _BELOW_THE_BEST * effort.tolerance, effort.enough)
 
     def _improved(self, interval: _Interval) -> list[_Interval]:
         """What takes an interval's place, if anything. The cheapest means come first."""
@@ -182,7 +186,7 @@ class PeakSearch:
                 or best.bound >= min(self._known.best_fit.cost, effort.enough) + _HOPELESS * effort.tolerance
             ):
                 break
-        self._known.fits.append(fit := Fit(caps, dual.best.multipliers, cost, x))
+        self._known.fits.append(fit := Fit(caps, dual.best.multipliers, cost, x, dual.best.bound))
         return replace(interval, bound=max(interval.bound, dual.best.bound), fit=fit, fitted=effort.tolerance)
 
     def _with_a_store(self, interval: _Interval) -> _Interval:

@@ -154,6 +154,15 @@ class Stages:
         """The gaps of all steps together, in money."""
         return accuracy.gap * self.model.problem.typical_cost * self.count
 
+    def accuracy_for(self, money: float, finest: float = 0.0, coarsest: float = math.inf) -> Accuracy:
+        """That at which the gaps of all steps add up to so much, with each step's gap between these two."""
+        return Accuracy(min(max(money / self.total_gap(Accuracy(1.0)), finest), coarsest))
+
+    def confine(self, limits: Array, columns: Array, least: Array | float, most: Array | float) -> None:
+        """Set the `limits` on these interface columns."""
+        at = self.model.problem.column_step[columns], self.slots_of(columns)
+        limits[0][at], limits[1][at] = least, most
+
     def slots_of(self, columns: Array) -> Array:
         """Where these interface columns are among their steps'."""
         return np.argmax(self.interface[self.model.problem.column_step[columns]] == columns[:, None], axis=1)
