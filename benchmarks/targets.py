@@ -45,6 +45,8 @@ PLANT_SEGMENTS = (2, 12)
 HARD_TARGETS = (5e-3, 2 * LIMIT), (2e-3, 10 * LIMIT)
 """Gaps, each with its time limit."""
 
+REACHED = "bound", "cost", "gap", "time (s)", "memory (MB)"
+
 TURN = 10
 """Rows that one commit solves before the other has its turn."""
 
@@ -193,15 +195,22 @@ def hard(arguments: argparse.Namespace) -> Iterator[Table]:
     """Years that no single programme holds. Each solve has a process of its own, so that the memory is its own."""
     rows = []
     for case, (gap, limit) in product(arguments.hard, HARD_TARGETS):
-        job = {"case": case, "gap": gap, "time_limit": limit, "threads": 2}
-        ways = {"method": "certified"}, {"segments": PLANT_SEGMENTS[-1], "reduce": False}
-        ours, *literal = (measure([job | way])[0] for way in ways[: 1 + arguments.literal])
-        found = money(ours["lower_bound"]), money(ours["cost"]), f"{ours['gap'] or 0:.1e}", outcome(ours)
-        rows.append(
-            [ours["case"], f"{gap:.0e}", f"{limit:g}", *found, figure(ours["memory_mb"]), *map(outcome, literal)]
-        )
-    header = ["case", "gap asked", "limit (s)", "bound", "cost", "gap", "time (s)", "memory (MB)"]
-    yield Table("Larger plants", header + ["literal MILP"] * arguments.literal, rows, 1, "Two threads.")
+        (ours,) = measure([{"case": case, "method": "certified", "gap": gap, "time_limit": limit, "threads": 2}])
+        rows.append([ours["case"], f"{gap:.0e}", f"{limit:g}", *reached(ours)])
+    yield Table("Larger plants", ["case", "gap asked", "limit (s)", *REACHED], rows, 1, "Two threads.")
+
+
+def literal(arguments: argparse.Namespace) -> Iterator[Table]:
+    """The same years as the literal model on HiGHS, with the wider of the gaps and the longer of the limits."""
+    gaps, limits = zip(*HARD_TARGETS, strict=True)
+    job = {"segments": PLANT_SEGMENTS[-1], "reduce": False, "gap": max(gaps), "time_limit": max(limits)}
+    records = [measure([job | {"case": case}])[0] for case in arguments.hard]
+    yield Table("Their literal MILP", ["case", *REACHED], [[r["case"], *reached(r)] for r in records], 1)
+
+
+def reached(record: Record) -> list[str]:
+    gap = "-" if record["gap"] is None else f"{record['gap']:.1e}"
+    return [money(record["lower_bound"]), money(record["cost"]), gap, outcome(record), figure(record["memory_mb"])]
 
 
 def jobs_of(trial: Path) -> Iterator[Job]:
@@ -414,7 +423,7 @@ def beside(arguments: argparse.Namespace) -> Iterator[Table]:
 
 
 def main() -> None:
-    every = paper, reductions, scip, plants, hard, long, keys, sizing, designs, commitment, rules, rolling
+    every = paper, reductions, scip, plants, hard, literal, long, keys, sizing, designs, commitment, rules, rolling
     parts = {part.__name__: part for part in every}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")
@@ -422,7 +431,6 @@ def main() -> None:
     parser.add_argument("--year", default="district-year", help="a year with inputs named grid and gas")
     parser.add_argument("--years", action="append", default=[], help="a folder of trials, each an expect.toml")
     parser.add_argument("--hard", action="append", default=[], help="a year of a larger plant")
-    parser.add_argument("--no-literal", dest="literal", action="store_false", help="leave out its literal MILP")
     parser.add_argument("--also", action="append", default=[], help="another long case")
     parser.add_argument("--designs", action="append", default=[], help="a folder of sizing cases, each a case.toml")
     parser.add_argument("--sized", action="append", default=[], help="a folder of sizing trials, each an expect.toml")

@@ -255,7 +255,7 @@ def _enlarge(plant, case, kind):
     units = case["converters"]
     if kind == "unlike units":
         for n in range(3):
-            units[f"boiler_{n}"] = plant.unit("gas", heat=0.9) | {"start_cost": plant.number(0.5, 20)}
+            units[f"unlike_{n}"] = plant.unit("gas", heat=0.9) | {"start_cost": plant.number(0.5, 20)}
         case["inputs"]["gas"].pop("to", None)
     elif kind == "three stores":
         case["storages"] = {f"store_{n}": plant.store(carrier) for n, carrier in enumerate(("heat", "power", "heat"))}

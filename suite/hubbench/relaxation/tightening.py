@@ -44,6 +44,11 @@ class Tightened:
         terms = costs[counts] * end[counts]
         return float(terms.sum() - ROUNDING * np.abs(terms).sum())
 
+    def allows(self, columns: Array, values: Array) -> bool:
+        """Whether these values are within the implied bounds."""
+        slack = CROSSED * np.where(self.model.problem.flow[columns], self.model.problem.typical_flow, 1.0)
+        return bool(np.all((self.lower[columns] - slack <= values) & (values <= self.upper[columns] + slack)))
+
     def part(self, columns: Array, rows: Array) -> "Tightened":
         """As `Model.part`. A fixed column that is left out still counts in the rows."""
         problem, inside = self.model.problem, np.zeros(len(self.lower), dtype=bool)

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+import hubbench
 from hubbench.formulation.problem import SHARED
 from hubbench.search.bounds import Bounds
 from hubbench.search.drivers.by_windows import by_windows
@@ -12,7 +13,7 @@ from hubbench.search.proof.windows.copies import Multipliers
 from hubbench.search.proof.windows.cuts import Cuts
 from hubbench.search.strategy import solve_model
 from hubs import random_case
-from plants import random_plant
+from plants import long_plant, random_plant, with_rules
 from proofs import Stated, as_if, target
 
 
@@ -67,3 +68,10 @@ def test_the_whole_decomposition_meets_its_gap(seed, segments, gap, options):
         bounds = solve_model(stated.model, target(gap, **options), stated.hub)
     stated.assert_encloses(bounds)
     assert bounds.closed
+
+
+def test_a_window_may_undercut_its_steps_where_it_ignores_what_a_later_outage_implies():
+    """The engine's stop ramp binds in the last step of a window, and its outage lies in the next."""
+    hub = hubbench.build_case(with_rules(long_plant(6173), 6173))
+    ours = hubbench.solve(hub, "milp", segments=2, gap=1e-5, work_limit=2)
+    assert ours.status == "optimal" and ours.lower_bound <= ours.cost

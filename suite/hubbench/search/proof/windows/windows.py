@@ -111,11 +111,16 @@ class Windows:
 
         work.in_parallel(search, waiting, target.workers, merge)
         for window in windows:
-            if window.solution is not None:
-                hold_against(window.dual_bound, window.solution, window.part.model)
+            self._check(window)
         self._raise_bound(windows)
         if sizes := [window.size for window in windows if window.size]:
             bounds.size = Size(*np.sum(sizes, axis=0).tolist())
+
+    def _check(self, window: Window) -> None:
+        """The steps' bounds know what the rest of the horizon implies, as a ramp to an outage. A window does not."""
+        x, part = window.solution, window.part
+        if x is not None and self._slicer.tight.allows(part.columns, x):
+            hold_against(window.dual_bound, x, part.model)
 
     def _take(self, window: Window, found: Bounds) -> None:
         bounds = self._bounds
