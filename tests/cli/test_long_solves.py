@@ -34,7 +34,10 @@ def test_a_bound_is_rounded_so_that_it_stays_one(bound, cost, said, saving):
     )
 
 
-@pytest.mark.parametrize(("case", "gap"), [("district-engines-year", "2e-3"), ("district-sizing-year", "1e-2")])
+@pytest.mark.parametrize(
+    ("case", "gap"),
+    [("district-engines-year", "2e-3"), ("district-sizing-year", "1e-2"), ("weak-grid-sizing-year", "1e-2")],
+)
 def test_the_gap_to_expect_follows_the_plant(case, gap):
     hub = hubbench.load_case(case)
     assert gap_advice(hub, "milp", reduce=True).endswith(f"--gap {gap}.")

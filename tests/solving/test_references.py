@@ -30,7 +30,9 @@ def test_nlp_is_reported_as_local(case, cost):
     assert (result.status, round(result.cost, 3), result.lower_bound, result.gap) == ("local_optimum", cost, None, None)
 
 
-@pytest.mark.parametrize("name", [name for name in bundled() if not name.startswith("district")])
+@pytest.mark.parametrize(
+    "name", [name for name in bundled() if not (name.startswith("district") or name.endswith("-year"))]
+)
 def test_bundled_case_is_solvable_and_sourced(name):
     hub = hubbench.load_case(name)
     assert hub.description and hub.source
