@@ -1,7 +1,7 @@
 """hubbench against the independent model, on random plants: python tests/agreement.py FIRST LAST [METHOD ...]
 
-Odd seeds have reserves and rules on starts, and every third a whole bill. On the true curves SCIP itself sometimes cuts
-off the optimum. The oracle's `milp` with 30 segments tells who is right.
+Odd seeds have reserves and rules on starts, every third a whole bill, and half the keys for weather and ends.
+On the true curves SCIP itself sometimes cuts off the optimum. The oracle's `milp` with 30 segments tells who is right.
 """
 
 import sys
@@ -10,7 +10,7 @@ import zlib
 import hubbench
 import oracle
 from hubbench.options import ENCODINGS
-from plants import random_plant, with_bill, with_rules
+from plants import random_plant, with_bill, with_rules, with_weather_and_ends
 
 GAP = 1e-5
 SECONDS = 20
@@ -50,6 +50,7 @@ def main(first, last, *methods):
             case = random_plant(seed, sizing=sizing)
             case = with_rules(case, seed) if seed % 2 else case
             case = with_bill(case, seed) if seed % 3 == 2 else case
+            case = with_weather_and_ends(case, seed) if seed % 4 < 2 else case
             for method in methods or ("lp", "milp", "certified"):
                 for line in disagreements(case, method):
                     print(f"seed {seed}, sizing={sizing}: {line}", flush=True)

@@ -3,7 +3,7 @@
 Each plant is solved on its true curves and in segments, by the search and as the literal model. Within each of the two
 groups, no run's bound may lie above any run's checked cost. The search must have a schedule, unless a total's
 limit is out of reach. Then the literal model says so, and no run may have a cost. Odd seeds have reserves and
-rules on starts, and every third a whole bill.
+rules on starts, every third a whole bill, and half the keys for weather and ends.
 """
 
 import sys
@@ -13,7 +13,7 @@ from itertools import product
 
 import hubbench
 from hubbench.backends.solution import CUT_SHORT
-from plants import long_plant, with_bill, with_rules
+from plants import long_plant, with_bill, with_rules, with_weather_and_ends
 
 SLACK = 2e-6
 """Of a cost. The checker allows each schedule to miss its rows by half of that."""
@@ -30,6 +30,7 @@ def disagreements(seed, work=3.0, steps=None, sized=False):
     """What is wrong with one plant's runs, and the gap that the search reached on its true curves."""
     case = long_plant(seed, steps, sizing=sized)
     case = with_bill(case, seed) if seed % 3 == 2 else case
+    case = with_weather_and_ends(case, seed) if seed % 4 < 2 else case
     hub, found, gaps = hubbench.build_case(with_rules(case, seed) if seed % 2 else case), [], []
     for ways in groups(seed):
         runs = [(way, hubbench.solve(hub, work_limit=work, threads=1, **way)) for way in ways]

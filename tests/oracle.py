@@ -291,7 +291,7 @@ class _Oracle:
         switchable |= any(f(0.0) != 0 for _, f, _ in curves) or table.get("input_quadratic", {}).get("f", 0) != 0
         switchable &= not table.get("always_on")
         k, largest, built = self.sized(table, most)
-        states, scales = [], []
+        states, scales, stretch = [], [], self.series(table, "capacity_scale", 1)
         for t, available in enumerate(self.series(table, "availability", 1)):
             on, scale = built, k
             if switchable:
@@ -304,17 +304,18 @@ class _Oracle:
                 self.add(scale >= k - largest * (1 - on))
             states.append(on)
             scales.append(k if self.method == "lp" else scale)
-            self.add(drive[t] >= least * scale)
-            self.add(drive[t] <= most * scale)
-            self.add(drive[t] <= available * most * k)
+            self.add(drive[t] >= stretch[t] * least * scale)
+            self.add(drive[t] <= stretch[t] * most * scale)
+            self.add(drive[t] <= stretch[t] * available * most * k)
             if "region" in table:
-                fuel = self.fuel(table, *(flows[t] for flows in given.values()), scale, largest)
-                self.add(taken[t] == self.series(table, "input_factor", 1)[t] * fuel)
+                fuel = self.fuel(table, *(flows[t] / stretch[t] for flows in given.values()), scale, largest)
+                self.add(taken[t] == self.series(table, "input_factor", 1)[t] * stretch[t] * fuel)
             functions = [f for _, f, _ in curves]
             if self.method == "lp" or not functions:
                 values = [float(f(most)) / most * drive[t] for f in functions]
             else:
-                values = self.along(functions, least, most, drive[t], scale, largest, (on, k * most))
+                values = self.along(functions, least, most, drive[t] / stretch[t], scale, largest, (on, k * most))
+                values = [stretch[t] * value for value in values]
             for (flows, _, factor), value in zip(curves, values, strict=True):
                 self.add(flows[t] == factor[t] * value)
 
@@ -338,12 +339,12 @@ class _Oracle:
                 ratios, of = next((ratios, of) for own, ratios, of in self.ratios if own is flows)
                 return float(ratios[t]) * at_top(of)
 
-            return at_top(given[carrier]) - given[carrier][t]
+            return stretch[t] * at_top(given[carrier]) - given[carrier][t]
 
         self.holders.append((names, given, True, spare))
         self.pay(drive, table, "variable_cost")
         if self.method != "lp" or not switchable:
-            self.operating_rules(table, drive, states, k, built, largest * most)
+            self.operating_rules(table, drive, states, k, built, largest * most * max(1, *stretch))
 
     @staticmethod
     def load_range(table):
@@ -417,6 +418,10 @@ class _Oracle:
                 most = k * table["ramp"] * self.hours + big * (2 - on[t] - before)
                 self.add(drive[t] - drive[t - 1] <= most)
                 self.add(drive[t - 1] - drive[t] <= most)
+            if "ramp" in table and "initial_load" in table and not at:
+                most = k * table["ramp"] * self.hours + big * (1 - on[t])
+                self.add(drive[t] - k * table["initial_load"] <= most)
+                self.add(k * table["initial_load"] - drive[t] <= most)
             if self.method == "lp":
                 continue
             start, stop, state = self.variable(), self.variable(), self.variable()
@@ -437,8 +442,8 @@ class _Oracle:
             self.costs.append(self.weights[t] * (money + table.get("running_cost", 0) * self.hours * state))
             if "start_ramp" in table:
                 self.add(drive[t] <= k * table["start_ramp"] + big * before)
-            if "stop_ramp" in table and at:
-                self.add(drive[t - 1] <= k * table["stop_ramp"] + big * state)
+            if "stop_ramp" in table:
+                self.add((drive[t - 1] if at else k * table.get("initial_load", 0)) <= k * table["stop_ramp"] + big * state)
             if at * self.hours + table.get("initial_hours", math.inf) < times[was_on] - 1e-9:
                 self.add(state == was_on * built)
             for later in range(1, self.period - at):
@@ -486,7 +491,8 @@ class _Oracle:
             usable.append(level - k * floor[t])
             self.add(level <= k * table["capacity"])
             if (t + 1) % self.period == 0:
-                final = table.get("final_level")
+                final = table.get("final_level", "free" if "final_value" in table else None)
+                self.costs.append(-self.series(table, "final_value")[t] * self.weights[t] / 1000 * level)
                 if isinstance(final, dict):
                     self.add(level >= k * final.get("min", 0))
                     self.add(level <= k * final.get("max", table["capacity"]))

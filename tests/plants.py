@@ -39,6 +39,21 @@ def with_rules(case, seed):
     return case
 
 
+def with_weather_and_ends(case, seed):
+    """With capacities that follow the weather, loads before the first step, and a value on what is left in store."""
+    plant = _Plant(seed + 3 * 10**6, False, case["time"]["steps"])
+    for name, unit in case["converters"].items():
+        if "standby" in name:
+            continue
+        unit |= plant.some(0.6, capacity_scale=plant.pick(plant.series(0.9, 1.15), plant.series(0.9, 1.15), 1.6))
+        if unit.get("initially_on") and "availability" not in unit:
+            most = unit.get("max_input") or unit.get("max_output") or unit["region"][1][0]
+            unit |= plant.some(0.7, initial_load=plant.pick(0.45, 0.7, 1) * most)
+    for store in case["storages"].values():
+        store |= plant.some(0.6, final_value=plant.series(-20, 250))
+    return case
+
+
 def with_bill(case, seed):
     """With demand charges, tiers, ratchets and minimums on the grid, at prices that make each of them matter."""
     time, grid = case["time"], case["inputs"]["grid"]

@@ -48,6 +48,8 @@ EXAMPLES = {
     "converters.stop_ramp": Example(25, {"availability": [1, 1, 1, 1, 1, 0, 1, 1]}),
     "converters.max_starts": Example({"starts": 1, "per_hours": 5}),
     "converters.cold_start": Example({"after_hours": 1, "cost": 7}),
+    "converters.initial_load": Example(80, {"initially_on": True, "ramp": 30, "stop_ramp": 60}),
+    "converters.capacity_scale": Example([1, 0.5, 2, 1, 0.7, 1, 1, 1.2]),
     "storages.capacity": Example(30),
     "storages.max_charge": Example(20),
     "storages.max_discharge": Example(20),
@@ -58,6 +60,7 @@ EXAMPLES = {
     "storages.exclusive": Example(True),
     "storages.availability": Example([1, 0.2, 0.2, 1, 0, 1, 1, 1]),
     "storages.variable_cost": Example(100),
+    "storages.final_value": Example([0, 0, 0, 0, 0, 0, 0, 9000], {"initial_level": 20}),
 }
 
 OWN_CODE = {
@@ -120,7 +123,7 @@ def verdict_on_ignoring(place):
 
 @cache
 def seeded_keys():
-    cases = [plants.with_rules(plants.random_plant(seed), seed) for seed in SEEDS]
+    cases = [plants.with_weather_and_ends(plants.with_rules(plants.random_plant(seed), seed), seed) for seed in SEEDS]
     return {f"{s}.{name}" for case in cases for s in KINDS for table in case[s].values() for name in table}
 
 

@@ -90,6 +90,8 @@ def _unit_flows(hub: Hub, unit: Converter, curves: list[Curve], scale: float) ->
     """The carrier of each port, and the flows as `_link` takes them."""
     if unit.quadratic is not None:
         raise NoLinkError("its fuel depends on two outputs, and a piecewise efficiency on one flow")
+    if np.any(unit.capacity_scale != 1):
+        raise NoLinkError("its capacity_scale moves its breakpoints, and PyPSA's stay at shares of p_nom")
     (curve,) = curves
     if curve.upper <= curve.lower:
         raise NoLinkError("it runs at one load only, so it needs no breakpoints")

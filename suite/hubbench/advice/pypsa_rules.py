@@ -110,4 +110,6 @@ def ramp_note(name: str, link: Link) -> list[str]:
 def missing_rules_note(hub: Hub) -> list[str]:
     rules = [f"the reserve {reserve.name}" for reserve in hub.reserves]
     rules += [f"the max_starts or cold_start of {unit.name}" for unit in hub.converters if unit.has_start_rules]
-    return [f"No link states {', '.join(rules)}. PyPSA's objective may be below the advised cost."] * bool(rules)
+    rules += [f"the initial_load of {unit.name}" for unit in hub.converters if unit.initial_load is not None]
+    rules += [f"the final_value of {store.name}" for store in hub.storages if store.final_value is not None]
+    return [f"No link states {', '.join(rules)}. PyPSA's objective may differ from the advised cost."] * bool(rules)

@@ -73,6 +73,7 @@ def _cautions(hub: Hub, groups: Groups) -> Iterator[str]:
         for part in getattr(hub, section):
             yield from cautions.about_size(part.size, f"{section}.{part.name}.size")
     for store in hub.storages:
+        yield from cautions.about_store(store, f"storages.{store.name}")
         yield from cautions.about_size(store.power_size, f"storages.{store.name}.power_size")
 
 
@@ -158,6 +159,8 @@ def _storage(name: str, spec: schema.Storage, data: SeriesData, groups: Groups, 
         raise InputError(f"{place}.max_discharge: a power_size is scaled from it, so it cannot be 0.")
     if isinstance(spec.final_level, tuple):
         keys |= {"final_level": None, "final_range": spec.final_level}
+    elif spec.final_level is None and spec.final_value is not None:
+        keys |= {"final_range": (0.0, np.inf)}
     store = Storage(
         name,
         spec.carrier,

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from hubbench.hub import Array, Converter, Sizing, Table
+from hubbench.hub import Array, Converter, Sizing, Storage, Table
 
 _HIGHEST_COP = 15.0
 """Good chillers reach about 12 at part load. More output than this per unit of input is taken for a percentage."""
@@ -20,11 +20,19 @@ def about_converter(unit: Converter, place: str, other_carriers: tuple[str, ...]
                 f"{efficiency:.4g} times what it takes. For {efficiency:.4g} %, write {efficiency / 100:.4g}."
             )
     for key, most in (("start", unit.start_ramp), ("stop", unit.stop_ramp)):
-        if most is not None and most < unit.minimum:
+        if most is not None and most < (least := unit.load_range[0]):
             yield (
-                f"{place}.{key}_ramp: {most:g} is below the minimum load {unit.minimum:g}, so the unit can never "
+                f"{place}.{key}_ramp: {most:g} is below the minimum load {least:g}, so the unit can never "
                 f"{key}. It is a flow, not a share."
             )
+
+
+def about_store(store: Storage, place: str) -> Iterator[str]:
+    if store.final_value is not None and store.initial_level is None:
+        yield (
+            f"{place}.final_value: the store may begin at any level for nothing, and is credited for what it ends "
+            "with. Give it an initial_level."
+        )
 
 
 def about_size(size: Sizing | None, place: str) -> Iterator[str]:

@@ -25,6 +25,8 @@ def check_converter(unit: Converter, place: str) -> None:
             f"{place}.initial_hours: after {unit.initial_hours:g} h off, min_down_hours keeps the unit off, which "
             "always_on forbids. If it has been running, set initially_on = true."
         )
+    if unit.initial_load is not None:
+        _check_initial_load(unit, unit.initial_load, f"{place}.initial_load")
     for product, factor in zip(unit.outputs, unit.factors[1:], strict=False):
         if (most := np.max(factor if product.efficiency is None else product.efficiency)) > limits.MAGNITUDE:
             raise InputError(f"{place}.outputs.{product.carrier}: reaches {most:g}, beyond {limits.MAGNITUDE:g}.")
@@ -37,6 +39,16 @@ def check_converter(unit: Converter, place: str) -> None:
             _check_polynomial(function, unit, f"{prefix}size_polynomial")
         elif isinstance(function, Polynomial):
             _check_polynomial(function, unit, f"{prefix}polynomial")
+
+
+def _check_initial_load(unit: Converter, load: float, place: str) -> None:
+    if unit.switchable and not unit.initially_on:
+        raise InputError(f"{place}: the unit is off before the first step. If it has a load, set initially_on = true.")
+    least, most = unit.load_range
+    least, most = min(least, unit.minimum), max(most, unit.maximum)
+    if not least * (1 - _ROUNDING) <= load <= most * (1 + _ROUNDING):
+        flow = "input" if unit.driven_by_input else "output"
+        raise InputError(f"{place}: {load:g} is outside {least:g} to {most:g}, the range of the unit's {flow}.")
 
 
 def _check_polynomial(function: Polynomial, unit: Converter, place: str) -> None:

@@ -16,6 +16,9 @@ from hubbench.tables.series import SeriesData
 ROUNDING = 1e-12
 """How far, as a share of its range, a table may fall short: 0.07 times 100 is a little more than 7."""
 
+_WIDEST_FACTOR = 1e3
+"""A factor on a unit's flows multiplies a solver's tolerance too, and beyond this the checker would see that."""
+
 
 def given(spec: Section) -> set[str]:
     """The keys that were written."""
@@ -34,6 +37,8 @@ def _read(key: Key, place: str, value: Any, data: SeriesData) -> Any:
         return value
     if key.quantity is Quantity.SHARE:
         return _share(place, value, data)
+    if key.quantity is Quantity.FACTOR:
+        return _factor(place, value, data)
     return uniform(to_array(place, value, data, signed=key.quantity is Quantity.ENERGY_PRICE))
 
 
@@ -48,6 +53,18 @@ def _share(place: str, value: Any, data: SeriesData) -> Series:
             f"for {values[step]:g} %, {remedy}."
         )
     return uniform(np.minimum(values, 1))
+
+
+def _factor(place: str, value: Any, data: SeriesData) -> Series:
+    values = to_array(place, value, data)
+    if np.any(far := (values * _WIDEST_FACTOR < 1) | (values > _WIDEST_FACTOR)):
+        step = int(np.argmax(far))
+        remedy = "For an outage, set availability to 0" if values[step] < 1 else "It is a factor, such as 1.05"
+        raise InputError(
+            f"{place}: {values[step]:g} is outside {1 / _WIDEST_FACTOR:g} to {_WIDEST_FACTOR:g} "
+            f"({origin(value, step, data)}). {remedy}."
+        )
+    return uniform(values)
 
 
 def uniform(values: Array) -> Series:

@@ -96,27 +96,28 @@ class _Audit:
             if not relaxed:
                 self.equal(f"{name}: on/off state", on, np.round(on), 1.0)
                 on = np.round(on)  # a state of 1e-7 times a maximum of 1e9 would let an idle unit carry a load
-        least = 0 if relaxed and unit.quadratic is None else unit.minimum
-        self.within(f"{name}: load range", drive, k * least * on, k * unit.maximum * on, yardstick)
+        least = 0 if relaxed and unit.quadratic is None else k * unit.capacity_scale * unit.minimum
+        most = k * unit.capacity_scale * unit.maximum
+        self.within(f"{name}: load range", drive, least * on, most * on, yardstick)
         if np.any(unit.availability < 1):
-            self.within(f"{name}: availability", drive, -np.inf, k * unit.maximum * unit.availability, yardstick)
+            self.within(f"{name}: availability", drive, -np.inf, most * unit.availability, yardstick)
         self.dependent_flows(unit, on, k)
         if present and not relaxed:
             self.timing(unit, drive, States.of(self.hub, unit, on > 0.5), self.yardsticks.overall(port.carrier))
 
     def dependent_flows(self, unit: Converter, on: Array, k: float) -> None:
         flows = self.dispatch.at_ports(unit.name)
-        taken, drive = flows[0], flows[unit.drive]
+        taken, drive, stretch = flows[0], flows[unit.drive], unit.capacity_scale
 
         def curve(function: Polynomial | Table) -> Array:
-            flow = self.laws.converter(unit, function, drive, k)
+            flow = stretch * self.laws.converter(unit, function, drive / stretch, k)
             return flow if self.laws.method == "lp" else on * flow
 
         expected: dict[int, tuple[str, Array]] = {}
         if unit.quadratic is not None:
-            self.region(unit, flows[1], flows[2], k * on)
-            share = np.maximum(k * on, 1e-12)
-            fuel = k * on * self.laws.fuel(unit, flows[1] / share, flows[2] / share)
+            self.region(unit, flows[1], flows[2], running := k * stretch * on)
+            share = np.maximum(running, 1e-12)
+            fuel = running * self.laws.fuel(unit, flows[1] / share, flows[2] / share)
             expected[0] = "fuel curve", unit.input_factor * fuel
         elif unit.input_function is not None:
             expected[0] = "input curve", unit.input_factor * curve(unit.input_function)
@@ -142,8 +143,10 @@ class _Audit:
 
     def timing(self, unit: Converter, drive: Array, states: States, yardstick: float) -> None:
         name, k, continuing = unit.name, self.scale(unit), ~first_steps(self.hub)
+        previous = np.where(continuing, np.roll(drive, 1), k * (unit.initial_load or 0.0))
+        known = np.where(continuing, states.before, unit.initial_load is not None)
         if unit.ramp is not None:
-            change = (drive - np.roll(drive, 1)) * (states.on & states.before & continuing)
+            change = (drive - previous) * (states.on & known)
             most = k * unit.ramp * self.hub.step_hours
             self.within(f"{name}: ramp", change, -most, most, yardstick)
         if self.laws.method == "lp":
@@ -152,8 +155,7 @@ class _Audit:
         if unit.start_ramp is not None:
             self.within(f"{name}: start ramp", drive * states.starts, -np.inf, k * unit.start_ramp, yardstick)
         if unit.stop_ramp is not None:
-            last = np.roll(states.stops & continuing, -1)
-            self.within(f"{name}: stop ramp", drive * last, -np.inf, k * unit.stop_ramp, yardstick)
+            self.within(f"{name}: stop ramp", previous * states.stops, -np.inf, k * unit.stop_ramp, yardstick)
         if (early := early_switches(self.hub, unit, states)).size:
             self.verdict.note(1.0, f"{name}: switched before its minimum time in {step_ranges(early + 1)}")
         if (excess := excess_starts(self.hub, unit, states)).size:

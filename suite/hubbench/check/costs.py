@@ -6,7 +6,7 @@ import numpy as np
 
 from hubbench.check.bills import Line, Statement
 from hubbench.check.laws import Laws
-from hubbench.check.timing import States, cold_starts
+from hubbench.check.timing import States, cold_starts, first_steps
 from hubbench.check.verdict import Verdict
 from hubbench.check.yardsticks import Yardsticks
 from hubbench.hub import Array, Hub, Sizing, Total
@@ -26,6 +26,7 @@ class Costs:
         self.yardsticks, self.verdict = yardsticks, verdict
         self.weights = np.broadcast_to(self.hub.weights, self.hub.steps)
         self.parts = dict.fromkeys([*PARTS, *["fixed_charges"] * bool(self.hub.bills)], 0.0)
+        self.parts |= {"stored": 0.0 for store in self.hub.storages if store.final_value is not None}
         self.turnover = 0.0
 
     def settle(self, states: Mapping[str, States], sizes: Mapping[str, float], claimed_cost: float | None) -> None:
@@ -36,6 +37,7 @@ class Costs:
         hub, verdict = self.hub, self.verdict
         self._trade()
         self._operation(states)
+        self._stored()
         self._bill(Statement(self.dispatch))
         self._pay("investment", hub.investment)
         for part in hub.sized:
@@ -67,6 +69,12 @@ class Costs:
                 self._pay("starts_and_stops", self.weights * switching)
         for store in self.hub.storages:
             self._pay_energy("operation", self.dispatch.at(ports_of(store)[1]), store.variable_cost)
+
+    def _stored(self) -> None:
+        ends = np.roll(first_steps(self.hub), -1)
+        for store in (store for store in self.hub.storages if store.final_value is not None):
+            left = self.dispatch.levels[store.name].after * ends
+            self._pay_energy("stored", left / self.hub.step_hours, -np.asarray(store.final_value))
 
     def _bill(self, statement: Statement) -> None:
         self.verdict.bill = statement.records()

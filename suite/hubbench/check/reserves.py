@@ -77,7 +77,7 @@ class Spare:
     def _of_converter(self, unit: Converter, carrier: str) -> Array:
         on = np.round(self.dispatch.on[unit.name]) if unit.switchable and self.laws.method != "lp" else 1.0
         highest = _highest_output(unit, self.laws, carrier, self.scale(unit), self.dispatch.hub.steps)
-        return on * (highest - self.at(Port(unit.name, carrier, True)))
+        return on * (unit.capacity_scale * highest - self.at(Port(unit.name, carrier, True)))
 
 
 def _highest_output(unit: Converter, laws: Laws, carrier: str, k: float, steps: int) -> Array:

@@ -32,7 +32,7 @@ def suspects(hub: Hub) -> str:
     With every carrier free, only a store's levels and a running unit's ramps can still be out of reach.
     """
     stores = [s.name for s in hub.storages if np.any(s.min_level) or s.initial_level or _final_range(s)]
-    units = [u.name for u in hub.converters if u.initially_on or u.always_on]
+    units = [u.name for u in hub.converters if u.initially_on or u.always_on or u.initial_load is not None]
     checks = (
         (stores, "stores can reach and hold their levels within their power limits"),
         (units, "units can keep their ramps, minimum times and availability from their initial state"),
@@ -53,6 +53,10 @@ def limits_at(hub: Hub, closest: Dispatch, carrier: str, steps: Array, *, short:
         if any(product.carrier in bearing for product in unit.outputs):
             if short and _least_availability(hub, unit, steps) < 1:
                 found.append(f"{unit.name} has an availability of {_least_availability(hub, unit, steps):g}")
+            if short and (scale := np.broadcast_to(unit.capacity_scale, hub.steps)[steps].min()) < 1:
+                found.append(f"{unit.name} has a capacity_scale of {scale:g}")
+            if unit.initial_load is not None and not hub.steps_before and _ramps_from_its_load(hub, unit)[steps].any():
+                found.append(f"{unit.name} ramps from its initial_load")
             if unit.initially_on != short and unit.name in closest.on and _held(hub, unit)[steps].any():
                 state = "on until its minimum up" if unit.initially_on else "off until its minimum down"
                 found.append(f"{unit.name} stays {state} time is over {_since(hub)}")
@@ -98,6 +102,14 @@ def _held(hub: Hub, unit: Converter) -> Array:
     """The steps in which the initial state has not yet lasted its minimum time."""
     hours = unit.min_up_hours if unit.initially_on else unit.min_down_hours
     return np.arange(hub.steps) % hub.period_length < hub.whole_steps(hours, min(unit.initial_hours, hours))
+
+
+def _ramps_from_its_load(hub: Hub, unit: Converter) -> Array:
+    """The steps in which the load before the first can still keep the unit from an end of its range, or from stopping."""
+    position = np.arange(hub.steps) % hub.period_length
+    far = max(abs(end - (unit.initial_load or 0.0)) for end in unit.load_range)
+    ramping = unit.ramp is not None and position * hub.step_hours * unit.ramp < far
+    return ramping | ((position == 0) & (unit.stop_ramp is not None))
 
 
 def _since(hub: Hub) -> str:

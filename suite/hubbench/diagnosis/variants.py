@@ -28,7 +28,7 @@ def costless(hub: Hub) -> Hub:
         freed = free(unit)
         # A stop lifts the ramp, so a unit that only its costs made switchable gets a start ramp that binds nothing.
         lost = unit.switchable and not freed.switchable and unit.ramp is not None
-        return replace(freed, start_ramp=unit.maximum) if lost else freed
+        return replace(freed, start_ramp=unit.load_range[1]) if lost else freed
 
     return replace(
         hub,

@@ -21,7 +21,7 @@ class Operation:
     `present` is 1 if it is built, and `on` equals that for a unit that cannot be switched. `scale` is how many
     reference units are running: `on` itself, unless the unit is sized. `installed` is how many there are.
     `most` is the reach of the driving flow.
-    `load` equals the driving flow, in a single column where the unit has an open curve.
+    `load` is the driving flow over the capacity scale, in a single column where the unit has an open curve.
     """
 
     unit: Converter
@@ -88,13 +88,14 @@ class Fleet(NamedTuple):
 
 
 def add_load_range(builder: Builder, hub: Hub, periods: Periods, run: Operation) -> None:
-    unit, name = run.unit, run.unit.name
+    unit, name, most = run.unit, run.unit.name, run.most / run.unit.capacity_scale
     if unit.quadratic is not None:
         for (p, q), offset in zip(*unit.region_sides(), strict=True):
-            builder.require(f"{name}.region", p * run.ports[1] + q * run.ports[2] <= offset * run.scale)
-    limit = run.most * run.on if unit.size is None else unit.maximum * unit.availability * run.scale
+            side = offset * unit.capacity_scale * run.scale
+            builder.require(f"{name}.region", p * run.ports[1] + q * run.ports[2] <= side)
+    limit = most * run.on if unit.size is None else unit.maximum * unit.availability * run.scale
     if unit.quadratic is not None:  # its region keeps it at 0 while off, and `lp` runs it partly on
-        limit = run.most * ONE if unit.size is None else unit.maximum * unit.availability * run.installed
+        limit = most * ONE if unit.size is None else unit.maximum * unit.availability * run.installed
     builder.require(f"{name}.max", run.load <= limit)
     if unit.minimum and unit.quadratic is None:
         builder.require(f"{name}.min", run.load >= unit.minimum * run.scale)
@@ -197,16 +198,17 @@ def _add_ramps_from(load: float, builder: Builder, hub: Hub, periods: Periods, r
     unit, name = run.unit, run.unit.name
     if unit.ramp is not None:
         ramp = unit.ramp * hub.step_hours
-        builder.require(f"{name}.ramp_up", run.drive <= load + ramp, periods.first)
-        builder.require(f"{name}.ramp_down", run.drive >= (load - ramp) * run.on, periods.first)
+        builder.require(f"{name}.ramp_up", run.drive <= run.limit(load + ramp, run.most)[0], periods.first)
+        builder.require(f"{name}.ramp_down", run.drive >= max(load - ramp, 0) * run.scale, periods.first)
     if unit.switchable and unit.stop_ramp is not None and load > unit.stop_ramp:
-        builder.require(f"{name}.stop_ramp", run.on >= 1, periods.first)
+        builder.require(f"{name}.stop_ramp", run.on >= run.present, periods.first)
 
 
 def is_ramped(hub: Hub, unit: Converter) -> bool:
     """Whether a limit on the driving flow depends on the step before or after."""
-    ramp = unit.ramp is not None and unit.ramp * hub.step_hours < unit.maximum - unit.minimum
-    return ramp or any(limit is not None and limit < unit.maximum for limit in (unit.start_ramp, unit.stop_ramp))
+    loads = [*unit.load_range, *([] if unit.initial_load is None else [unit.initial_load])]
+    ramp = unit.ramp is not None and unit.ramp * hub.step_hours < max(loads) - min(loads)
+    return ramp or any(limit is not None and limit < max(loads) for limit in (unit.start_ramp, unit.stop_ramp))
 
 
 def _first_start(periods: Periods, run: Operation) -> Affine:

@@ -27,7 +27,7 @@ def over_time(
 ) -> tuple[Builder, Layout]:
     """Everything but the order of segments or, unless `segmented`, the curves that bend."""
     groups = twins.twins_of(hub, curves) if order_twins else []
-    horizon = _Horizon(hub, [reach.clip(c, ports_of(hub.component(c.component))) for c in curves], reach, segmented)
+    horizon = _Horizon(hub, [reach.clip(c, hub.component(c.component)) for c in curves], reach, segmented)
     builder, periods = horizon.builder, horizon.periods
     horizon.add_flow_equations()
     if isinstance(hub, buses.BusHub):
@@ -187,9 +187,10 @@ class _Horizon:
             if not unit.switchable and design.built is not None:
                 self.builder.require(f"{name}.if_built", self.column(self.matrices.on[name]).equals(present))
             scale = running * (1 / unit.reference_size)
-        most = self.reach.flow(ports[unit.drive], unit.maximum * unit.availability * self.reach.largest_scale(unit))
+        most = self.reach.flow(ports[unit.drive], unit.available * self.reach.largest_scale(unit))
         flows = [self.at(port) for port in ports]
-        load = self.driving_flow(name, "in" if unit.driven_by_input else "out", flows[unit.drive])
+        drive = "in" if unit.driven_by_input else "out"
+        load = self.driving_flow(name, drive, flows[unit.drive] * (1 / unit.capacity_scale))
         return commitment.Operation(unit, flows, present, on, scale, installed, most, load)
 
     def driving_flow(self, component: str, drive: str, at_port: Affine) -> Affine:

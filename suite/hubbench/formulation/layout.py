@@ -14,6 +14,7 @@ from hubbench.formulation.sizes import SizeColumns
 from hubbench.formulation.stores import Chain
 from hubbench.formulation.twins import Twins, disaggregate
 from hubbench.hub import Array, Hub
+from hubbench.hub.components import capacity_scale_of
 from hubbench.hub.dispatch import Dispatch, Levels
 from hubbench.matrices.system import HubMatrices
 from hubbench.tolerances import FEASIBLE, RESIDUE
@@ -94,6 +95,7 @@ class Layout:
             x[charging] = charge > discharge
         for links in self.links:
             if links.curve.weights:
-                x[links.x] = np.array(links.curve.weights) @ dispatch.at_ports(links.curve.component)
+                name = links.curve.component
+                x[links.x] = links.curve.weights @ dispatch.at_ports(name) / capacity_scale_of(hub.component(name))
                 x[links.y] = links.on_curve(x)
         return self.billing.read(x)

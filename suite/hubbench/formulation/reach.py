@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from hubbench.hub import Array, Hub, Output, Port, Series, Sizable
+from hubbench.hub.components import capacity_scale_of
 from hubbench.hub.curves import INVESTMENT, Curve
 from hubbench.hub.system import ports_of
 
@@ -75,10 +76,11 @@ class Reach:
         """The largest multiple of the reference size of a component that is built."""
         return 1.0 if component.size is None else self.size(component).most / component.reference_size
 
-    def clip(self, curve: Curve, ports: list[Port]) -> Curve:
+    def clip(self, curve: Curve, component: Sizable) -> Curve:
         """The curve without the loose part of its range. Its segments stay where they are."""
         if curve.drive == INVESTMENT or curve.reference is not None:
             return curve
-        flows = [float(np.max(self.flows.get(port, np.inf))) for port in ports]
+        scale = capacity_scale_of(component)
+        flows = [float(np.max(self.flows.get(port, np.inf) / scale)) for port in ports_of(component)]
         most = max(sum(w * flow for w, flow in zip(curve.weights, flows, strict=True) if w > 0), curve.lower)
         return replace(curve, upper=most) if LOOSE * most < curve.upper else curve

@@ -70,15 +70,15 @@ class Reserves:
         """Where all outputs are `rising` with their loads, no spare output is negative."""
         unit, running = run.unit, run.scale if reserve.only_while_on else run.installed
         port = 1 + [product.carrier for product in unit.outputs].index(reserve.carrier)
-        load = np.maximum(unit.maximum * unit.availability, unit.minimum)
-        highest = self._output_at(run, port, load, running)
+        load, k = np.maximum(unit.maximum * unit.availability, unit.minimum), unit.capacity_scale
+        highest = k * self._output_at(run, port, load, running)
         if rising and unit.size is None:  # beyond all that is asked for, a limit of 1e9 would only multiply a binary
-            most = self._output_at(run, port, np.maximum(run.most, unit.minimum), ONE).constant + reserve.demand
-            highest = running * np.minimum(self._output_at(run, port, load, ONE).constant, most)
+            most = k * self._output_at(run, port, np.maximum(run.most / k, unit.minimum), ONE).constant
+            highest = running * np.minimum(k * self._output_at(run, port, load, ONE).constant, most + reserve.demand)
         return highest - run.ports[port]
 
     def _output_at(self, run: Operation, port: int, load: Series, running: Affine) -> Affine:
-        """The output at a port, with so many reference units `running` at this load."""
+        """The output at a port, with so many reference units `running` at this load and a capacity scale of 1."""
         unit, product = run.unit, run.unit.outputs[port - 1]
         if port == unit.drive:
             return running * load

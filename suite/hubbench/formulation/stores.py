@@ -109,6 +109,9 @@ def add_levels(
     rows = builder.require(f"{name}.carry", Affine.of(after).equals(carried))
     cycle = Affine.of(before[first]).equals(Affine.of(after[last]))
     cycles = builder.require(f"{name}.cycle", cycle, owners=first) if final_range is None else rows[:0]
+    if store.final_value is not None:
+        worth = store.final_value * hub.weights * hub.price_factor / hub.step_hours
+        builder.charge((Affine.of(after) * -worth)[last])
     return Chain(before, after, flows.energy_change, kept, hub.step_hours, rows, cycles, sized)
 
 

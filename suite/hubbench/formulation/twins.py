@@ -20,7 +20,7 @@ from hubbench.hub.keys import keys_of
 
 _POOLING_FIELDS = {
     "name", "input", "outputs", "minimum", "maximum", "input_function", "quadratic", "region", "rated", "input_factor",
-    "auxiliaries", "initial_load", "recent_starts",
+    "auxiliaries", "recent_starts",
 }  # fmt: skip
 """Those of a converter that no key declares, and that pool: its curves, and what a rolling plan inherits."""
 

@@ -104,10 +104,10 @@ class Converter:
     That flow is the input, unless the unit is `rated` by the output of that carrier, or has a `quadratic` (P, the
     first output, drives it, and the bounds are the range of P over `region`). `region` lists the corners of a
     convex polygon in order, either way round. `input_factor` multiplies the `input_function` or the `quadratic`.
-    With `initial_hours` infinite, the initial state has lasted long enough.
+    With `initial_hours` infinite, the initial state has lasted long enough. With a `capacity_scale` k, the bounds and
+    the region are k times as large in that step, and each flow is k f(x / k).
 
-    A rolling plan inherits two things that no case states: the `initial_load` of a unit that is on, and
-    `recent_starts`, each so many steps before the first.
+    A rolling plan also inherits `recent_starts`, each so many steps before the first.
     """
 
     name: str
@@ -137,7 +137,8 @@ class Converter:
     size: Sizing | None = None
     max_starts: MaxStarts | None = key(None, Quantity.COUNT, needs_state=True, pools=True)
     cold_start: ColdStart | None = key(None, Quantity.MONEY, needs_state=True, pools=True)
-    initial_load: float | None = None
+    initial_load: float | None = key(None, Quantity.POWER, "has been at {}", pools=True)
+    capacity_scale: Series = key(1.0, Quantity.FACTOR, "capacity times {}", series=True, pools=True)
     recent_starts: tuple[int, ...] = ()
 
     @property
@@ -164,6 +165,16 @@ class Converter:
     @property
     def reference_size(self) -> float:
         return self.maximum
+
+    @property
+    def load_range(self) -> tuple[float, float]:
+        """The least and the most driving flow of a running reference unit, over all steps."""
+        return self.minimum * float(np.min(self.capacity_scale)), self.maximum * float(np.max(self.capacity_scale))
+
+    @property
+    def available(self) -> Series:
+        """The most driving flow of the reference unit in each step."""
+        return self.maximum * self.availability * self.capacity_scale
 
     @property
     def rating(self) -> "Converter":
@@ -233,6 +244,7 @@ class Storage:
     variable_cost: Series = key(0.0, Quantity.ENERGY_PRICE, "{} discharged", series=True)
     size: Sizing | None = None
     power_size: Sizing | None = None
+    final_value: Series | None = key(None, Quantity.ENERGY_PRICE, "what is left is worth {}", series=True)
 
     @property
     def reference_size(self) -> float:
@@ -276,6 +288,10 @@ class StorePower:
 
 
 Sizable = Input | Converter | Storage | StorePower
+
+
+def capacity_scale_of(part: Sizable) -> Series:
+    return part.capacity_scale if isinstance(part, Converter) else 1.0
 
 
 def flow_per_size(part: Sizable) -> float:

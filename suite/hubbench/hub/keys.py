@@ -22,6 +22,7 @@ class Quantity(Enum):
     ENERGY_PRICE = auto()
     HOURS = auto()
     SHARE = auto()
+    FACTOR = auto()
     COUNT = auto()
     FLAG = auto()
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from hubbench.hub import Array, Converter, Hub, Series, Storage
+from hubbench.hub.components import capacity_scale_of
 from hubbench.hub.curves import Curve
 from hubbench.hub.system import ports_of
 from hubbench.matrices.labelled import Entries
@@ -62,6 +63,7 @@ class Node:
         self.varying_junctions: list[tuple[int, int, Array]] = []
         self._component, self._columns, self._state, self._size = component, columns, state, size
         self._on = state if isinstance(component, Converter) else None
+        self._capacity_scale = capacity_scale_of(component)
         self._primary = [hub.branches_at(port) for port in ports_of(component)]
         self._signs = [-1 if port.gives else 1 for port in ports_of(component)]
 
@@ -163,13 +165,16 @@ class Node:
         return branches
 
     def _join(self, flow: str, weights: Entries, secondary: list[int], offset: float, factor: Series = 1.0) -> None:
-        """A row of W (eq. 37). `offset` is the flow at minimum load, which comes with each running reference unit."""
+        """A row of W (eq. 37). `offset` is the flow at minimum load, which comes with each running reference unit.
+
+        Secondary branches carry the flows at a capacity scale of 1, so a curve is the same in every step.
+        """
         joined = dict.fromkeys(secondary, 1.0)
         if offset and self._size is not None:
             joined[self._size] = offset / self._component.reference_size
         elif offset and self._on is not None:
             joined[self._on] = offset
-        factors = np.atleast_1d(factor)
+        factors = np.atleast_1d(factor * self._capacity_scale)
         if np.ptp(factors):
             self.varying_junctions += [(len(self.junctions), c, value * factors) for c, value in joined.items()]
         row = {branch: -float(w) for port, w in weights.items() if w for branch in self._primary[port]}

@@ -37,7 +37,7 @@ class Switched:
         for unit in hub.converters:
             if unit.switchable or unit.name in bent or (unit.size and unit.start_ramp is not None):
                 drive = ports_of(unit)[unit.drive]
-                found[drive] = float(reach.flow(drive, unit.maximum * reach.largest_scale(unit)).max())
+                found[drive] = float(reach.flow(drive, unit.load_range[1] * reach.largest_scale(unit)).max())
         for store in hub.storages:
             if store.exclusive:
                 sides = zip(ports_of(store), exclusive_limits(hub, store, reach), strict=True)
@@ -70,7 +70,7 @@ class Switched:
                 most = flow / flow_per_size(self.hub.component(key))
             else:
                 units = (unit for unit in self.hub.converters if unit.name == key.component and not unit.size)
-                most = max([flow, *(_ABOVE_MINIMUM * unit.minimum for unit in units)])
+                most = max([flow, *(_ABOVE_MINIMUM * unit.minimum * np.max(unit.capacity_scale) for unit in units)])
             reach = self.narrowed(reach, key, most)
         return reach
 

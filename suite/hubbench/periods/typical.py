@@ -173,6 +173,7 @@ def _billed(charge: PeakCharge, price: float | None) -> PeakCharge:
 
 def _from_any_state(unit: Converter) -> Converter:
     """A unit that runs through the night must not pay a start each day, nor an idle one a stop."""
+    unit = replace(unit, initial_load=None)
     if not unit.switchable and not unit.always_on:
         return unit
     cycle = unit.start_cost + unit.stop_cost
@@ -189,14 +190,14 @@ def _with_daily_starts(hub: Hub, unit: Converter) -> Converter:
 
 def _cyclic(store: Storage) -> Storage:
     """A level that is given once for the horizon must not be given anew each day."""
-    return replace(store, initial_level=None, final_level=None, final_range=None)
+    return replace(store, initial_level=None, final_level=None, final_range=None, final_value=None)
 
 
 def _deviations(full: Hub, reduced: Hub) -> dict[str, float]:
-    found = {}
-    for (name, values), typical in zip(all_series(full).items(), all_series(reduced).values(), strict=True):
+    found, typical = {}, all_series(reduced)
+    for name, values in (item for item in all_series(full).items() if item[0] in typical):
         if np.isfinite(values).all() and np.ptp(values) and (size := np.sum(np.abs(values) * full.weights)):
-            found[name] = float((np.sum(typical * reduced.weights) - np.sum(values * full.weights)) / size)
+            found[name] = float((np.sum(typical[name] * reduced.weights) - np.sum(values * full.weights)) / size)
     return found
 
 
@@ -216,6 +217,9 @@ def _notes(hub: Hub, asked: int, written: int, merged: dict[str, float]) -> list
         return notes
     if hub.storages:
         notes.append("Each store ends each day at the level it began with, and that level is free.")
+    parts = [f"the initial_load of {u.name!r}" for u in hub.converters if u.initial_load is not None]
+    if parts := parts + [f"the final_value of {s.name!r}" for s in hub.storages if s.final_value is not None]:
+        notes.append(f"What holds once for the horizon is left out: {', '.join(parts)}.")
     for store in hub.storages:
         if store.capacity > _SEASONAL_HOURS * min(store.max_charge, store.max_discharge):
             notes.append(f"{store.name!r} takes over a day to fill or empty. Typical days miss that use of it.")

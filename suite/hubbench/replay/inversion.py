@@ -22,8 +22,8 @@ def drive_from(unit: Converter, port: int, flow: Array, on: Array) -> Array:
     """
     product = unit.outputs[port - 1] if 1 <= port <= len(unit.outputs) else None
     if (function := unit.functions[port]) is not None:
-        factor = unit.factors[port]
-        drive = _inverse(function, unit.minimum, unit.maximum, _over(flow, factor))
+        factor = unit.factors[port] * unit.capacity_scale
+        drive = unit.capacity_scale * _inverse(function, unit.minimum, unit.maximum, _over(flow, factor))
         drive = np.where((flow > 0) | on | np.equal(factor, 0), drive, 0.0)
     elif product is not None:
         taken = _over(flow, product.efficiency)
@@ -38,7 +38,8 @@ def drive_from(unit: Converter, port: int, flow: Array, on: Array) -> Array:
 def other_output(unit: Converter, known: int, output: Array, fuel: Array) -> Array:
     """Q from P (`known` = 0) or P from Q, and the fuel, of an adjustable-ratio unit. NaN where two fit."""
     assert unit.quadratic is not None
-    a, b, c, d, e, f = unit.quadratic
+    (a, b, c, d, e, f), k = unit.quadratic, unit.capacity_scale
+    output, fuel = output / k, fuel / k
     if known == 1:
         a, b, d, e = b, a, e, d
     slope, rest = c * output + e, (a * output + d) * output + f - _over(fuel, unit.input_factor)
@@ -51,7 +52,7 @@ def other_output(unit: Converter, known: int, output: Array, fuel: Array) -> Arr
     close = _SAME_LOAD * np.max(unit.region)
     best = np.take_along_axis(roots, away.argmin(axis=0)[None], axis=0)[0]
     open_question = ~np.isfinite(best) | ((away.max(axis=0) <= close) & (np.abs(roots[0] - roots[1]) > close))
-    return np.where((fuel > 0) | (output > 0), np.where(open_question, np.nan, best.clip(0)), 0.0)
+    return np.where((fuel > 0) | (output > 0), np.where(open_question, np.nan, k * best.clip(0)), 0.0)
 
 
 def _over(flow: Array, ratio: Array | float | None) -> Array:

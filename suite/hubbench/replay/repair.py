@@ -172,7 +172,7 @@ def _near_with_planned_levels(
 
 def _least_switch(hub: Hub, points: list[_SetPoint]) -> float:
     """About the least that switching a unit adds to the distance. A nearer dispatch keeps the plan's states."""
-    least = {set_ports(unit)[0]: unit.minimum for unit in hub.converters if unit.switchable and unit.minimum}
+    least = {set_ports(unit)[0]: unit.load_range[0] for unit in hub.converters if unit.switchable and unit.minimum}
     shares = [least[point.port] / point.scale for point in points if point.port in least]
     return min([*shares, _SMALLEST_SWITCH]) ** 2 if hub.has_discrete_states else np.inf
 
@@ -186,6 +186,7 @@ def _set_points(hub: Hub, plan: Plan, start: Dispatch) -> list[_SetPoint]:
             capacities = [component.max_charge, component.max_discharge]
         else:
             capacities = np.max(component.region, axis=0) if component.quadratic else [component.maximum]
+            capacities = np.multiply(capacities, np.max(component.capacity_scale))
         for port, capacity in zip(set_ports(component), capacities, strict=True):
             used = max(float(plan.set_points[port].max()), getattr(component, "minimum", 0.0), hub.typical_flow)
             if capacity > _UNLIMITED * max(largest, used):

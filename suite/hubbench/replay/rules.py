@@ -68,28 +68,29 @@ def _broken(name: str, excesses: dict[str, Array], noise: float, unit: str) -> I
 
 
 def _load_excess(unit: Converter, wanted: Array, on: Array) -> dict[str, Array]:
-    drive, most = wanted[0], unit.maximum * unit.availability
+    drive, most, k = wanted[0], unit.available, unit.capacity_scale
     derated = np.less(unit.availability, 1)
     if unit.quadratic is not None:
-        excess = {"operating region": on * np.linalg.norm(nearest_in_region(unit, wanted) - wanted, axis=0)}
+        excess = {"operating region": on * np.linalg.norm(k * nearest_in_region(unit, wanted / k) - wanted, axis=0)}
     else:
-        excess = {"minimum load": on * (unit.minimum - drive), "maximum load": ~derated * (drive - most)}
+        excess = {"minimum load": on * (k * unit.minimum - drive), "maximum load": ~derated * (drive - most)}
     return excess | {"availability": derated * (drive - most)}
 
 
 def _ramp_excess(hub: Hub, unit: Converter, drive: Array, on: Array) -> dict[str, Array]:
-    """Starts and stops are free of the ordinary ramp, and nothing carries from one period to the next."""
+    """Starts and stops are free of the ordinary ramp, and each period begins from the initial state."""
     drive, on = drive.reshape(-1, hub.period_length), on.reshape(-1, hub.period_length)
     before = _states_before(unit, on)
     after = np.c_[on[:, 1:], on[:, -1:]]
-    excess = {}
+    excess, first = {}, drive[:, :1] if unit.initial_load is None else np.full((len(on), 1), unit.initial_load)
     if unit.ramp is not None:
-        change = np.abs(np.diff(drive, prepend=drive[:, :1]))
-        excess["ramp"] = (on & before) * (change - unit.ramp * hub.step_hours)
+        change = np.abs(np.diff(drive, prepend=first))
+        excess["ramp"] = (on & (before | (not unit.switchable))) * (change - unit.ramp * hub.step_hours)
     if unit.start_ramp is not None:
         excess["start ramp"] = (on & ~before) * (drive - unit.start_ramp)
     if unit.stop_ramp is not None:
         excess["stop ramp"] = (on & ~after) * (drive - unit.stop_ramp)
+        excess["stop ramp"][~on[:, 0], 0] = (unit.initial_load or 0.0) - unit.stop_ramp
     return {rule: values.ravel() for rule, values in excess.items()}
 
 

@@ -17,8 +17,8 @@ class Run(NamedTuple):
 
 def follow(unit: Converter, wanted: Array, planned_on: Array, noise: float) -> Run:
     """Run at the nearest load that the unit allows, or off if that is nearer. `wanted` has a row per set-point."""
-    most = unit.maximum * np.broadcast_to(unit.availability, wanted.shape[1])
-    nearest = nearest_in_region(unit, wanted, most) if unit.quadratic else np.clip(wanted, unit.minimum, most)
+    most, k = unit.maximum * np.broadcast_to(unit.availability, wanted.shape[1]), unit.capacity_scale
+    nearest = k * (nearest_in_region(unit, wanted / k, most) if unit.quadratic else (wanted / k).clip(unit.minimum, most))
     on = most >= unit.minimum - noise
     if unit.switchable:
         miss, load = np.linalg.norm(nearest - wanted, axis=0), np.linalg.norm(wanted, axis=0)
@@ -28,6 +28,10 @@ def follow(unit: Converter, wanted: Array, planned_on: Array, noise: float) -> R
 
 def true_flows(unit: Converter, set_points: Array) -> Array:
     """The flow at each port of a running unit."""
+    return unit.capacity_scale * _unscaled_flows(unit, set_points / unit.capacity_scale)
+
+
+def _unscaled_flows(unit: Converter, set_points: Array) -> Array:
     drive = set_points[0]
     if unit.quadratic is not None:
         flows = [unit.input_factor * unit.quadratic(*set_points), *set_points]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from hubbench.hub import Array, Converter, SizePolynomial, Storage
+from hubbench.hub.components import capacity_scale_of
 from hubbench.hub.curves import curves_of
 from hubbench.hub.dispatch import Dispatch
 from hubbench.matrices.linearisation import breakpoints_of, linearise
@@ -39,7 +40,7 @@ class Characteristic(NamedTuple):
         """The share of full load in each step, of the size that was built."""
         part = self.component.rating
         size = dispatch.sizes.get(part.name, part.reference_size)
-        flow = dispatch.at_ports(self.component.name)[self.port]
+        flow = dispatch.at_ports(self.component.name)[self.port] / capacity_scale_of(self.component)
         return flow * part.reference_size / (size * self.rating) if size > 0 else 0 * flow
 
 

@@ -20,7 +20,7 @@ class History:
     """`dispatch` covers the whole horizon. Only the steps before a plan's first are read."""
 
     def __init__(self, hub: Hub, supply: Supply) -> None:
-        self._supply = supply
+        self._supply, self._ramped = supply, {unit.name for unit in hub.converters if is_ramped(hub, unit)}
         levels = {store.name: Levels(*np.zeros((2, hub.steps))) for store in hub.storages}
         self._hub, self.dispatch = hub, Dispatch(hub, np.zeros((len(hub.branches), hub.steps)), {}, levels)
 
@@ -59,7 +59,7 @@ class History:
         """
         hub = self._hub
         past = slice(kept - kept % hub.period_length, kept)
-        limited = (u for u in hub.converters if np.any(u.availability < 1) and (states or not u.switchable))
+        limited = (u for u in hub.converters if _may_strand(u) and (states or not u.switchable))
         later = slice(kept, past.start + hub.period_length)
         found = (_stranded(hub, self._unit(unit, past), later) for unit in limited if past.start < kept)
         return min((step for step in found if step is not None), default=None)
@@ -70,7 +70,7 @@ class History:
         switches = np.flatnonzero(np.diff(on, prepend=unit.initially_on))
         unit = _after_starts(hub, unit, len(on) - switches[on[switches]])
         lasted = hub.hours_of(len(on) - switches[-1]) if switches.size else hub.hours_of(len(on), unit.initial_hours)
-        load = self._last_load(unit, past.stop) if on[-1] and is_ramped(hub, unit) else None
+        load = self._last_load(unit, past.stop) if on[-1] and unit.name in self._ramped else None
         hours = lasted if _still_matters(hub, unit, bool(on[-1]), lasted) else np.inf
         return replace(unit, initially_on=bool(on[-1]), initial_hours=hours, initial_load=load)
 
@@ -88,17 +88,22 @@ class History:
         return store if ends_period else replace(store, final_level=None, final_range=(0.0, np.inf))
 
 
+def _may_strand(unit: Converter) -> bool:
+    return bool(np.any(unit.availability < 1) or np.ptp(unit.capacity_scale))
+
+
 def _stranded(hub: Hub, unit: Converter, steps: slice) -> int | None:
     """Ramp a running unit down until it may stop. The step in which it is not available for even that, if any."""
-    if not unit.initially_on:
+    if unit.switchable and not unit.initially_on:
         return None
-    load, fall = unit.initial_load or unit.minimum, np.inf if unit.ramp is None else unit.ramp * hub.step_hours
-    owed, available = hub.whole_steps(unit.min_up_hours, unit.initial_hours), unit.maximum * unit.availability
-    for done, most in enumerate(np.broadcast_to(available, hub.steps)[steps]):
+    floor, fall = unit.load_range[0], np.inf if unit.ramp is None else unit.ramp * hub.step_hours
+    load, owed = unit.initial_load or floor, hub.whole_steps(unit.min_up_hours, unit.initial_hours)
+    ends = (np.broadcast_to(end, hub.steps)[steps] for end in (unit.minimum * unit.capacity_scale, unit.available))
+    for done, (least, most) in enumerate(zip(*ends, strict=True)):
         may_stop = done >= owed and (unit.stop_ramp is None or load <= unit.stop_ramp)
-        if may_stop if unit.switchable else load <= unit.minimum:
+        if may_stop if unit.switchable else load <= least:
             return None
-        if (load := max(load - fall, unit.minimum)) > most + _NOISE * hub.typical_flow:
+        if (load := max(load - fall, least)) > most + _NOISE * hub.typical_flow:
             return int(steps.start + done)
     return None
 
