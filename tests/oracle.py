@@ -443,7 +443,9 @@ class _Oracle:
             if "start_ramp" in table:
                 self.add(drive[t] <= k * table["start_ramp"] + big * before)
             if "stop_ramp" in table:
-                self.add((drive[t - 1] if at else k * table.get("initial_load", 0)) <= k * table["stop_ramp"] + big * state)
+                self.add(
+                    (drive[t - 1] if at else k * table.get("initial_load", 0)) <= k * table["stop_ramp"] + big * state
+                )
             if at * self.hours + table.get("initial_hours", math.inf) < times[was_on] - 1e-9:
                 self.add(state == was_on * built)
             for later in range(1, self.period - at):

@@ -18,9 +18,16 @@ class PhaseDone(NamedTuple):
     cost: float
 
 
+class Activity(NamedTuple):
+    """Work that consists of many solves, with the share of it that is `done`."""
+
+    name: str
+    done: float
+
+
 _phases: ContextVar[list[PhaseDone] | None] = ContextVar("phases", default=None)
 _listeners: list[Listener] = []
-_activities: list[str] = []
+_activities: list[Activity] = []
 
 
 @contextmanager
@@ -57,14 +64,14 @@ def note(phase: PhaseDone) -> None:
 
 
 @contextmanager
-def doing(activity: str) -> Iterator[None]:
+def doing(name: str, done: float) -> Iterator[None]:
     """Name the work in hand, where it consists of many solves. A display shows this in place of their bounds."""
-    _activities.append(activity)
+    _activities.append(activity := Activity(name, done))
     try:
         yield
     finally:
         _activities.remove(activity)
 
 
-def activity() -> str | None:
+def activity() -> Activity | None:
     return next(iter(_activities[:1]), None)

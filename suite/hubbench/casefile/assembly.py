@@ -159,7 +159,7 @@ def _storage(name: str, spec: schema.Storage, data: SeriesData, groups: Groups, 
         raise InputError(f"{place}.max_discharge: a power_size is scaled from it, so it cannot be 0.")
     if isinstance(spec.final_level, tuple):
         keys |= {"final_level": None, "final_range": spec.final_level}
-    elif spec.final_level is None and spec.final_value is not None:
+    elif spec.final_level is None and keys["final_value"] is not None:
         keys |= {"final_range": (0.0, np.inf)}
     store = Storage(
         name,

@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from hubbench import limits
 from hubbench.casefile.scalars import number, whole
-from hubbench.casefile.series_table import series_table
+from hubbench.casefile.series_table import scaled_values, series_table
 from hubbench.errors import InputError
 from hubbench.hub import Array
 from hubbench.tables import clocks
@@ -25,12 +25,36 @@ class Calendar(NamedTuple):
     unit: Literal["month"]
 
 
-def parse_series(value: Any, quantity: Quantity | None = None, unlimited: bool = False) -> float | list[float] | Column:
+Parsed = float | list[float] | Column
+
+
+class Foreseen(NamedTuple):
+    """A series with its forecast."""
+
+    values: Parsed
+    forecast: Parsed
+
+
+def parse_series(value: Any, quantity: Quantity | None = None, unlimited: bool = False) -> Parsed | Foreseen:
+    if not (isinstance(value, dict) and "forecast" in value):
+        return _parse(value, quantity, unlimited)
+    values = _parse({key: item for key, item in value.items() if key != "forecast"}, quantity, unlimited)
+    try:
+        return Foreseen(values, _parse(value["forecast"], quantity, unlimited))
+    except ValueError as error:
+        raise ValueError(f"forecast: {error}") from None
+
+
+def _parse(value: Any, quantity: Quantity | None = None, unlimited: bool = False) -> Parsed:
     def entry(item: Any) -> float:
         return math.inf if unlimited and isinstance(item, float) and item == math.inf else number(item)
 
     if isinstance(value, str):
         return Column(value, quantity=quantity)
+    if isinstance(value, dict) and "values" in value:
+        if isinstance(value["values"], str | dict):
+            raise ValueError("values: takes a number or a list. A name goes in column")
+        return scaled_values(np.array(_parse(value["values"], quantity, unlimited)), value)
     if isinstance(value, dict):
         return series_table(value, quantity)
     if not isinstance(value, list):
@@ -44,9 +68,9 @@ def parse_series(value: Any, quantity: Quantity | None = None, unlimited: bool =
     return numbers
 
 
-def _parse_periods(value: Any) -> float | list[float] | Column | Calendar:
+def _parse_periods(value: Any) -> Parsed | Calendar:
     if not (isinstance(value, dict) and "calendar" in value):
-        return parse_series(value)
+        return _parse(value)
     if value != {"calendar": "month"}:
         raise ValueError('write { calendar = "month" }, or a series of numbers for any other billing periods')
     return Calendar("month")
@@ -101,6 +125,9 @@ def values_in(value: Any, kind: type[_Kind], place: str = "") -> Iterator[tuple[
     """Each value of a kind in a parsed case, with the key that holds it."""
     if isinstance(value, kind):
         yield place, value
+    elif isinstance(value, Foreseen):
+        yield from values_in(value.values, kind, place)
+        yield from values_in(value.forecast, kind, f"{place}.forecast")
     elif isinstance(value, BaseModel | dict):
         for key, item in dict(value).items():
             yield from values_in(item, kind, f"{place}.{key}".removeprefix("."))

@@ -22,6 +22,7 @@ from hubbench.hub import (
 from hubbench.hub.bills import Bill, PeakCharge, Tiers
 from hubbench.hub.curves import hub_curves
 from hubbench.hub.keys import Quantity, keys_of
+from hubbench.hub.series import all_series, with_forecasts
 from hubbench.hub.system import ports_of
 
 _KIND_WIDTH = 11
@@ -68,11 +69,18 @@ def weighted(hub: Hub) -> bool:
     return bool(np.any(hub.weights != 1))
 
 
+def foreseen_series(hub: Hub) -> list[str]:
+    """The names of those that differ from their forecasts."""
+    marked = all_series(with_forecasts(hub, lambda *_: np.full(hub.steps, np.nan)))
+    return [name for name, values in marked.items() if np.isnan(values).any()]
+
+
 def _time(hub: Hub) -> str:
     periods = hub.steps // hub.period_length
     return _listed(
         periods > 1 and f"{periods:,} independent periods of {hub.period_length:,} steps",
         weighted(hub) and f"weights of {_range(hub.weights)}, {hub.weighted_hours:.8g} h in all",
+        (foreseen := foreseen_series(hub)) and f"rolling plans see forecasts of {', '.join(foreseen)}",
     )
 
 

@@ -9,11 +9,15 @@ from typing import TYPE_CHECKING, Any
 
 from hubbench.casefile import library, schema
 from hubbench.casefile.assembly import assemble
+from hubbench.casefile.changes import Changes, changed, hinting
+from hubbench.casefile.forecasts import as_expected, as_it_happens, forecast_notes
 from hubbench.casefile.rates.keys import with_rates
 from hubbench.casefile.series import billing_notes, read_case_series
 from hubbench.casefile.validation import validate
+from hubbench.casefile.writing import case_document
 from hubbench.errors import InputError, located
 from hubbench.hub import Hub
+from hubbench.hub.series import as_foreseen
 from hubbench.tables import decoding, sheets
 from hubbench.tables.series import SeriesData
 
@@ -23,17 +27,24 @@ if TYPE_CHECKING:
 Case = Hub | str | os.PathLike[str]
 
 
-def load_case(case: Case) -> Hub:
-    """Read a case from the path of its TOML file, or by the name of a bundled case."""
+def load_case(case: Case, changes: Changes | None = None) -> Hub:
+    """Read a case from the path of its TOML file, or by the name of a bundled case.
+
+    `changes` gives other values by dotted path, as in `{"inputs.gas.price": 60}`.
+    """
+    if not isinstance(changes := _plain(changes or {}), dict):
+        raise InputError('changes: must be a dict of values by path, such as {"inputs.gas.price": 60}.')
     if isinstance(case, Hub):
-        return case
+        return _with_changes(case, changes) if changes else case
     path = library.locate(case)
     raw = decoding.read_bytes(path)
     with located(str(path)):
         text, guessed = decoding.decode(raw)
-        spec = schema.parse(_toml(text, guessed))
+        document = toml_document(text, guessed)
         note = f"{path.name} is not Unicode and was read as Windows-1252. If names look wrong, save it as UTF-8."
-        return _hub(path.stem, spec, read_case_series(spec, path.parent), path.parent, [note] if guessed else [])
+        with hinting(document, changes):
+            spec = schema.parse(changed(document, changes))
+            return _hub(path.stem, spec, read_case_series(spec, path.parent), path.parent, [note] if guessed else [])
 
 
 def build_case(definition: Mapping[str, Any], series: "pd.DataFrame | None" = None, *, name: str = "case") -> Hub:
@@ -50,7 +61,27 @@ def build_case(definition: Mapping[str, Any], series: "pd.DataFrame | None" = No
         return _hub(name, spec, read_case_series(spec, Path(), frame), Path(), [])
 
 
+def _with_changes(hub: Hub, changes: Changes) -> Hub:
+    """The paths are those of the hub's own case file, as `save_case` would write it."""
+    document = case_document(hub)
+    with located(hub.name), hinting(document, changes):
+        spec = schema.parse(changed(document, changes))
+        built = _hub(hub.name, spec, read_case_series(spec, Path()), Path(), list(hub.notes))
+    same_steps = (built.steps, built.step_hours) == (hub.steps, hub.step_hours)
+    return replace(built, timestamps=built.timestamps or (hub.timestamps if same_steps else None))
+
+
 def _hub(name: str, spec: schema.Case, data: SeriesData, folder: Path, notes: list[str]) -> Hub:
+    if (expected := as_expected(spec)) is None:
+        return _assembled(name, spec, data, folder, notes)
+    hub = _assembled(name, as_it_happens(spec), data, folder, [*notes, *forecast_notes(spec)])
+    with located("by its forecasts"):
+        hub = replace(hub, forecast=_assembled(name, expected, data, folder, []))
+        as_foreseen(hub, 0)  # which refuses two that differ in more than their series
+    return hub
+
+
+def _assembled(name: str, spec: schema.Case, data: SeriesData, folder: Path, notes: list[str]) -> Hub:
     spec, on_rates, words = with_rates(spec, data, folder)
     notes = list(dict.fromkeys([*notes, *data.notes, *billing_notes(spec, data), *on_rates]))
     hub = replace(assemble(name, spec, data, tuple(notes)), rates=words)
@@ -58,7 +89,7 @@ def _hub(name: str, spec: schema.Case, data: SeriesData, folder: Path, notes: li
     return hub
 
 
-def _toml(text: str, guessed: bool) -> dict[str, Any]:
+def toml_document(text: str, guessed: bool) -> dict[str, Any]:
     try:
         return tomllib.loads(text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n"))
     except (ValueError, RecursionError) as error:

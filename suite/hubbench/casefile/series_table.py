@@ -4,8 +4,11 @@ import math
 from datetime import date
 from typing import Any, get_args
 
+import numpy as np
+
 from hubbench.casefile.scalars import number, shown, whole
 from hubbench.errors import suggestion
+from hubbench.hub import Array
 from hubbench.tables import day_rows, units
 from hubbench.tables.request import Column, Marking, Quantity, Where
 
@@ -13,15 +16,13 @@ _KEYS = (
     "column", "file", "scale", "offset", "min", "max", "energy", "sheet", "decimal", "unit", "cumulative", "where",
     "rows", "fill", "stamps",
 )  # fmt: skip
+_VALUE_KEYS = ("values", "scale", "offset", "min", "max")
 
 
 def series_table(table: dict[str, Any], quantity: Quantity | None) -> Column:
     """Raises ValueError."""
-    if unknown := [key for key in table if key not in _KEYS]:
-        raise ValueError(f"unknown key {unknown[0]!r}. {suggestion(str(unknown[0]), _KEYS)}")
-    least, most = _amount(table, "min", -math.inf), _amount(table, "max", math.inf)
-    if least > most:
-        raise ValueError(f"min {least:g} is above max {most:g}")
+    _require_keys(table, _KEYS)
+    least, most = _range(table)
     unit, cumulative = _unit(table.get("unit"), quantity), _switch(table, "cumulative")
     return Column(
         _name(table),
@@ -40,6 +41,30 @@ def series_table(table: dict[str, Any], quantity: Quantity | None) -> Column:
         stamps=_marking(table),
         has_scale="scale" in table,
     )
+
+
+def scaled_values(values: Array, table: dict[str, Any]) -> float | list[float]:
+    """Those of a table that holds its numbers itself. Raises ValueError."""
+    _require_keys(table, _VALUE_KEYS)
+    finite = np.isfinite(values)
+    scaled = _amount(table, "scale", 1.0) * np.where(finite, values, 0) + _amount(table, "offset", 0.0)
+    number(float(np.abs(scaled).max(initial=0)))
+    return np.where(finite, scaled, values).clip(*_range(table)).tolist()
+
+
+def _require_keys(table: dict[str, Any], known: tuple[str, ...]) -> None:
+    if "forecast" in table:
+        raise ValueError("this series takes no forecast")
+    if unknown := [key for key in table if key not in known]:
+        beside = " beside values" * ("values" in table)
+        raise ValueError(f"unknown key {unknown[0]!r}{beside}. {suggestion(str(unknown[0]), (*known, 'forecast'))}")
+
+
+def _range(table: dict[str, Any]) -> tuple[float, float]:
+    least, most = _amount(table, "min", -math.inf), _amount(table, "max", math.inf)
+    if least > most:
+        raise ValueError(f"min {least:g} is above max {most:g}")
+    return least, most
 
 
 def _amount(table: dict[str, Any], key: str, default: float) -> float:

@@ -1,15 +1,16 @@
 """A hub as one self-contained case file, with its series written in place."""
 
-from dataclasses import asdict, fields
+from dataclasses import asdict, dataclass, fields
 from typing import Any
 
 import numpy as np
 import tomli_w
 
 from hubbench.casefile.schema import FORMAT
-from hubbench.hub import Array, Converter, Hub, Input, Polynomial, SizePolynomial, Sizing, Storage, Table, Total
+from hubbench.hub import Array, Converter, Hub, Input, Polynomial, Series, SizePolynomial, Sizing, Storage, Table, Total
 from hubbench.hub.bills import Bill, PeakCharge, Tiers
 from hubbench.hub.keys import stated
+from hubbench.hub.series import with_forecasts
 
 _UNIT_HEAD = ("input", "always_on", "start_cost", "initially_on", "min_up_hours", "min_down_hours", "ramp")
 """Written first, even at their defaults, as in the texts that result folders hold. No new key belongs here."""
@@ -18,6 +19,14 @@ _STORE_HEAD = (
     "efficiency_basis", "loss_per_hour", "min_level", "initial_level", "final_level", "exclusive", "to",
 )  # fmt: skip
 """The same for a store."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Foreseen:
+    """It differs from every default, so it is always written."""
+
+    values: Series
+    forecast: Series
 
 
 def case_text(hub: Hub) -> str:
@@ -30,6 +39,7 @@ def case_document(hub: Hub) -> dict[str, Any]:
 
     Sweeps know a case by its text. So a new key appears only where it is used, and the rest keep their order.
     """
+    hub = with_forecasts(hub, _Foreseen)
     short = {charge.input: charge for charge in hub.peaks if _is_a_peak_price(charge)}
     document = {
         "format": FORMAT,
@@ -170,6 +180,8 @@ def _unless_default(part: Any, *keys: str) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {key: _plain(item) for key, item in value.items() if item is not None}
+    if isinstance(value, _Foreseen):
+        return _plain(vars(value))
     if hasattr(value, "_asdict"):
         return _plain(value._asdict())
     if isinstance(value, np.ndarray):

@@ -26,7 +26,7 @@ class Costs:
         self.yardsticks, self.verdict = yardsticks, verdict
         self.weights = np.broadcast_to(self.hub.weights, self.hub.steps)
         self.parts = dict.fromkeys([*PARTS, *["fixed_charges"] * bool(self.hub.bills)], 0.0)
-        self.parts |= {"stored": 0.0 for store in self.hub.storages if store.final_value is not None}
+        self.parts |= {"stored": 0.0} if any(store.final_value is not None for store in self.hub.storages) else {}
         self.turnover = 0.0
 
     def settle(self, states: Mapping[str, States], sizes: Mapping[str, float], claimed_cost: float | None) -> None:

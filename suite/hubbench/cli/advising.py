@@ -37,14 +37,14 @@ def advise(
     csv: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the breakpoints here.")] = None,
     pypsa: Annotated[Path | None, Option(metavar="FILE.py", help="Write them as PyPSA's links take them.")] = None,
     verbose: Annotated[bool, Option("--verbose", help="Add a line for each count, and each flow's values.")] = False,
+    changes: c.Set = None,
 ) -> None:
     """Find the fewest segments that keep the cost error in a bound."""
     from hubbench.advice import segments as advice
     from hubbench.advice.breakpoints import CSV_HEADER, breakpoints_in
     from hubbench.advice.pypsa_links import FIRST_LINE
-    from hubbench.casefile import load_case
 
-    bound, hub = _fraction(error), load_case(case)
+    bound, hub = _fraction(error), c.load(case, changes)
     if csv is not None and pypsa is not None and csv.resolve() == pypsa.resolve():
         raise InputError(f"{csv}: --csv and --pypsa need a file each.")
     for path, first_line in ((csv, ",".join(CSV_HEADER)), (pypsa, FIRST_LINE)):

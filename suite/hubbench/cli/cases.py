@@ -11,12 +11,11 @@ from hubbench.errors import InputError
 from hubbench.writing import write_new
 
 
-def check(case: c.CaseArgument) -> None:
+def check(case: c.CaseArgument, changes: c.Set = None) -> None:
     """Validate a case, and show how it was read."""
-    from hubbench.casefile import load_case
     from hubbench.casefile.description import outline
 
-    hub = load_case(case)
+    hub = c.load(case, changes)
     print("\n".join(outline(hub)))
     for note in hub.notes:
         c.say(f"warning: {note}")

@@ -7,7 +7,7 @@ import textwrap
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Option
 
@@ -16,6 +16,9 @@ from hubbench.clock import INTERRUPT
 from hubbench.errors import InputError
 from hubbench.options import BREAKPOINTS, DEFAULT_SEGMENTS, ENCODINGS
 from hubbench.writing import probe
+
+if TYPE_CHECKING:
+    from hubbench.hub import Hub
 
 CaseArgument = Annotated[str, Argument(metavar="CASE", help="A case file, or the name of a bundled case.")]
 Segments = Annotated[int | None, Option(help=f"Segments per curve, for milp.  [default: {DEFAULT_SEGMENTS}]")]
@@ -32,7 +35,19 @@ Threads = Annotated[int | None, Option(help="Parts of a long horizon solved at o
 Advance = Annotated[
     float | None, Option(metavar="HOURS", help="How much of each rolling plan is kept.  [default: half]")
 ]
+Set = Annotated[
+    list[str] | None,
+    Option("--set", metavar="PATH=VALUE", help="Read the case with another value, as in inputs.gas.price=60."),
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
+
+
+def load(case: str | Path, assignments: list[str] | None) -> "Hub":
+    """A case with the changes of `--set`."""
+    from hubbench.casefile import load_case
+    from hubbench.casefile.changes import changes_in
+
+    return load_case(case, changes_in(assignments or ()))
 
 
 def comma_list(listed: str) -> list[str]:

@@ -20,16 +20,16 @@ def export(
     encoding: c.Encoding = None,
     breakpoints: c.Breakpoints = None,
     no_reduce: Annotated[bool, Option("--no-reduce", help="Changes nothing: an export is always literal.")] = False,
+    changes: c.Set = None,
 ) -> None:
     """Write the literal LP or MILP as .mps or .lp, or the exact model as .nl."""
-    from hubbench.casefile import load_case
     from hubbench.export.files import FIRST_LINE, model_file
 
     if method is None:
         method = "nlp" if file.suffix.lower() == ".nl" else "milp"
     options = Options.of(method, segments=segments, encoding=encoding, breakpoints=breakpoints)
     c.require_writable(file, FIRST_LINE)
-    hub = load_case(case)
+    hub = c.load(case, changes)
     with c.solving():
         written = model_file(hub, options, file.suffix)
         write_whole(file, written.content)
@@ -46,9 +46,9 @@ def library(
     gap: c.Gap = DEFAULT_GAP,
     time_limit: c.TimeLimit = 30.0,
     work_limit: c.WorkLimit = None,
+    changes: c.Set = None,
 ) -> None:
     """Write cases as .nl and .mps files, with a table of their sizes, optima and bounds."""
-    from hubbench.casefile import load_case
     from hubbench.casefile.library import bundled, locate_all
     from hubbench.export.files import FIRST_LINE
     from hubbench.export.library import COLUMNS, INDEX, instances
@@ -61,7 +61,7 @@ def library(
     for path in locate_all(cases) if cases else bundled().values():
         if not paths.setdefault(path.stem, path).samefile(path):
             raise InputError(f"{paths[path.stem]} and {path} would get the same file names. Rename one.")
-    planned = instances({stem: load_case(path) for stem, path in paths.items()}, counts)
+    planned = instances({stem: c.load(path, changes) for stem, path in paths.items()}, counts)
     if out.is_file():
         raise InputError(f"{out}: this is a file. Give --out a folder.")
     out.mkdir(parents=True, exist_ok=True)

@@ -17,15 +17,15 @@ def matrices(
     case: c.CaseArgument,
     segments: Annotated[int, Option(help="Segments per curve.")] = 2,
     breakpoints: c.Breakpoints = None,
+    changes: c.Set = None,
 ) -> None:
     """Print the paper's matrices with row and column names."""
-    from hubbench.casefile import load_case
     from hubbench.matrices.system import build_matrices
     from hubbench.methods.recipes import segmented_curves
     from hubbench.options import Options
 
     Options.of(segments=segments, breakpoints=breakpoints)
-    hub = load_case(case)
+    hub = c.load(case, changes)
     built = build_matrices(hub, segmented_curves(hub, segments, breakpoints, literal=False))
     for name, incidence in built.port_branch_incidence.items():
         _print(f"A[{name}], port-branch incidence (eq. 27-28)", incidence)

@@ -22,9 +22,9 @@ def periods(
     case: c.CaseArgument,
     days: Annotated[int, Option(help="How many days to write, the peak days among them.")],
     out: Annotated[Path, Option(metavar="FILE", help="The case file to write. It must not exist.")],
+    changes: c.Set = None,
 ) -> None:
     """Write a case of weighted typical days that keeps the peak days."""
-    from hubbench.casefile import load_case
     from hubbench.casefile.writing import case_text
     from hubbench.periods.typical import NO_BOUND, typical_days
 
@@ -33,7 +33,7 @@ def periods(
     if not out.parent.is_dir():
         raise InputError(f"{out}: its folder does not exist.")
     probe(out)
-    hub = load_case(case)
+    hub = c.load(case, changes)
     for note in hub.notes:
         c.say(f"warning: {note}")
     typical = typical_days(hub, days)

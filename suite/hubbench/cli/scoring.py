@@ -31,12 +31,12 @@ def score(
     threads: c.Threads = None,
     as_json: c.Json = False,
     verbose: Annotated[bool, Option("--verbose", help="Add the numbers step by step.")] = False,
+    changes: c.Set = None,
 ) -> None:
     """Put any tool's dispatch through the true curves."""
-    from hubbench.casefile import load_case
     from hubbench.solving import scoring
 
-    columns, hub = _mapping(column or []), load_case(case)
+    columns, hub = _mapping(column or []), c.load(case, changes)
     with c.solving():
         found = scoring.score(
             hub,

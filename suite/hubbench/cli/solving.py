@@ -48,13 +48,14 @@ def solve(
         float | None, Option(metavar="HOURS", help="Plan so far ahead, again and again. --replay closes the loop.")
     ] = None,
     advance: c.Advance = None,
+    changes: c.Set = None,
 ) -> None:
     """Solve one case by one method."""
     import hubbench
     from hubbench.report.long_solves import gap_advice, what_is_proven
     from hubbench.report.tables import csv_text
 
-    hub = hubbench.load_case(case)
+    hub = c.load(case, changes)
     if schedule is not None:
         c.require_writable(schedule, rb"step,.*->")
     limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "work_limit": work_limit, "threads": threads}

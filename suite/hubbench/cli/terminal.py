@@ -20,6 +20,8 @@ _QUIET_SECONDS = 2.0
 
 _REDRAW_SECONDS = 0.25
 
+_BAR_WIDTH = 20
+
 _ONE_PRESS_SECONDS = 0.05
 """A wrapper such as `timeout` passes on a signal that the process has had already. That is no second Ctrl-C."""
 
@@ -36,6 +38,10 @@ def progress_text(seconds: float, cost: float, dual_bound: float) -> str:
     known = math.isfinite(cost) and math.isfinite(dual_bound) and cost != 0
     parts.append(f"gap {100 * max(cost - dual_bound, 0) / abs(cost):.2g} %" if known else "gap -")
     return "  ".join(parts)
+
+
+def activity_text(seconds: float, activity: progress.Activity) -> str:
+    return f"{seconds:.0f} s  [{'#' * int(_BAR_WIDTH * activity.done):{_BAR_WIDTH}}]  {activity.name}"
 
 
 def _amount(money: float) -> str:
@@ -88,7 +94,7 @@ def showing_progress() -> Iterator[None]:
                 _draw(descriptor, "Stopping, to keep the best schedule. Ctrl-C again ends at once.")
             elif (seconds := time.perf_counter() - began) >= _QUIET_SECONDS:
                 activity = progress.activity()
-                _draw(descriptor, f"{seconds:.0f} s  {activity}" if activity else progress_text(seconds, *latest))
+                _draw(descriptor, activity_text(seconds, activity) if activity else progress_text(seconds, *latest))
 
     painter = threading.Thread(target=redraw, daemon=True)
     painter.start()

@@ -17,13 +17,13 @@ def verify(
     gap: c.Gap = REFERENCE_GAP,
     time_limit: c.TimeLimit = DEFAULT_TIME_LIMIT,
     work_limit: c.WorkLimit = None,
+    changes: c.Set = None,
 ) -> None:
     """Solve cases and compare with their references."""
-    from hubbench.casefile import load_case
     from hubbench.casefile.library import locate_all
     from hubbench.solving.verification import compare_with
 
-    hubs = [load_case(path) for path in locate_all(cases)]
+    hubs = [c.load(path, changes) for path in locate_all(cases)]
     if not any(hub.references for hub in hubs):
         raise InputError(f"{', '.join(cases)}: no references to compare with.")
     verdicts = []

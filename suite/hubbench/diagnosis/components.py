@@ -105,7 +105,7 @@ def _held(hub: Hub, unit: Converter) -> Array:
 
 
 def _ramps_from_its_load(hub: Hub, unit: Converter) -> Array:
-    """The steps in which the load before the first can still keep the unit from an end of its range, or from stopping."""
+    """The steps in which the load before the first may keep the unit from an end of its range, or from a stop."""
     position = np.arange(hub.steps) % hub.period_length
     far = max(abs(end - (unit.initial_load or 0.0)) for end in unit.load_range)
     ramping = unit.ramp is not None and position * hub.step_hours * unit.ramp < far

@@ -36,6 +36,7 @@ def with_design(hub: Hub, sizes: Mapping[str, float]) -> Hub:
         design=hub.design | design,
         investment=hub.investment + investment,
         references=(),
+        forecast=hub.forecast and with_design(hub.forecast, sizes),
     )
 
 

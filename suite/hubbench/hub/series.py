@@ -6,8 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from hubbench.errors import InputError
+from hubbench.hub.components import Series
 from hubbench.hub.functions import Array
 from hubbench.hub.system import Hub
+
+_NO_SERIES = ("references", "origins", "timestamps", "design")
 
 
 def all_series(hub: Hub) -> dict[str, Array]:
@@ -19,14 +23,41 @@ def all_series(hub: Hub) -> dict[str, Array]:
             found[" ".join(path)] = values
         return values
 
-    _mapped(hub, collect, ())
+    _mapped(replace(hub, forecast=None), collect, ())
     return found
 
 
 def at_steps(hub: Hub, steps: Array) -> Hub:
     """The hub over these steps, in this order."""
     stamps = hub.timestamps and tuple(hub.timestamps[step] for step in steps)
-    return replace(_mapped(hub, lambda _, values: values[steps], ()), steps=len(steps), timestamps=stamps)
+    cut = _mapped(replace(hub, forecast=None), lambda _, values: values[steps], ())
+    return replace(cut, steps=len(steps), timestamps=stamps, forecast=hub.forecast and at_steps(hub.forecast, steps))
+
+
+def as_foreseen(hub: Hub, known: int) -> Hub:
+    """The hub with its true values in so many first steps, and its forecasts after them."""
+    return with_forecasts(hub, lambda true, expected: np.where(np.arange(hub.steps) < known, true, expected))
+
+
+def with_forecasts(hub: Hub, join: Callable[[Series, Series], Any]) -> Hub:
+    """The hub with each series that differs from its forecast replaced by the two joined."""
+    return hub if hub.forecast is None else _joined(replace(hub, forecast=None), hub.forecast, join, hub.name)
+
+
+def _joined(true: Any, expected: Any, join: Callable[[Series, Series], Any], name: str) -> Any:
+    if (true is None) != (expected is None):
+        raise InputError(f"{name}: its input_factor is 0 in some step of the series or its forecast, but not of both.")
+    if isinstance(true, np.ndarray | float):
+        return true if np.all(true == expected) else join(true, expected)
+    if isinstance(true, dict):
+        return {key: _joined(item, expected.get(key, item), join, name) for key, item in true.items()}
+    if isinstance(true, tuple) and true and is_dataclass(true[0]):
+        pairs = zip(true, expected, strict=True)
+        return tuple(_joined(part, other, join, getattr(part, "name", name)) for part, other in pairs)
+    if is_dataclass(true) and not isinstance(true, type):
+        names = (f.name for f in fields(true) if f.name not in _NO_SERIES)
+        return replace(true, **{key: _joined(getattr(true, key), getattr(expected, key), join, name) for key in names})
+    return true
 
 
 def _mapped(value: Any, change: Callable[[tuple[str, ...], Array], Array], path: tuple[str, ...]) -> Any:

@@ -84,6 +84,8 @@ class Hub:
     bills: tuple[Bill, ...] = ()
     rates: dict[str, tuple[str, ...]] = field(default_factory=dict)
     """The sentences that say what each input's `tariff` was. No solve reads them."""
+    forecast: "Hub | None" = None
+    """The same hub with each series as it is expected, if any has a forecast. Only rolling plans read it."""
 
     def __repr__(self) -> str:
         return (

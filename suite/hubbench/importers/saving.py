@@ -103,8 +103,10 @@ class _Columns:
         """The table with a column's name in the place of each list whose key takes a `series`."""
         found = dict(table)
         for key, value in table.items():
-            place = prefix if key in ("outputs", "auxiliary", "per") else f"{prefix} {key}"
-            if isinstance(value, Mapping):
+            place = prefix if key in ("outputs", "auxiliary", "per", "values") else f"{prefix} {key}"
+            if isinstance(value, Mapping) and key in series and "forecast" in value:
+                found[key] = self._foreseen(value, place)
+            elif isinstance(value, Mapping):
                 found[key] = self.named(value, place, value.keys() if key == "per" else series)
             elif key == "tiers":
                 found[key] = [self._tier(tier, f"{place} {number}") for number, tier in enumerate(value, 1)]
@@ -112,6 +114,10 @@ class _Columns:
                 values = np.asarray(value, dtype=float)
                 found[key] = self._column(place, values) if np.isfinite(values).all() else values.tolist()
         return found
+
+    def _foreseen(self, table: Mapping[str, Any], place: str) -> dict[str, Any]:
+        named = self.named(table, place, table.keys())
+        return {"column": named.pop("values")} | named if isinstance(named["values"], str) else named
 
     def _tier(self, tier: Any, prefix: str) -> Any:
         table = tier if isinstance(tier, Mapping) else dict(zip(("from", "price"), tier, strict=True))

@@ -102,7 +102,8 @@ def _around(hub: Hub, count: int, kept: peaks.Peaks, merged: dict[str, float]) -
 
 def _as_periods(hub: Hub, days: Array, weights: Array) -> Hub:
     """These days, each independent of the others."""
-    reduced = replace(at_steps(hub, days.ravel()), weights=weights.ravel(), period_steps=days.shape[1], references=())
+    reduced = at_steps(replace(hub, references=(), forecast=None), days.ravel())
+    reduced = replace(reduced, weights=weights.ravel(), period_steps=days.shape[1])
     if hub.period_steps is not None:
         return reduced
     converters = (_from_any_state(_with_daily_starts(hub, unit)) for unit in reduced.converters)
@@ -213,6 +214,8 @@ def _notes(hub: Hub, asked: int, written: int, merged: dict[str, float]) -> list
         )
     if limited := [repr(t.name) for t in hub.totals if t.is_limited]:
         notes.append(f"The limits of {', '.join(limited)} hold for the weighted sum, and may bind more or less.")
+    if hub.forecast is not None:
+        notes.append("The forecasts are left out.")
     if hub.period_steps is not None:
         return notes
     if hub.storages:

@@ -18,7 +18,9 @@ class Run(NamedTuple):
 def follow(unit: Converter, wanted: Array, planned_on: Array, noise: float) -> Run:
     """Run at the nearest load that the unit allows, or off if that is nearer. `wanted` has a row per set-point."""
     most, k = unit.maximum * np.broadcast_to(unit.availability, wanted.shape[1]), unit.capacity_scale
-    nearest = k * (nearest_in_region(unit, wanted / k, most) if unit.quadratic else (wanted / k).clip(unit.minimum, most))
+    nearest = k * (
+        nearest_in_region(unit, wanted / k, most) if unit.quadratic else (wanted / k).clip(unit.minimum, most)
+    )
     on = most >= unit.minimum - noise
     if unit.switchable:
         miss, load = np.linalg.norm(nearest - wanted, axis=0), np.linalg.norm(wanted, axis=0)

@@ -37,7 +37,7 @@ def with_closed_loop(
     loop = _ClosedLoop(hub, options, planner, on_plan)
     try:
         for views in runs:
-            loop.run_to_the_end(views)
+            planner.run_to_the_end(views, loop.run)
     except MemoryError:
         return replace(result, warnings=(*result.warnings, "The replay did not finish. It ran out of memory."))
     except Stopped as stop:
@@ -62,26 +62,10 @@ class _ClosedLoop:
         self.history = History(hub, _supply(hub, options, on_plan))
         self.replays, self.caveats = dict[int, Replay](), list[str]()
 
-    def run_to_the_end(self, views: list[View]) -> None:
-        """A linear plan may put off a final level until the true curves cannot reach it.
-
-        The first plan that sees the end is then repaired whole.
-        """
-        last = next(view for view in views if view.end == views[-1].end)
-        for view in views:
-            try:
-                self._run(view)
-            except Stopped:
-                if view.start <= last.start or INTERRUPT.is_set():
-                    raise
-                self.replays = {start: replay for start, replay in self.replays.items() if start < last.start}
-                self._run(last._replace(kept=last.end))
-                self.caveats.append("Later plans could not reach the end, so the first that saw it was kept whole.")
-                return
-
-    def _run(self, view: View) -> None:
+    def run(self, view: View) -> None:
         """A repair sees the later steps that a start or a stop can bind, and any outage that a unit would run into."""
         hub = self._hub
+        self.replays = {start: replay for start, replay in self.replays.items() if start < view.start}
         end = min(view.kept + _binding_steps(hub), view.end) if view.kept % hub.period_length else view.kept
         self._run_seeing(view, end)
         while (step := self.history.dead_end(view.kept)) is not None and step >= end:
@@ -89,11 +73,14 @@ class _ClosedLoop:
 
     def _run_seeing(self, view: View, end: int) -> None:
         hub = self._hub
-        with progress.doing(f"running step {view.start + 1:,} of {hub.steps:,} on the true curves"):
+        with progress.doing(
+            f"running step {view.start + 1:,} of {hub.steps:,} on the true curves", view.start / hub.steps
+        ):
             planned = self._planner.plan(self.history, view)._dispatch
             assert planned is not None
             self._on_plan()
-            seen = self.history.inherited(view.start, end, overdraw=True)
+            end = min(end, view.start + planned.hub.steps)
+            seen = self.history.inherited(view._replace(end=end), overdraw=True)
             plan = Plan.of(planned).first(end - view.start)
             replay, repair, _ = replayed_and_repaired(seen, plan, self._options, quick=is_long(hub))
             if repair is None and is_long(hub):
@@ -101,6 +88,9 @@ class _ClosedLoop:
             if repair is None and seen.steps_after and (less := owing_what_it_can(seen, self._options.certified())):
                 repair = replayed_and_repaired(less, plan, self._options)[1]
             self.replays[view.start] = _kept(replay, view)
+        if repair is None and hub.forecast and view.kept < end and not INTERRUPT.is_set():
+            self._run_seeing(view, view.kept)  # it may be the forecast that the true curves cannot meet
+            return
         if INTERRUPT.is_set():
             raise interrupted(hub, view)
         if repair is None:

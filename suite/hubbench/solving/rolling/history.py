@@ -7,10 +7,11 @@ import numpy as np
 from hubbench.formulation.commitment import is_ramped
 from hubbench.hub import Array, Converter, Hub, Storage
 from hubbench.hub.dispatch import Dispatch, Levels
-from hubbench.hub.series import at_steps
+from hubbench.hub.series import as_foreseen, at_steps
 from hubbench.hub.system import ports_of
 from hubbench.solving.rolling.bills import BillSoFar
 from hubbench.solving.rolling.supply import Supply
+from hubbench.solving.rolling.views import View
 
 _NOISE = 1e-7
 """A load that exceeds a stop ramp by less than this share of the typical flow meets it."""
@@ -20,7 +21,8 @@ class History:
     """`dispatch` covers the whole horizon. Only the steps before a plan's first are read."""
 
     def __init__(self, hub: Hub, supply: Supply) -> None:
-        self._supply, self._ramped = supply, {unit.name for unit in hub.converters if is_ramped(hub, unit)}
+        units = *hub.converters, *(hub.forecast or hub).converters
+        self._supply, self._ramped = supply, {unit.name for unit in units if is_ramped(hub, unit)}
         levels = {store.name: Levels(*np.zeros((2, hub.steps))) for store in hub.storages}
         self._hub, self.dispatch = hub, Dispatch(hub, np.zeros((len(hub.branches), hub.steps)), {}, levels)
 
@@ -34,12 +36,14 @@ class History:
             for kept, planned in zip(whole.levels[name], levels, strict=True):
                 kept[start:end] = planned[:count]
 
-    def inherited(self, start: int, end: int, *, overdraw: bool = False) -> Hub:
+    def inherited(self, view: View, *, overdraw: bool = False) -> Hub:
         """The hub over some steps of one period, or over whole ones, from the state that earlier steps have left.
 
-        With `overdraw`, a total may exceed its max for as long as later steps could take that back.
+        Beyond the steps that are kept, it has the forecasts. With `overdraw`, a total may exceed its max for as long as
+        later steps could take that back.
         """
-        hub, seen = self._hub, at_steps(self._hub, np.arange(start, end))
+        hub, (start, kept, end) = self._hub, view
+        seen = as_foreseen(at_steps(hub, np.arange(start, end)), kept - start)
         past = slice(start - start % hub.period_length, start)
         return replace(
             BillSoFar(self.dispatch, start, end, self._supply).within(seen, overdraw=overdraw),
@@ -53,11 +57,11 @@ class History:
         )
 
     def dead_end(self, kept: int, *, states: bool = True) -> int | None:
-        """The first step in which a unit will be less available than its minimum up time and its ramps allow.
+        """The first step in which a unit is expected to be less available than its minimum up time and its ramps allow.
 
         The steps before `kept` are done. Without `states`, units that switch have no rules, as in `lp`.
         """
-        hub = self._hub
+        hub = self._hub.forecast or self._hub
         past = slice(kept - kept % hub.period_length, kept)
         limited = (u for u in hub.converters if _may_strand(u) and (states or not u.switchable))
         later = slice(kept, past.start + hub.period_length)

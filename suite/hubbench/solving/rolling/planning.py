@@ -42,23 +42,30 @@ class RollingPlanner:
         self._hub, self._options, self._count, self._on_plan = hub, options, count, on_plan
         self._ends, self.made = CLOCK.now() + options.time_limit, list[Result]()
         self.work, self.timed_out = 0.0, False
-        self._lengthened = set[int]()
+        self._lengthened, self._shortened, self._kept_whole = set[int](), set[int](), False
 
     def plan(self, history: History, view: View) -> Result:
-        """It has a schedule. Raises `Stopped` otherwise."""
-        for seen in filter(None, self._ever_looser(history, view)):
-            if (found := self._solved(seen, view)).status != "infeasible":
-                break
+        """It has a schedule, if need be for less of a forecast that cannot be met. Raises `Stopped` otherwise."""
+        found = self._first_with_a_schedule(history, view)
+        while found.status in ("infeasible", "unbounded") and self._hub.forecast and view.kept < view.end:
+            self._shortened.add(view.start)
+            found = self._first_with_a_schedule(history, view := view._replace(end=(view.kept + view.end) // 2))
         if not found.solved:
             raise self._stopped(found, view)
         self.made.append(replace(found, _dispatch=None))
         return found
 
+    def _first_with_a_schedule(self, history: History, view: View) -> Result:
+        for seen in filter(None, self._ever_looser(history, view)):
+            if (found := self._solved(seen, view)).status != "infeasible":
+                break
+        return found
+
     def _ever_looser(self, history: History, view: View) -> Iterator[Hub | None]:
         """Before the end, a plan that cannot keep to its share of the totals may leave more to later ones."""
-        yield history.inherited(view.start, view.end)
+        yield history.inherited(view)
         if self._hub.totals and view.end < self._hub.steps:
-            yield (seen := history.inherited(view.start, view.end, overdraw=True))
+            yield (seen := history.inherited(view, overdraw=True))
             self._on_plan()
             yield owing_what_it_can(seen, self._options)
             yield owing_nothing(seen)
@@ -82,6 +89,22 @@ class RollingPlanner:
                 allowed = min(allowed, _LATE_WORK)
             else:
                 allowed = most if found.status == "infeasible" else min(_LONGER * allowed, most)
+
+    def run_to_the_end(self, views: list[View], run: Callable[[View], None]) -> None:
+        """Plans may put off a final level until the true curves, or the true series, cannot reach it.
+
+        The first plan that sees the end is then kept whole.
+        """
+        last = next(view for view in views if view.end == views[-1].end)
+        for view in views:
+            try:
+                run(view)
+            except Stopped:
+                if view.start <= last.start or INTERRUPT.is_set():
+                    raise
+                run(last._replace(kept=last.end))
+                self._kept_whole = True
+                return
 
     def lengthened(self, view: View, step: int) -> View:
         """The view, up to and with this step."""
@@ -112,6 +135,11 @@ class RollingPlanner:
                 f"{len(self._lengthened):,} of the plans looked further ahead, up to a fall in a unit's availability "
                 "that its minimum up time or its ramps would have run into."
             )
+        if self._shortened:
+            yield f"{len(self._shortened):,} of the plans could not meet their forecast, and looked less far ahead."
+        if self._kept_whole:
+            known = ", with the true series in place of their forecasts" * bool(self._hub.forecast)
+            yield f"Later plans could not reach the end, so the first that saw it was kept whole{known}."
 
     def _stopped(self, found: Result, view: View) -> Stopped:
         """The first plan is a relaxation of the case. Any other may only have inherited a bad state."""
@@ -141,13 +169,18 @@ def solve_rolling(
             f"rolling: the size of {hub.sized[0].name} is open, and no plan of some hours can choose it. "
             "Solve the case without --rolling first, and hold its design with --sizes."
         )
-    began, views = CLOCK.now(), [view for run in foresight.runs(hub, to_the_end=True) for view in run]
-    history = History(hub, later_supply(hub, options) if len(views) > 1 else {})
-    planner, hours = RollingPlanner(hub, options, len(views), on_plan), foresight.hours
+    hub = replace(hub, forecast=None) if foresight.perfect else hub
+    began, runs = CLOCK.now(), list(foresight.runs(hub, to_the_end=hub.forecast is None))
+    history = History(hub, later_supply(hub, options) if (count := sum(map(len, runs))) > 1 else {})
+    planner, hours = RollingPlanner(hub, options, count, on_plan), foresight.hours
+
+    def run(view: View) -> None:
+        with progress.doing(f"planning step {view.start + 1:,} of {hub.steps:,}", view.start / hub.steps):
+            _carry_out(planner, history, view, states=options.method != "lp")
+
     try:
-        for view in views:
-            with progress.doing(f"planning step {view.start + 1:,} of {hub.steps:,}"):
-                _carry_out(planner, history, view, states=options.method != "lp")
+        for views in runs:
+            planner.run_to_the_end(views, run)
     except Stopped as stop:
         return result_of(hub.name, options, stop.status, message=str(stop), warnings=hub.notes, **hours)
     building = sum(plan.build_seconds or 0.0 for plan in planner.made)

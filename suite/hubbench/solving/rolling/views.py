@@ -20,11 +20,12 @@ class View(NamedTuple):
 
 @dataclass(frozen=True)
 class Foresight:
-    """A plan sees `view` steps, of which the first `advance` are kept."""
+    """A plan sees `view` steps, of which the first `advance` are kept. If `perfect`, it ignores any forecast."""
 
     view: int
     advance: int
     step_hours: float
+    perfect: bool = False
 
     @property
     def hours(self) -> dict[str, float]:
