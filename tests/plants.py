@@ -45,7 +45,7 @@ def with_weather_and_ends(case, seed):
     for name, unit in case["converters"].items():
         if "standby" in name:
             continue
-        unit |= plant.some(0.6, capacity_scale=plant.pick(plant.series(0.9, 1.15), plant.series(0.9, 1.15), 1.6))
+        unit |= plant.some(0.6, capacity_scale=plant.pick(plant.series(0.9, 1.15), plant.series(0.9, 1.15), 1.2))
         if unit.get("initially_on") and "availability" not in unit:
             most = unit.get("max_input") or unit.get("max_output") or unit["region"][1][0]
             unit |= plant.some(0.7, initial_load=plant.pick(0.45, 0.7, 1) * most)

@@ -18,7 +18,7 @@ from hubbench.writing import write_whole
 
 if TYPE_CHECKING:
     from hubbench.hub import Hub
-    from hubbench.solving.result import Result
+    from hubbench.solving.result import MarginalCosts, Result
 
 
 def solve(
@@ -42,12 +42,16 @@ def solve(
         Path | None, Option(metavar="RESULT.json", help="Hold the sizes of an earlier `solve --json`.")
     ] = None,
     verbose: Annotated[
-        bool, Option("--verbose", help="Add the phases of the search and, with --replay, each step's numbers.")
+        bool,
+        Option("--verbose", help="Add the phases of the search, and each step's numbers of a replay or --marginal."),
     ] = False,
     rolling: Annotated[
         float | None, Option(metavar="HOURS", help="Plan so far ahead, again and again. --replay closes the loop.")
     ] = None,
     advance: c.Advance = None,
+    marginal: Annotated[
+        bool, Option("--marginal", help="Add the price of one more unit of each demand, and of each total's limit.")
+    ] = False,
     changes: c.Set = None,
 ) -> None:
     """Solve one case by one method."""
@@ -66,6 +70,7 @@ def solve(
         "breakpoints": breakpoints,
         "rolling": rolling,
         "advance": advance,
+        "marginal": marginal,
     }
     if gap == DEFAULT_GAP and rolling is None and (advice := gap_advice(hub, method, reduce=reduce)):
         c.say(advice)
@@ -73,7 +78,10 @@ def solve(
         result = hubbench.solve(hub, method, reduce=reduce, replay=replay, sizes=sizes, **choices, **limits)
     frame = result.schedule
     if as_json:
-        print(json.dumps(result.to_dict() | dict.fromkeys(FIGURES * (replay and not result.replay)), allow_nan=False))
+        missing = FIGURES * (replay and not result.replay) + ("marginal_costs",) * (
+            marginal and result.marginal_costs is None
+        )
+        print(json.dumps(result.to_dict() | dict.fromkeys(missing), allow_nan=False))
     elif result.replay is None:
         _print_result(hub, result)
     else:
@@ -84,6 +92,8 @@ def solve(
     if not (as_json or result.replay) and (sentence := what_is_proven(hub, result, held=sizes is not None)):
         print()
         c.paragraph(sentence)
+    if result.marginal_costs is not None and not as_json:
+        _print_marginal_costs(hub, result.marginal_costs, verbose)
     if verbose and result._phases:
         (c.say if as_json else print)(_phases_text(result))
     for warning in result.warnings:
@@ -136,6 +146,15 @@ def _print_result(hub: "Hub", result: "Result", brief: bool = False) -> None:
         )
     if (bill := bill_table(hub, result.bill or (), "The bill")) is not None:
         print(f"\n{(bill.excerpt or bill).plain()}")
+
+
+def _print_marginal_costs(hub: "Hub", costs: "MarginalCosts", verbose: bool) -> None:
+    from hubbench.report import marginal
+
+    for table in filter(None, (marginal.by_demand(hub, {"": costs}), marginal.by_step(hub, costs, verbose))):
+        print(f"\n{table.caption}\n{table.plain()}")
+    print()
+    c.paragraph(" ".join([*marginal.about_limits(hub, costs), marginal.LOCAL, *marginal.about_gaps([costs])]))
 
 
 def _phases_text(result: "Result") -> str:

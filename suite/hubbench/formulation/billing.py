@@ -3,8 +3,8 @@
 So every rule of a bill is stated once, in `tariffs.py`. Its rows, and its value for a given schedule, both follow.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -57,6 +57,14 @@ class Amounts(NamedTuple):
     most: Array
 
 
+class Limit(NamedTuple):
+    """The rows that limit a total in each billing period. A unit of its meter is `unit` of the total."""
+
+    meter: Meter
+    rows: Array
+    unit: float
+
+
 class Extreme(NamedTuple):
     """Columns that, times `scale`, are the greatest of some sums. With binaries to be `chosen`, they are the least."""
 
@@ -83,6 +91,8 @@ class Billing:
     extremes: tuple[Extreme, ...] = ()
     dearest: float = 0.0
     """The most that a peak is worth, times the hours of a step. A window keeps only this."""
+    limits: Mapping[str, Limit] = field(default_factory=dict)
+    """By the name of each total that has any."""
 
     @cached_property
     def peak_columns(self) -> Array:
@@ -127,7 +137,8 @@ class Billing:
     def read(self, x: Array) -> Array:
         """Copy x with the meters set from the flows, and all that follows from them."""
         x = x.copy()
-        for meter in (*(each.meter for each in self.peaks), *(each.meter for each in self.amounts)):
+        metered: list[Peaks | Amounts | Limit] = [*self.peaks, *self.amounts, *self.limits.values()]
+        for meter in (each.meter for each in metered):
             x[meter.columns] = meter.value.at(x)
         return self.least(x)
 

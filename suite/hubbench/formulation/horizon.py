@@ -29,7 +29,7 @@ def over_time(
     groups = twins.twins_of(hub, curves) if order_twins else []
     horizon = _Horizon(hub, [reach.clip(c, hub.component(c.component)) for c in curves], reach, segmented)
     builder, periods = horizon.builder, horizon.periods
-    horizon.add_flow_equations()
+    demands = horizon.add_flow_equations()
     if isinstance(hub, buses.BusHub):
         buses.add_balances(builder, hub, horizon.columns)
     sizes = horizon.add_sizes()
@@ -63,9 +63,8 @@ def over_time(
     links = (*open_links, *(design.investment for design in sizes.values() if design.investment))
     fleets = tuple(fleet for fleet in timed if fleet is not None)
     switches = {name: run.switches for name, run in runs.items()}
-    return builder, Layout(
-        hub, reach, horizon.matrices, horizon.columns, links, levels, charging, sizes, billing, groups, fleets, switches
-    )
+    parts = links, levels, charging, sizes, billing, groups, fleets, switches, demands
+    return builder, Layout(hub, reach, horizon.matrices, horizon.columns, *parts)
 
 
 class _Horizon:
@@ -128,8 +127,8 @@ class _Horizon:
             flow=flow[:, None],
         )
 
-    def add_flow_equations(self) -> None:
-        """Eq. 43 in every step. The limits of V_in and V_out are the bounds of the rows of X and Y."""
+    def add_flow_equations(self) -> dict[str, Array]:
+        """Eq. 43 in every step. The limits of V_in and V_out bound the rows of X and Y. Returns the demands' rows."""
         hub, builder, equations = self.hub, self.builder, self.matrices.flow_equations
         count = len(equations.rows)
         lower, upper = np.zeros((count, hub.steps)), np.zeros((count, hub.steps))
@@ -146,6 +145,7 @@ class _Horizon:
             values[entry] = 0
             builder.add(rows[row], self.columns[column], series)
         builder.add(rows[block.row], self.columns[block.col], values)
+        return {sink.name: rows[n] for n, sink in enumerate(hub.outputs, len(hub.inputs)) if sink.demand is not None}
 
     def add_sizes(self) -> dict[str, SizeColumns]:
         investments = {curve.component: curve for curve in self.curves if curve.drive == INVESTMENT}

@@ -40,6 +40,8 @@ class Layout:
     fleets: tuple[Fleet, ...]
     switches: dict[str, Array]
     """The columns of each unit's starts and stops."""
+    demands: dict[str, Array]
+    """The rows that meet each demand."""
 
     def tidy(self, x: Array) -> Array:
         """Copy x without rounding residue, and without paying for a peak, a unit or a cold start that it lacks."""

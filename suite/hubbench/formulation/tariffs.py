@@ -7,7 +7,17 @@ from itertools import zip_longest
 import numpy as np
 
 from hubbench.formulation.affine import ONE, Affine
-from hubbench.formulation.billing import Amounts, Billing, Extreme, Peaks, add_greatest, add_least, add_meter
+from hubbench.formulation.billing import (
+    Amounts,
+    Billing,
+    Extreme,
+    Limit,
+    Meter,
+    Peaks,
+    add_greatest,
+    add_least,
+    add_meter,
+)
 from hubbench.formulation.problem import SHARED, Builder
 from hubbench.formulation.reach import Reach
 from hubbench.formulation.sums import Sums
@@ -26,13 +36,14 @@ def add_tariffs(builder: Builder, hub: Hub, reach: Reach, flows: dict[str, Affin
     for bill in hub.bills:
         tariffs.add_bill(bill)
     dearest = hub.step_hours * max((float(peaks.worth.max()) for peaks in tariffs.peaks), default=0.0)
-    return Billing(tuple(tariffs.peaks), tuple(tariffs.amounts), tuple(tariffs.extremes), dearest)
+    return Billing(tuple(tariffs.peaks), tuple(tariffs.amounts), tuple(tariffs.extremes), dearest, tariffs.limits)
 
 
 class _Tariffs:
     def __init__(self, builder: Builder, hub: Hub, reach: Reach, flows: dict[str, Affine]) -> None:
         self._builder, self._hub, self._reach, self._flows = builder, hub, reach, flows
         self.peaks, self.amounts, self.extremes = list[Peaks](), list[Amounts](), list[Extreme]()
+        self.limits: dict[str, Limit] = {}
         self._billed: dict[str, Sums] = {}
         self._money: dict[PeakCharge | Total, Sums] = {}
 
@@ -48,7 +59,7 @@ class _Tariffs:
         price, reached = np.array([own[0].price for own in total.prices]), padded(total.reached, count)
         if (billed := hub.is_billed(total)) or total.is_limited:
             metered, amount = self._amount(f"{total.name}.amount", rates, period, count)
-            self._add_limits(total, amount)
+            self._add_limits(total, metered.meter, amount)
         if billed:
             self.amounts.append(metered)
             price, rest = self._tiered(total.name, amount + reached, total.prices, self._billed.get(total.peak or ""))
@@ -141,11 +152,12 @@ class _Tariffs:
         ones = np.ones(self._hub.steps)
         return sum((self._flows[name] * (rate * ones) for name, rate in rates.items()), Affine())
 
-    def _add_limits(self, total: Total, amount: Sums) -> None:
+    def _add_limits(self, total: Total, meter: Meter, amount: Sums) -> None:
         if total.is_limited:
             unit, shared = amount.factor.max(), np.full(len(amount), SHARED)
             rows = self._builder.rows(f"{total.name}.total", shared, total.minimum / unit, total.maximum / unit)
             self._builder.add(rows[amount.member], amount.column, 1)
+            self.limits[total.name] = Limit(meter, rows, float(unit))
 
     def _tiered(self, name: str, amount: Sums, tiers: Sequence[Tiers], peak: Sums | None = None) -> tuple[Array, Sums]:
         """The cost of an amount, as a price on all of it and the money on top.

@@ -9,6 +9,7 @@ from hubbench.hub.design import with_design
 from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from hubbench.search.horizons import MEDIUM_HORIZON
 from hubbench.solving.held_designs import solve_held
+from hubbench.solving.marginal import with_marginal_costs
 from hubbench.solving.replaying import with_reference, with_replay
 from hubbench.solving.result import Result
 from hubbench.solving.rolling.feedback import with_closed_loop
@@ -38,6 +39,7 @@ def solve(
     rolling: float | None = None,
     advance: float | None = None,
     work_limit: float | None = None,
+    marginal: bool = False,
 ) -> Result:
     """Solve a hub, case file or bundled case by `lp`, `milp`, `nlp` or `certified`.
 
@@ -48,6 +50,7 @@ def solve(
     `sizes` holds a design: sizes by name, an earlier result, or the path of that result as JSON.
     `rolling` plans so many hours ahead, keeps the first `advance` of them, and plans again. `replay` then closes
     the loop. `work_limit` ends a solve after so much work, and so at the same point on every run.
+    `marginal` adds the `marginal_costs` of each demand and each total's limit.
     """
     options = Options.of(
         method,
@@ -63,6 +66,8 @@ def solve(
     )
     if replay and method not in ("lp", "milp"):
         raise InputError(f"replay: only for lp and milp. A schedule from {method} is on the true curves already.")
+    if marginal and rolling is not None:
+        raise InputError("marginal: not with rolling. Each plan has prices of its own, and they see no later plan.")
     hub = load_case(case)
     if rolling is not None:
         return _rolled(hub, options, Foresight.of(hub, rolling, advance), sizes, replay)
@@ -74,6 +79,7 @@ def solve(
         built, notes = chosen_sizes(hub, sizes)
         _, hub, result, raised = solve_held(replace(hub, notes=(*hub.notes, *notes)), built, options)
         result = replace(result, warnings=(*result.warnings, *raised))
+    result = with_marginal_costs(result, options) if marginal else result
     return with_reference(hub, with_replay(hub, result, options), options) if replay else result
 
 

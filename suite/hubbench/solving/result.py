@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from hubbench.check import Verdict
 from hubbench.errors import HubbenchError
-from hubbench.hub import Hub
+from hubbench.hub import Array, Hub
 from hubbench.hub.dispatch import Dispatch
 from hubbench.options import Options
 from hubbench.progress import PhaseDone
@@ -25,6 +25,10 @@ FIELDS = (
     "lower_bound", "gap", "build_seconds", "solve_seconds", "variables", "binaries", "constraints",
     "max_violation", "warnings", "message", "breakdown", "totals", "sizes", "work", "rests_on", "bill",
 )  # fmt: skip
+
+
+MarginalCosts = dict[str, list[float | None] | float]
+"""By a demand's name, the price of one more unit in each step. By a total's, what one more of its limit saves."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,6 +71,9 @@ class Result(Replayed):
     bill: list[dict[str, Any]] | None = field(default=None, repr=False)
     """A line for each billing period and charge. It is None for a case with nothing that is billed by period."""
     _phases: tuple[PhaseDone, ...] = field(default=(), repr=False)
+    marginal_costs: MarginalCosts | None = field(default=None, repr=False)
+    """If they were asked for. They are local: on/off states and sizes stay as they are."""
+    _x: Array | None = field(default=None, repr=False)
 
     @property
     def solved(self) -> bool:
@@ -80,7 +87,8 @@ class Result(Replayed):
 
     def to_dict(self) -> dict[str, Any]:
         """The record that `solve --json` prints."""
-        fields = (*FIELDS, "rolling", "advance") if self.rolling else FIELDS
+        fields: tuple[str, ...] = (*FIELDS, "rolling", "advance") if self.rolling else FIELDS
+        fields += ("marginal_costs",) * (self.marginal_costs is not None)
         return {name: getattr(self, name) for name in fields} | {"warnings": list(self.warnings)} | self._figures()
 
     def plot(self) -> "Figure":
