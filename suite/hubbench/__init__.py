@@ -10,6 +10,7 @@ from hubbench.errors import HubbenchError, InputError
 
 if TYPE_CHECKING:
     from hubbench.casefile import build_case, load_case
+    from hubbench.fronts import front
     from hubbench.hub import Hub
     from hubbench.importers.oemof import from_oemof
     from hubbench.importers.pypsa import from_pypsa
@@ -27,6 +28,7 @@ __all__ = [
     "build_case",
     "from_oemof",
     "from_pypsa",
+    "front",
     "load_case",
     "run",
     "save_case",
@@ -41,6 +43,7 @@ _HOMES = {
     "build_case": "hubbench.casefile",
     "from_oemof": "hubbench.importers.oemof",
     "from_pypsa": "hubbench.importers.pypsa",
+    "front": "hubbench.fronts",
     "load_case": "hubbench.casefile",
     "run": "hubbench.study",
     "save_case": "hubbench.importers.saving",

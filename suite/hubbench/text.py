@@ -22,4 +22,4 @@ def spreadsheet_text(text: str) -> str:
 
 def toml_value(value: object) -> str:
     """Text, a number, a truth value or a list of them, as a message tells the user to write it."""
-    return re.sub(r"\.0$", "", json.dumps(value, ensure_ascii=False))
+    return re.sub(r"\.0$", "", json.dumps(value, ensure_ascii=False, default=str))

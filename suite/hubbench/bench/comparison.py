@@ -39,7 +39,7 @@ def compare(before: Results, after: Results, slowdown: float) -> tuple[list[Diff
 
 def _by_identity(results: Results, names: tuple[str, ...]) -> dict[tuple, Record]:
     return {
-        (*(row[name] for name in names), row.get("rolling"), row.get("advance")): row
+        (*(row[name] for name in names), row.get("rolling"), row.get("advance"), row.get("perfect_forecast")): row
         for row in (*results.rows, *results.rolled)
     }
 

@@ -79,6 +79,18 @@ def cost_by_size(hub: Hub, best: dict[str, float], options: Options) -> dict[str
     return found
 
 
+def cost_without(hub: Hub, best: dict[str, float], options: Options) -> dict[str, Record]:
+    """The best design without each part that `best` builds and need not. The limits cover all the solves."""
+    built = [part for part in hub.sized if part.size is not None and part.size.optional and best[part.name]]
+    names = [part.name for part in sorted(built, key=lambda part: -_investment(hub, part, best[part.name]))]
+
+    def solve(name: str, asked: Options) -> Record:
+        run = solve_with(with_design(hub, {name: 0.0}), asked)
+        return {"status": run.status, "cost": run.cost, "lower_bound": run.lower_bound}
+
+    return solve_in_turn(solve, names[:_MOST_SIZES], options)
+
+
 def _investment(hub: Hub, part: Sizable, size: float) -> float:
     assert part.size is not None
     return part.size.charged_share(hub.weighted_hours) * float(part.size.investment(size)) if size else 0.0

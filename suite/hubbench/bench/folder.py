@@ -91,6 +91,8 @@ class Folder:
             if manifest["cases"].get(name) != file:
                 manifest["rows"] = {slot: row for slot, row in manifest["rows"].items() if json.loads(slot)[0] != name}
             manifest["cases"][name] = file
+        if scenarios := {task.case: task.scenario._asdict() for task, _, _ in tasks if task.scenario}:
+            manifest["scenarios"] = manifest.get("scenarios", {}) | scenarios
         for task, key, shown in tasks:
             manifest["rows"][task.slot] = {
                 "key": key,
@@ -122,27 +124,39 @@ class Folder:
             os.fsync(file.fileno())
 
     def publish(self, files: dict[str, bytes]) -> list[str]:
-        """Write rendered files. One that the user has put there or edited is renamed first; returns those.
+        return publish(self.path, files)
 
-        A file of an earlier rendering that is not among them is deleted, unless the user has edited it.
-        """
-        ledger = self.path / _RENDERED
-        ours = _parse(ledger.read_bytes(), str(ledger)) if ledger.exists() else {}
-        kept = []
-        for name, content in files.items():
-            path = self.path / name
-            if path.exists() and (found := path.read_bytes()) != content and _checksum(found) != ours.get(name):
-                names = (path.with_name(f"{path.stem}.kept{n}{path.suffix}") for n in count(1))
-                kept.append(path.rename(next(p for p in names if not p.exists())).name)
-            _replace(self.path, name, content)
-            ours[name] = _checksum(content)
-        for name in set(ours) - set(files):
-            path, checksum = self.path / name, ours.pop(name)
-            inside = path.resolve().is_relative_to(self.path.resolve())  # a folder may come from anyone
-            if inside and path.is_file() and _checksum(path.read_bytes()) == checksum:
-                path.unlink()
-        _replace(self.path, _RENDERED, _pretty(ours))
-        return kept
+    def figure_formats(self) -> tuple[str, ...]:
+        """Those beside SVG in which the last rendering wrote its figures."""
+        drawn = {Path(name).suffix for name in _rendered(self.path) if name.startswith("figures/")}
+        return tuple(kind for kind in ("pdf", "png") if f".{kind}" in drawn)
+
+
+def publish(folder: Path, files: dict[str, bytes]) -> list[str]:
+    """Write rendered files. One that the user has put there or edited is renamed first; returns those.
+
+    A file of an earlier rendering that is not among them is deleted, unless the user has edited it.
+    """
+    ours, kept = _rendered(folder), []
+    for name, content in files.items():
+        path = folder / name
+        if path.exists() and (found := path.read_bytes()) != content and _checksum(found) != ours.get(name):
+            names = (path.with_name(f"{path.stem}.kept{n}{path.suffix}") for n in count(1))
+            kept.append(path.rename(next(p for p in names if not p.exists())).name)
+        _replace(folder, name, content)
+        ours[name] = _checksum(content)
+    for name in set(ours) - set(files):
+        path, checksum = folder / name, ours.pop(name)
+        inside = path.resolve().is_relative_to(folder.resolve())  # a folder may come from anyone
+        if inside and path.is_file() and _checksum(path.read_bytes()) == checksum:
+            path.unlink()
+    _replace(folder, _RENDERED, _pretty(ours))
+    return kept
+
+
+def _rendered(folder: Path) -> dict[str, Any]:
+    ledger = folder / _RENDERED
+    return _parse(ledger.read_bytes(), str(ledger)) if ledger.exists() else {}
 
 
 def _parse(raw: bytes, place: str) -> dict[str, Any]:

@@ -4,10 +4,11 @@ import hashlib
 import json
 import math
 from collections.abc import Sequence
-from dataclasses import asdict, astuple, dataclass
+from dataclasses import asdict, dataclass, field
 from itertools import product
 from typing import Any
 
+from hubbench.bench.scenarios import Scenario
 from hubbench.options import Options, default_backend, default_backends, takes
 from hubbench.solving.rolling.views import Foresight
 
@@ -28,7 +29,8 @@ class Task:
     LP is followed by a solve for each component alone at constant efficiency, under those options. With
     `designs`, a sized optimum is followed by the design from typical days, under those, and by other sizes. With
     `foresight`, the solve is a rolling operation, and its replay closes the loop. With `stops`, the task has been run
-    before, and its time limits end at the work at which they did then.
+    before, and its time limits end at the work at which they did then. In a `scenario`, a sized optimum is followed by
+    the best design without each of its parts.
     """
 
     case: str
@@ -42,11 +44,14 @@ class Task:
     designs: Options | None = None
     foresight: Foresight | None = None
     stops: tuple[tuple[int, float], ...] | None = None
+    scenario: Scenario | None = field(default=None, compare=False)
 
     @property
     def slot(self) -> str:
         fields = asdict(self.options) | {"case": self.case}
-        return json.dumps([*(fields[name] for name in IDENTITY), *(astuple(self.foresight) if self.foresight else ())])
+        seen = self.foresight
+        view = (seen.view, seen.advance, seen.step_hours, *["perfect"] * seen.perfect) if seen else ()
+        return json.dumps([*(fields[name] for name in IDENTITY), *view])
 
     @property
     def label(self) -> str:
@@ -62,6 +67,7 @@ class Task:
                 o.breakpoints,
                 o.reduce is False and "literal",
                 self.foresight and f"rolling {self.foresight.hours['rolling']:g} h",
+                self.foresight and self.foresight.perfect and "with a perfect forecast",
             )
             if p
         )
@@ -71,7 +77,8 @@ class Task:
 
         `causes` is no part of it, since it changes neither the solve nor its replay.
         """
-        content = {name: value for name, value in asdict(self).items() if name not in ("causes", "designs", "stops")}
+        left_out = "causes", "designs", "stops", "scenario"
+        content = {name: value for name, value in asdict(self).items() if name not in left_out}
         content["options"] = {
             name: value for name, value in content["options"].items() if name != "work_limit" or value < math.inf
         }

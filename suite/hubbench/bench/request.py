@@ -100,21 +100,23 @@ class Request:
         return sorted(set(views), key=lambda each: each.view)
 
     def _rolled(self, hub: Hub, plain: Task, asked: list[Options], scale: Scale) -> list[Task]:
-        """Always with plans on the true curves, which tell what the view loses from what a model does."""
+        """Always with plans on the true curves, with and without any forecast. They tell the three losses apart."""
         chosen = [o for o in asked if not self.whole_study or (self._replays(o, scale) and o.segments in _ROLLED)]
         chosen += [asked[0].certified()] * all(options.method != "certified" for options in chosen)
         seconds = self.time_limit or max(scale.time_limit, round(_ROLLING_SECONDS_PER_STEP * hub.steps))
         shared = self.work_limit or max(SHARED_WORK, round(_WORK_PER_SECOND * _ROLLING_SECONDS_PER_STEP * hub.steps))
         limits = Options.of(time_limit=seconds, work_limit=shared)
+        exact = next(options for options in chosen if options.method == "certified")
+        plans = [(options, False) for options in chosen] + [(exact, True)] * (hub.forecast is not None)
         return [
             replace(
                 plain,
                 options=replace(options, time_limit=limits.time_limit, work_limit=limits.work_limit),
                 replay=self.replay is not False and options.method in ("lp", "milp"),
-                foresight=foresight,
+                foresight=replace(foresight, perfect=perfect),
             )
             for foresight in self.foresights(hub)
-            for options in chosen
+            for options, perfect in plans
         ]
 
     def _replays(self, options: Options, scale: Scale) -> bool:

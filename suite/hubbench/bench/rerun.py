@@ -2,7 +2,7 @@
 
 import math
 from contextlib import closing
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from hubbench.bench.executors import Local
@@ -12,7 +12,6 @@ from hubbench.bench.results import Results
 from hubbench.bench.sweep import Listener, carry_out, cut_short, invocation
 from hubbench.casefile.writing import case_text
 from hubbench.errors import InputError
-from hubbench.hub import Hub
 from hubbench.options import Options
 from hubbench.solving.rolling.views import Foresight
 
@@ -21,6 +20,9 @@ FIGURES = (
     "cost_by_size",
 )  # fmt: skip
 """Those of a record that another run must give again."""
+
+_LATER_FIGURES = ("cost_without", "marginal_costs")
+"""The same, if the record has them. A folder from an earlier version has none."""
 
 
 @dataclass(frozen=True)
@@ -42,10 +44,8 @@ class Rerun:
             cause = "was written before hubbench counted work" if current else "holds no solve"
             raise InputError(f"{source}: {cause}, so it cannot be run again. Its run.json has the command.")
         try:
-            hubs = Results.of(folder).hubs
-            return cls(
-                source, [(_task(record, hubs[record["case"]]), record, shown) for record, shown in current], jobs
-            )
+            results = Results.of(folder)
+            return cls(source, [(_task(record, results), record, shown) for record, shown in current], jobs)
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise InputError(f"{source}: damaged: a record does not say what was asked ({error}).") from None
 
@@ -68,13 +68,16 @@ class Rerun:
             changed = [
                 f"{name} {old.get(name)} became {new.get(name)}" for name in FIGURES if old.get(name) != new.get(name)
             ]
+            changed += [f"its {name} differ" for name in _LATER_FIGURES if name in old and old[name] != new.get(name)]
             lines += [f"{task.label}: {'; '.join(changed)}"] if changed else []
         return lines, len(promised)
 
 
-def _task(record: Record, hub: Hub) -> Task:
+def _task(record: Record, results: Results) -> Task:
     """One on a backend that counts no work, or that was cut short, is run under the clock as it was."""
     asked, model = record["asked"], {name: record[name] for name in ("segments", "backend", "encoding", "breakpoints")}
+    hub, perfect = results.hubs[record["case"]], bool(record.get("perfect_forecast"))
+    foresight = Foresight.of(hub, record["rolling"], record["advance"]) if record.get("rolling") else None
     repeats = record.get("work") is not None and not cut_short(record)
     return Task(
         case=hub.name,
@@ -88,7 +91,8 @@ def _task(record: Record, hub: Hub) -> Task:
         memory_limit_mb=float(asked["memory_limit_mb"]) if asked["memory_limit_mb"] else None,
         causes=_options(asked["causes"]) if asked["causes"] else None,
         designs=_options(asked["designs"]) if asked["designs"] else None,
-        foresight=Foresight.of(hub, record["rolling"], record["advance"]) if record.get("rolling") else None,
+        foresight=foresight and replace(foresight, perfect=perfect),
+        scenario=results.scenarios.get(hub.name),
         stops=tuple((int(number), float(at)) for number, at in record["stops"]) if repeats else None,
     )
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from hubbench.accuracy import ErrorRange, relative_error
 from hubbench.bench.folder import Folder, Record
+from hubbench.bench.scenarios import Scenario
 from hubbench.casefile import load_case
 from hubbench.errors import InputError
 from hubbench.hub import Array, Hub
@@ -74,6 +75,15 @@ class Results:
     def hubs(self) -> dict[str, Hub]:
         return {name: replace(load_case(self._file(file)), name=name) for name, file in self.manifest["cases"].items()}
 
+    @cached_property
+    def scenarios(self) -> dict[str, Scenario]:
+        """By the name of each case that is one."""
+        try:
+            stored = self.manifest.get("scenarios", {}).items()
+            return {name: Scenario(str(own["case"]), str(own["name"]), dict(own["values"])) for name, own in stored}
+        except (AttributeError, KeyError, TypeError, ValueError):
+            raise InputError(f"{self.path}: damaged: run.json does not say what its scenarios are.") from None
+
     def of_case(self, case: str) -> list[Record]:
         return [row for row in self.rows if row["case"] == case]
 
@@ -89,7 +99,11 @@ class Results:
     def flat(self) -> tuple[list[str], list[list[Any]]]:
         """The heading and rows of results.csv."""
         records, columns = [*self.rows, *self.rolled], (*COLUMNS, *("rolling", "advance") * bool(self.rolled))
-        named = list(dict.fromkeys((table, name) for table in TABLES for row in records for name in row[table] or ()))
+        columns += ("perfect_forecast",) * any(row.get("perfect_forecast") for row in records)
+        columns += ("scenario",) * bool(self.scenarios)
+        records = [row | _of_scenario(self.scenarios.get(row["case"])) for row in records]
+        tables = *TABLES, "set"
+        named = list(dict.fromkeys((table, name) for table in tables for row in records for name in row[table] or ()))
         rows = [[row.get(c) for c in columns] + [(row[table] or {}).get(n) for table, n in named] for row in records]
         return [*columns, *(f"{table}.{name}" for table, name in named)], rows
 
@@ -126,6 +140,10 @@ class Results:
         if not path.resolve().is_relative_to(self.path.resolve()) or not path.is_file():
             raise InputError(f"{self.path}: damaged: it has no file {name}.")
         return path
+
+
+def _of_scenario(scenario: Scenario | None) -> Record:
+    return {"scenario": scenario and scenario.name, "set": scenario and scenario.values}
 
 
 def error_of(row: Record) -> ErrorRange | None:

@@ -2,13 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 from hubbench.advice.causes import costs_alone
-from hubbench.bench.design_study import cost_by_size, from_typical_days
+from hubbench.bench.design_study import cost_by_size, cost_without, from_typical_days
 from hubbench.bench.folder import Record
 from hubbench.bench.plan import Task
 from hubbench.clock import INTERRUPT
 from hubbench.hub import Hub
+from hubbench.solving.marginal import with_marginal_costs
 from hubbench.solving.replaying import with_replay
 from hubbench.solving.result import Result
 from hubbench.solving.rolling.feedback import with_closed_loop
@@ -44,11 +46,26 @@ def with_sequels(task: Task, hub: Hub, result: Result, record: Record, on_stage:
     def other_sizes() -> Record:
         return {"cost_by_size": cost_by_size(hub, result.sizes or {}, task.options)}
 
+    def without_parts() -> Record:
+        return {"cost_without": cost_without(hub, result.sizes or {}, task.options)}
+
+    def marginal_costs() -> Record:
+        priced = with_marginal_costs(replace(result, warnings=tuple(record["warnings"])), task.options)
+        found = priced.marginal_costs and {name: _rounded(own) for name, own in priced.marginal_costs.items()}
+        return {"marginal_costs": found, "warnings": list(priced.warnings)}
+
+    compared = task.keep_schedule and task.foresight is None
     for name, wanted, part in (
         ("replay", task.replay, replay),
+        ("search for marginal costs", compared, marginal_costs),
         ("search for the cause", task.causes, causes),
         ("design from typical days", task.designs, typical_days),
         ("variation of the sizes", task.designs, other_sizes),
+        (
+            "design without each part",
+            compared and task.scenario and hub.sized and result.method == "certified",
+            without_parts,
+        ),
     ):
         if wanted and result.solved and not INTERRUPT.is_set():
             on_stage(record)
@@ -58,3 +75,8 @@ def with_sequels(task: Task, hub: Hub, result: Result, record: Record, on_stage:
                 warning = f"The {name} did not finish. {type(error).__name__}: {error}"
                 record = record | {"warnings": [*record["warnings"], warning], "cut_short": True}
     return record
+
+
+def _rounded(value: Any) -> Any:
+    """To six digits, as a stored schedule is."""
+    return [_rounded(each) for each in value] if isinstance(value, list) else value and float(f"{value:.6g}")

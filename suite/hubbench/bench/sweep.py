@@ -5,20 +5,23 @@ import os
 import shlex
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from hubbench import progress
 from hubbench.backends.solution import CUT_SHORT
 from hubbench.bench import environment
 from hubbench.bench.executors import Cluster, Executor, Local
 from hubbench.bench.folder import Folder, Record
 from hubbench.bench.plan import Task
 from hubbench.bench.request import Request
+from hubbench.bench.scenarios import Scenario, Scenarios
 from hubbench.casefile import Case, load_case
+from hubbench.casefile.changes import Changes
 from hubbench.casefile.library import bundled, locate_all
 from hubbench.casefile.writing import case_text
-from hubbench.errors import InputError
+from hubbench.errors import InputError, located
 from hubbench.hub import Hub
 from hubbench.options import Options
 from hubbench.solving.result import bill_of
@@ -39,12 +42,26 @@ class Sweep:
     request: Request
     hubs: list[Hub]
     named: list[str]
+    scenarios: dict[str, Scenario] = field(default_factory=dict)
+    """By the name of each hub that is one."""
 
     @classmethod
-    def of(cls, cases: Sequence[Case], request: Request) -> "Sweep":
+    def of(
+        cls,
+        cases: Sequence[Case],
+        request: Request,
+        changes: Changes | None = None,
+        scenarios: Scenarios | None = None,
+        flags: Sequence[str] = (),
+    ) -> "Sweep":
+        """`changes` hold in every scenario. `flags` are the words that gave both."""
         request.check()
-        hubs = [hub for case in cases for hub in _load(case)]
-        hubs = hubs or [hub for hub in map(load_case, bundled().values()) if hub.steps <= _LONG_CASE]
+        if (changes or scenarios) and not cases:
+            raise InputError("a change or a scenario needs its case. Name one.")
+        read = [each for case in cases for source in _located(case) for each in _read(source, changes, scenarios)]
+        hubs = [hub for hub, _ in read] or [
+            hub for hub in map(load_case, bundled().values()) if hub.steps <= _LONG_CASE
+        ]
         texts: dict[str, str] = {}
         for hub in hubs:
             if texts.setdefault(hub.name, text := case_text(hub)) != text:
@@ -55,11 +72,16 @@ class Sweep:
                 "into the case, or use solve --rolling with --sizes."
             )
         named = [case.name if isinstance(case, Hub) else os.fspath(case) for case in cases]
-        return cls(request, list({hub.name: hub for hub in hubs}.values()), named)
+        known = {hub.name: scenario for hub, scenario in read if scenario}
+        return cls(request, list({hub.name: hub for hub in hubs}.values()), [*named, *flags], known)
 
     def run(self, folder: Folder, listener: Listener) -> None:
         request = self.request
-        wanted = [entry for hub in self.hubs for entry in request.tasks(hub)]
+        wanted = [
+            (replace(task, scenario=self.scenarios.get(hub.name)), shown)
+            for hub in self.hubs
+            for task, shown in request.tasks(hub)
+        ]
         options = [task.options for task, _ in wanted]
         executor: Executor = Cluster(request.scheduler) if request.scheduler else Local(request.jobs)
         with closing(executor):
@@ -102,7 +124,12 @@ def carry_out(
     keys = {task: key for task, key, _ in planned if key not in stored}
     done = len(planned) - len(keys)
     listener(done, len(planned), None, None)
-    for task, (record, schedule) in executor.outcomes(list(keys)):
+    outcomes = executor.outcomes(list(keys))
+    while True:
+        with progress.doing(f"{done:,} of {len(planned):,} solves", done / len(planned)):
+            if (outcome := next(outcomes, None)) is None:
+                return
+        task, (record, schedule) = outcome
         record |= entry_of(task, keys[task], number)
         if (hub := hubs.get(task.case)) is not None:
             record |= {name: bill_of(record[name], hub) for name in ("bill", "repaired_bill") if record.get(name)}
@@ -123,7 +150,8 @@ def entry_of(task: Task, key: str, number: int) -> Record:
     """What ties a record to its command, and what its task asked for beside the options that a result repeats."""
     asked = {name: getattr(task, name) for name in ("repeats", "replay", "keep_schedule", "memory_limit_mb")}
     asked |= {name: (o := getattr(task, name)) and {"method": o.method} | _limits(o) for name in ("causes", "designs")}
-    return {"key": key, "invocation": number, "limits": _limits(task.options), "asked": asked}
+    perfect = {"perfect_forecast": True} if task.foresight and task.foresight.perfect else {}
+    return {"key": key, "invocation": number, "limits": _limits(task.options), "asked": asked} | perfect
 
 
 def _limits(options: Options) -> Record:
@@ -147,7 +175,17 @@ def invocation(
     }
 
 
-def _load(case: Case) -> list[Hub]:
-    if isinstance(case, str | Path):
-        return [load_case(path) for path in locate_all([os.fspath(case)])]
-    return [load_case(case)]
+def _located(case: Case) -> Sequence[Case]:
+    return locate_all([os.fspath(case)]) if isinstance(case, str | Path) else [case]
+
+
+def _read(case: Case, changes: Changes | None, scenarios: Scenarios | None) -> Iterator[tuple[Hub, Scenario | None]]:
+    if not scenarios:
+        yield load_case(case, changes), None
+    for name, own in (scenarios or {}).items():
+        with located(f"scenario {name}"):
+            hub = load_case(
+                case, {path: value for path, value in (changes or {}).items() if path not in own} | dict(own)
+            )
+        scenario = Scenario.of(hub.name, name, own)
+        yield replace(hub, name=scenario.full_name), scenario

@@ -32,7 +32,7 @@ def load_case(case: Case, changes: Changes | None = None) -> Hub:
 
     `changes` gives other values by dotted path, as in `{"inputs.gas.price": 60}`.
     """
-    if not isinstance(changes := _plain(changes or {}), dict):
+    if not isinstance(changes := plain(changes or {}), dict):
         raise InputError('changes: must be a dict of values by path, such as {"inputs.gas.price": 60}.')
     if isinstance(case, Hub):
         return _with_changes(case, changes) if changes else case
@@ -56,7 +56,7 @@ def build_case(definition: Mapping[str, Any], series: "pd.DataFrame | None" = No
     with located(name):
         if not isinstance(definition, Mapping):
             raise InputError("the definition must be a dict with the keys of a case file.")
-        spec = schema.parse({"format": 1, **_plain(definition)})
+        spec = schema.parse({"format": 1, **plain(definition)})
         frame = None if series is None else sheets.from_frame(series)
         return _hub(name, spec, read_case_series(spec, Path(), frame), Path(), [])
 
@@ -103,13 +103,14 @@ def toml_document(text: str, guessed: bool) -> dict[str, Any]:
         raise InputError(f"not valid TOML: {error}.{hint}") from None
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
+    """Arrays, paths and the like as the lists, numbers and text that TOML has."""
     if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
+        return {key: plain(item) for key, item in value.items()}
     if hasattr(value, "to_numpy"):
         value = value.to_numpy()
     if hasattr(value, "tolist"):
         return value.tolist()
     if isinstance(value, os.PathLike):
         return os.fspath(value)
-    return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value
+    return [plain(item) for item in value] if isinstance(value, list | tuple | range) else value

@@ -35,6 +35,8 @@ Threads = Annotated[int | None, Option(help="Parts of a long horizon solved at o
 Advance = Annotated[
     float | None, Option(metavar="HOURS", help="How much of each rolling plan is kept.  [default: half]")
 ]
+Sizes = Annotated[Path | None, Option(metavar="RESULT.json", help="Hold the sizes of an earlier `solve --json`.")]
+Figures = Annotated[str | None, Option(metavar="png,pdf", help="Write each figure in these formats, beside SVG.")]
 Set = Annotated[
     list[str] | None,
     Option("--set", metavar="PATH=VALUE", help="Read the case with another value, as in inputs.gas.price=60."),
@@ -52,6 +54,22 @@ def load(case: str | Path, assignments: list[str] | None) -> "Hub":
 
 def comma_list(listed: str) -> list[str]:
     return [word.strip() for word in listed.strip(", ").split(",")]
+
+
+def numbers(listed: str | None, option: str, what: str = "a number") -> list[float] | None:
+    found = []
+    for word in () if listed is None else comma_list(listed):
+        try:
+            found.append(float(word))
+        except ValueError:
+            raise InputError(f"{option}: {word!r} is not {what}.") from None
+    return found or None
+
+
+def figure_formats(listed: str | None) -> tuple[str, ...] | None:
+    from hubbench.drawing import canvas
+
+    return None if listed is None else canvas.formats(comma_list(listed))
 
 
 def segment_counts(listed: str) -> list[int]:

@@ -7,7 +7,7 @@ from typer.core import TyperGroup
 TASKS = {
     "Start": ("new", "run", "list"),
     "Describe a plant": ("check", "import", "fit", "periods"),
-    "Solve and judge": ("solve", "score", "advise"),
+    "Solve and judge": ("solve", "front", "score", "advise"),
     "Results": ("report", "compare", "rerun", "export", "library"),
     "The paper and checks": ("table2", "matrices", "verify", "backends"),
 }

@@ -51,14 +51,18 @@ def table2(
         raise Exit(1)
 
 
-def report(folder: Annotated[Path, Argument(metavar="DIR", help="A result folder.")]) -> None:
+def report(
+    folder: Annotated[Path, Argument(metavar="DIR", help="A result folder.")], figures: c.Figures = None
+) -> None:
     """Render a run's report again, without solving."""
     from hubbench.bench.folder import Folder
     from hubbench.bench.results import Results
     from hubbench.report.rendering import render
 
+    formats = c.figure_formats(figures)
     with Folder.locked(folder) as stored:
-        c.report_kept(stored.publish(render(Results.of(stored))))
+        formats = stored.figure_formats() if formats is None else formats
+        c.report_kept(stored.publish(render(Results.of(stored), formats)))
     print(folder / "report.html")
 
 

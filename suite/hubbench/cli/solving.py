@@ -38,9 +38,7 @@ def solve(
     ] = False,
     schedule: Annotated[Path | None, Option(metavar="FILE.csv", help="Write the schedule here.")] = None,
     as_json: c.Json = False,
-    sizes: Annotated[
-        Path | None, Option(metavar="RESULT.json", help="Hold the sizes of an earlier `solve --json`.")
-    ] = None,
+    sizes: c.Sizes = None,
     verbose: Annotated[
         bool,
         Option("--verbose", help="Add the phases of the search, and each step's numbers of a replay or --marginal."),

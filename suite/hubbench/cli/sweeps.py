@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Exit, Option
 
 from hubbench.cli import common as c
-from hubbench.cli.terminal import INTERRUPTED
+from hubbench.cli.terminal import INTERRUPTED, showing_progress
 from hubbench.errors import InputError
 
 if TYPE_CHECKING:
@@ -50,20 +50,36 @@ def run(
         str | None, Option(metavar="HOURS,HOURS", help="Also run the plant on plans that see so far ahead.")
     ] = None,
     advance: c.Advance = None,
+    changes: c.Set = None,
+    vary: Annotated[
+        list[str] | None, Option(metavar="PATH=A,B", help="A scenario for each value, as in inputs.gas.price=30,45,60.")
+    ] = None,
+    scenarios: Annotated[Path | None, Option(metavar="FILE.toml", help="Named scenarios, a table for each.")] = None,
+    figures: c.Figures = None,
 ) -> None:
     """Run or resume a sweep, and write its report."""
     from hubbench.bench.request import Request
+    from hubbench.bench.scenarios import all_scenarios, read_scenarios, varied_in
     from hubbench.bench.sweep import Sweep
+    from hubbench.casefile.changes import changes_in
     from hubbench.report import findings
+    from hubbench.report.scenarios import families
 
     counts = None if segments is None else c.segment_counts(segments)
+    hours, formats = c.numbers(rolling, "--rolling", "a number of hours"), c.figure_formats(figures)
     request = Request(
         _words(methods), counts, _words(backends), _words(encodings), _words(breakpoints), reduce, gap,
-        time_limit, repeats, replay, threads, jobs, memory_limit, scheduler, _hours(rolling), advance, work_limit,
+        time_limit, repeats, replay, threads, jobs, memory_limit, scheduler, hours, advance, work_limit,
     )  # fmt: skip
-    results = _conducted(Sweep.of(cases or [], request), out)
-    for case in results.cases:
+    given = {"--set": changes or [], "--vary": vary or [], "--scenarios": [str(scenarios)] if scenarios else []}
+    flags = [word for flag, values in given.items() for value in values for word in (flag, value)]
+    each = all_scenarios(read_scenarios(scenarios) if scenarios else None, varied_in(vary or []))
+    results = _conducted(Sweep.of(cases or [], request, changes_in(changes or ()), each, flags), out, formats)
+    summed_up = families(results)
+    for case in (case for case in results.cases if not any(case in family.members for family in summed_up)):
         print(case, *findings.about_case(results, case), sep="\n  ")
+    for family in summed_up:
+        print(family.case, *family.answers(), sep="\n  ")
     print(*findings.cautions(results), f"Report: {out / 'report.html'}", sep="\n")
 
 
@@ -88,11 +104,12 @@ def rerun(
         raise Exit(1)
 
 
-def _conducted(sweep: "Sweep | Rerun", out: Path) -> "Results":
+def _conducted(sweep: "Sweep | Rerun", out: Path, formats: tuple[str, ...] | None = None) -> "Results":
     from hubbench.study import conduct
 
     try:
-        results, kept = conduct(sweep, out, c.show_progress)
+        with showing_progress():
+            results, kept = conduct(sweep, out, c.show_progress, formats)
     except KeyboardInterrupt:
         c.say("\nStopped. What has finished is stored: run the same command to resume.")
         raise Exit(INTERRUPTED) from None
@@ -102,16 +119,6 @@ def _conducted(sweep: "Sweep | Rerun", out: Path) -> "Results":
 
 def _words(listed: str | None) -> list[str] | None:
     return None if listed is None else c.comma_list(listed)
-
-
-def _hours(listed: str | None) -> list[float] | None:
-    hours = []
-    for word in _words(listed) or ():
-        try:
-            hours.append(float(word))
-        except ValueError:
-            raise InputError(f"--rolling: {word!r} is not a number of hours.") from None
-    return hours or None
 
 
 def compare(
@@ -135,7 +142,8 @@ def compare(
         rows.append(
             [
                 f"{new['case']} {wording.model(new)} {new['backend']}"
-                + f" rolling {new.get('rolling') or 0:g} h" * ("rolling" in new),
+                + f" rolling {new.get('rolling') or 0:g} h" * ("rolling" in new)
+                + " with a perfect forecast" * ("perfect_forecast" in new),
                 "REGRESSION: " + ", ".join(regressions) if regressions else "ok",
                 *(row["status"] if row["cost"] is None else wording.money(row["cost"]) for row in (old, new)),
                 f"{new['cost'] - old['cost']:+.2g}" if both else wording.NOTHING,

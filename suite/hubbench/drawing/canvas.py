@@ -14,6 +14,8 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.textpath import text_to_path
 
+from hubbench.errors import InputError, suggestion
+
 # Okabe and Ito's colours, which stay apart for colour-blind readers. Hatching and markers tell more things apart.
 COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#F0E442", "#999999")
 LINE_COLOURS = tuple(colour for colour in COLOURS if colour != "#F0E442")  # yellow is too faint for a thin line
@@ -76,6 +78,14 @@ def content(figure: Figure, kind: str) -> bytes:
     buffer = io.BytesIO()
     figure.savefig(buffer, format=kind, dpi=200, metadata=_NO_DATES[kind])
     return buffer.getvalue()
+
+
+def formats(asked: Sequence[str] | str) -> tuple[str, ...]:
+    """Those beside SVG, which every report has."""
+    kinds = [str(kind).lower().lstrip(".") for kind in ([asked] if isinstance(asked, str) else asked)]
+    if wrong := [kind for kind in kinds if kind not in _NO_DATES]:
+        raise InputError(f"figures: {wrong[0]!r} is no format for them. {suggestion(wrong[0], _NO_DATES)}")
+    return tuple(kind for kind in _NO_DATES if kind in kinds and kind != "svg")
 
 
 def logarithmic(axes: Any, which: str, ticks: Sequence[float] | None = None) -> None:

@@ -45,6 +45,16 @@ class Built:
         """The solution, and the size of what the solver saw."""
         return self.solve()[:2]
 
+    def starting_at(self, x: Array | None) -> "Built":
+        """With x as the first incumbent, if it is a solution of this model."""
+        if x is None or len(x) != len(self.model.problem.cost) or not self.model.violation(x) <= FEASIBLE:
+            return self
+        return replace(self, solver=lambda model, target, own: self.solver(model, target, x if own is None else own))
+
+
+Start = Callable[[Built], Array | None]
+"""Gives a solution that may be one of this model."""
+
 
 def build(hub: Hub, options: Options, *, announce: bool = False) -> Built:
     """Build the model that a method solves. The caller sets the limits."""
@@ -105,12 +115,7 @@ def _searched(hub: Hub, curves: Sequence[Curve] | None, target: Target) -> Built
     found = limits_of(hub, curves, target, every_size=target.reduce and Preparation.of(hub).every_size)
     stated = as_searched(hub) if target.reduce else hub
     model, layout = curve_model(stated, curves, found.reach, order_twins=target.reduce)
-    fits = (
-        found.start is not None
-        and len(found.start) == len(model.problem.cost)
-        and model.violation(found.start) <= FEASIBLE
-    )
-    return Built(model, layout, target, found, searcher(hub, found.start if fits else None))
+    return Built(model, layout, target, found, searcher(hub)).starting_at(found.start)
 
 
 def _lp(hub: Hub, options: Options, target: Target) -> Built:

@@ -24,11 +24,11 @@ def direct(model: Model, target: Target, start: Array | None) -> Answer:
     return solve_linear(target.backend, model.problem, settings_for(model, target)), model.problem.size
 
 
-def searcher(hub: Hub, known: Array | None = None) -> Solver:
-    """Our own search, from a `known` solution unless it is given a start."""
+def searcher(hub: Hub) -> Solver:
+    """Our own search."""
 
     def solver(model: Model, target: Target, start: Array | None) -> Answer:
-        bounds = solve_model(model, target, hub, known if start is None else start)
+        bounds = solve_model(model, target, hub, start)
         return bounds.solution(), bounds.size
 
     return solver

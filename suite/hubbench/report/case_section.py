@@ -8,7 +8,7 @@ from hubbench.drawing.dispatch_figure import MOST_CARRIERS, bins_of, carriers_of
 from hubbench.hub import Hub
 from hubbench.hub.dispatch import Dispatch
 from hubbench.options import DEFAULT_SEGMENTS
-from hubbench.report import bills, costs, designs, findings, plant, run_figures, summaries
+from hubbench.report import bills, costs, designs, findings, marginal, plant, run_figures, summaries
 from hubbench.report.bill_table import bill_table
 from hubbench.report.diagram import diagram
 from hubbench.report.efficiency_figures import efficiency_picture
@@ -30,6 +30,7 @@ def case_section(results: Results, case: str, folder: str) -> Section:
     example = min(milps, key=lambda row: abs(row["segments"] - _DRAWN_SEGMENTS), default=None)
     count, placement = (example["segments"], example["breakpoints"]) if example else (_DRAWN_SEGMENTS, "uniform")
     bill = bills.lines_of(solves.get("optimum"), runs.get("optimum"))
+    prices = {name: own for name in _TITLES if (own := solves.get(name, {}).get("marginal_costs"))}
     blocks = [
         designs.design_table(results, case),
         designs.design_picture(hub, solves),
@@ -40,6 +41,9 @@ def case_section(results: Results, case: str, folder: str) -> Section:
         *_dispatch_pictures(hub, runs),
         costs.cost_picture(hub, solves, runs),
         run_figures.consequences_picture(hub, rows),
+        marginal.prices_picture(hub, prices) if prices else None,
+        marginal.by_demand(hub, prices) if prices else None,
+        marginal.by_limit(hub, prices) if prices else None,
         foresight_picture(results, case),
         foresight_table(results, case),
         costs.breakdown_table(hub, solves),

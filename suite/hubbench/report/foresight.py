@@ -1,4 +1,4 @@
-"""Rolling operation: how much of the regret comes from the short view, and how much from the model."""
+"""Rolling operation: how much of the regret comes from the short view, from a wrong forecast, and from the model."""
 
 from collections.abc import Iterator, Sequence
 
@@ -15,20 +15,23 @@ from hubbench.report.tables import Table
 
 _STYLES = ("-", "--", ":", "-.")
 
+_NOISE = 2e-6
+"""Of the optimum: the default gap, and as much for a least-squares repair."""
+
 
 def about_foresight(results: Results, case: str) -> Iterator[str]:
     hub, rolled, reference = results.hubs[case], results.rolled_of(case), results.references.get(case)
     if not rolled or reference is None:
         return
-    best = _on_true_curves(rolled)
-    followed = [row for row in rolled if row["repaired_cost"] is not None and row["rolling"] in best]
-    model = min((wording.model(row) for row in followed), key=lambda name: name != "lp", default=None)
-    for row in (row for row in followed if wording.model(row) == model):
-        from_model = row["repaired_cost"] - best[row["rolling"]]["cost"]
+    parted = [(row, parts) for row in rolled if (parts := _parts(hub, rolled, row))]
+    told = [(row, parts) for row, parts in parted if row["method"] in ("lp", "milp")]
+    told = told or [(row, parts) for row, parts in parted if hub.forecast and not _is_perfect(row)]
+    model = min((_name(row) for row, _ in told), key=lambda name: name != "lp", default=None)
+    for row, parts in (pair for pair in told if _name(pair[0]) == model):
+        *first, last = (f"{money} {hub.currency} from the {cause}" for cause, money in parts.items())
         yield (
             f"Planned {_hours(row)} ahead, following {'the LP' if model == 'lp' else model} costs "
-            f"{_loss(hub, row)} more than the optimum: {_loss(hub, _as_followed(best[row['rolling']]))} from the "
-            f"short view, and {wording.figure(from_model)} {hub.currency} from the model."
+            f"{_loss(hub, _as_followed(row))} more than the optimum: {', '.join(first)}, and {last}."
         )
     yield from _enough(hub, rolled, reference)
     if stuck := sorted({row["rolling"] for row in rolled if _has_stopped(row)}):
@@ -39,19 +42,18 @@ def about_foresight(results: Results, case: str) -> Iterator[str]:
 def foresight_table(results: Results, case: str) -> Table | None:
     if not (rolled := results.rolled_of(case)):
         return None
-    hub, best, rows = results.hubs[case], _on_true_curves(rolled), []
+    hub, rows = results.hubs[case], []
+    causes = ["view", *["forecast"] * (hub.forecast is not None), "model"]
     for row in rolled:
-        run, rival = _as_followed(row), best.get(row["rolling"])
-        known = run["regret"] is not None and rival is not None
+        run, parts = _as_followed(row), _parts(hub, rolled, row)
         rows.append(
             [
                 f"{_hours(row)}, every {wording.number(row['advance'])} h",
-                wording.model(row),
+                _name(row),
                 row["status"] if row["cost"] is None else wording.amount(row["cost"]),
                 wording.amount(run["repaired_cost"]),
                 wording.regret(run),
-                wording.regret(_as_followed(rival)) if known and rival else wording.NOTHING,
-                wording.figure(run["repaired_cost"] - rival["cost"]) if known and rival else wording.NOTHING,
+                *(parts.values() if parts else [wording.NOTHING] * len(causes)),
                 wording.figure(row["seconds"]),
             ]
         )
@@ -61,13 +63,13 @@ def foresight_table(results: Results, case: str) -> Table | None:
         "cost as planned",
         "cost on the true curves",
         "regret",
-        "from the view",
-        "from the model",
+        *(f"from the {cause}" for cause in causes),
     ]
+    forecast = " if they see the true series, the forecast's is what they lose on top" * (hub.forecast is not None)
     note = [
-        f"In {hub.currency}. The view's part is what certified plans with that view lose, and the model's is the rest.",
-        "That can be negative, since no short plan knows what serves the hours beyond it.",
-        *(f"{wording.model(row)} at {_hours(row)}: {text}" for row in rolled for text in _remarks(row)),
+        f"In {hub.currency}. The view's part is what certified plans with that view lose{forecast}, and the model's is "
+        "the rest. All but the first can be negative, since no short plan knows what serves the hours beyond it.",
+        *(f"{_name(row)} at {_hours(row)}: {text}" for row in rolled for text in _remarks(row)),
     ]
     return Table(f"Rolling operation of {case}", [*header, "time (s)"], rows, 2, " ".join(note))
 
@@ -82,33 +84,60 @@ def foresight_picture(results: Results, case: str) -> Picture | None:
     drawn = Figure(figsize=(canvas.COLUMN, 2.8))
     axes = drawn.subplots()
     axes.axhspan(reference["lower_bound"] - reference["cost"], 0, color=TRUE, alpha=0.2, linewidth=0)
-    for n, name in enumerate(dict.fromkeys(map(wording.model, rolled))):
-        own = [row for row in rolled if wording.model(row) == name]
+    for n, name in enumerate(dict.fromkeys(map(_name, rolled))):
+        own = [row for row in rolled if _name(row) == name]
         points = {views.index(row["rolling"]): row["regret"] for row in own}
         exact = own[0]["method"] == "certified"
         points |= {len(views): one_plan.get(name, 0.0)} if exact or name in one_plan else {}
         colour = {"lp": LINEAR, "milp": SEGMENTED}.get(own[0]["method"], TRUE)
         style = _STYLES[n % len(_STYLES)] if own[0]["method"] in ("milp", "nlp") else "-"
+        style = ":" if _is_perfect(own[0]) else style
         axes.plot(
             *zip(*sorted(points.items()), strict=True),
             style,
             color=colour,
             marker="o",
-            label="true curves" if exact else name,
+            label=name.replace("certified", "true curves") if exact else name,
         )
     axes.set_xticks(range(len(views) + 1), [*(f"{wording.number(hours)} h" for hours in views), "one plan"])
     axes.set(xlabel="view", ylabel=f"regret ({hub.currency})")
-    drawn.legend(loc="outside upper center", ncols=3)
+    drawn.legend(loc="outside upper center", ncols=2 if hub.forecast else 3)
     canvas.plain_numbers(axes.yaxis)
     caption = (
         "The cost on the true curves, less the optimum's. The line of the true curves is what the short view loses, "
         "and the distance from it to a model's line is what that model adds."
     )
+    if hub.forecast is not None:
+        caption = (
+            "The cost on the true curves, less the optimum's. The dotted line is what the short view loses. From there "
+            "to the line of the true curves is what the forecast adds, and from there to a model's line what that adds."
+        )
     return Picture("What a short view costs", caption, {"foresight": drawn})
 
 
-def _on_true_curves(rolled: Sequence[Record]) -> dict[float, Record]:
-    return {row["rolling"]: row for row in rolled if row["method"] == "certified" and row["cost"] is not None}
+def _parts(hub: Hub, rolled: Sequence[Record], row: Record) -> dict[str, str] | None:
+    """What a rolling operation loses, by its cause. None unless the plans on the true curves have a cost too."""
+    exact = [r for r in rolled if r["method"] == "certified" and r["cost"] is not None]
+    exact = [r for r in exact if (r["rolling"], r["advance"]) == (row["rolling"], row["advance"])]
+    knowing = next((r for r in exact if _is_perfect(r) or hub.forecast is None), None)
+    expecting = knowing if _is_perfect(row) else next((r for r in exact if not _is_perfect(r)), None)
+    if knowing is None or expecting is None or (run := _as_followed(row))["regret"] is None:
+        return None
+    noise = _NOISE * abs(row["reference_cost"])
+    forecast, model = (
+        wording.figure(money * (abs(money) > noise))
+        for money in (expecting["cost"] - knowing["cost"], run["repaired_cost"] - expecting["cost"])
+    )
+    view = {"short view": wording.regret(_as_followed(knowing))}
+    return view | ({"forecast": forecast} if hub.forecast else {}) | {"model": model}
+
+
+def _is_perfect(row: Record) -> bool:
+    return bool(row.get("perfect_forecast"))
+
+
+def _name(row: Record) -> str:
+    return wording.model(row) + ", perfect forecast" * _is_perfect(row)
 
 
 def _as_followed(row: Record) -> Record:
@@ -121,7 +150,8 @@ def _as_followed(row: Record) -> Record:
 
 def _enough(hub: Hub, rolled: Sequence[Record], reference: Record) -> Iterator[str]:
     """The shortest view from which every longer one is proven within each share."""
-    tried = sorted((row for row in rolled if row["method"] == "certified"), key=lambda row: -row["rolling"])
+    exact = (row for row in rolled if row["method"] == "certified" and not _is_perfect(row))
+    tried = sorted(exact, key=lambda row: -row["rolling"])
     if not tried:
         return
     needed: dict[float, Record] = {}

@@ -1,6 +1,6 @@
 """A run's records as results.csv, figures, and a report in HTML, Markdown and LaTeX."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -11,7 +11,8 @@ from hubbench.report import findings, method, paper, summaries, table2, wording
 from hubbench.report.case_section import case_section
 from hubbench.report.page import Picture, Section
 from hubbench.report.rankings import ranking_section
-from hubbench.report.tables import csv_text, latex_document_part, markdown_text
+from hubbench.report.scenarios import Family, families
+from hubbench.report.tables import Table, csv_text, latex_document_part, markdown_text
 
 _LONG_CELL = 14
 """A cell of more characters than this, such as a range, may wrap where its table would be wider than the page."""
@@ -28,67 +29,91 @@ class Image(NamedTuple):
     narrow_address: str | None
 
 
-def render(results: Results) -> dict[str, bytes]:
-    """The report's files by name."""
-    cases = results.cases
+class Opening(NamedTuple):
+    """What a page says before its sections."""
+
+    title: str
+    answers: list[str]
+    cautions: Sequence[str] = ()
+    overview: Table | None = None
+
+
+def render(results: Results, formats: Sequence[str] = ()) -> dict[str, bytes]:
+    """The report's files by name. Figures are SVG, and in each of the `formats` too."""
+    cases, scenarios = results.cases, families(results)
     studied = [case for case in cases if any(row["method"] in ("lp", "milp") for row in results.of_case(case))] or cases
-    sole = studied[0] if len(studied) == 1 else None
-    files: dict[str, bytes] = {}
-    images: dict[Picture, list[Image]] = {}
-    sections = []
+    sole, overview = studied[0] if len(studied) == 1 else None, summaries.overview(results)
+    family = scenarios[0] if len(scenarios) == 1 and set(cases) == set(scenarios[0].members) else None
+    if family is not None:
+        opening = Opening(f"{family.case} in {len(cases)} scenarios", family.answers())
+    elif sole is not None:
+        opening = Opening(sole, findings.about_case(results, sole))
+    else:
+        opening = Opening(
+            f"{len(cases)} cases", findings.about_cases(results, studied), overview=overview if cases else None
+        )
+    opening = opening._replace(title=f"hubbench report: {opening.title}", cautions=findings.cautions(results))
     with canvas.styled():
-        if table2.ours(results):
-            files |= paper.files(results)
-        for section in _sections(results, sole):
-            for picture in section.pictures:
-                images[picture] = _saved(picture, section.folder, files)
-            sections.append(section)
-    overview = summaries.overview(results)
-    opening = {
-        "title": f"hubbench report: {sole or f'{len(cases)} cases'}",
-        "answers": findings.about_case(results, sole) if sole else findings.about_cases(results, studied),
-        "cautions": findings.cautions(results),
-        "overview": overview if len(cases) > 1 and not sole else None,
-    }
-    pages = Environment(
+        files = paper.files(results) if table2.ours(results) else {}
+        sections = list(_sections(results, scenarios, family or sole))
+        files |= pages(opening, sections, formats)
+    tex = latex_document_part([overview, *(table for section in sections[:-1] for table in section.tables)])
+    return files | {"report.tex": tex.encode(), "results.csv": csv_text(*results.flat()).encode()}
+
+
+def pages(opening: Opening, sections: Sequence[Section], formats: Sequence[str]) -> dict[str, bytes]:
+    """A report in HTML and Markdown, its tables in LaTeX, and its figures. Call this within `canvas.styled`."""
+    files: dict[str, bytes] = {}
+    images = {p: _saved(p, section.folder, files, formats) for section in sections for p in section.pictures}
+    templates = Environment(
         loader=PackageLoader("hubbench.report"),
         undefined=StrictUndefined,
         trim_blocks=True,
         lstrip_blocks=True,
         autoescape=lambda name: name == "report.html",
     )
-    pages.filters["md"] = markdown_text
-    pages.globals.update(LONG_CELL=_LONG_CELL, MANY_COLUMNS=_MANY_COLUMNS)
+    templates.filters["md"] = markdown_text
+    templates.globals.update(LONG_CELL=_LONG_CELL, MANY_COLUMNS=_MANY_COLUMNS)
     texts = {
-        name: pages.get_template(name).render(sections=sections, images=images, **opening) + "\n"
+        name: templates.get_template(name).render(sections=sections, images=images, **opening._asdict()) + "\n"
         for name in ("report.html", "report.md")
     }
-    texts["report.tex"] = latex_document_part([overview, *(t for section in sections[:-1] for t in section.tables)])
-    texts["results.csv"] = csv_text(*results.flat())
+    texts["report.tex"] = latex_document_part(table for section in sections for table in section.tables)
     return files | {name: text.encode() for name, text in texts.items()}
 
 
-def _sections(results: Results, sole: str | None) -> Iterator[Section]:
+def _sections(results: Results, scenarios: list[Family], answered: Family | str | None) -> Iterator[Section]:
+    """The page opens with the answers of a sole case or family, so its section leaves them out."""
     if table2.ours(results):
         yield paper.section(results)
     folders: set[str] = set()
-    for case in results.cases:
-        folder = f"figures/{wording.file_name(case)}"
+
+    def folder_for(name: str) -> str:
+        folder = f"figures/{wording.file_name(name)}"
         while folder in folders:  # two names can come to one file name
             folder += "_"
         folders.add(folder)
-        section = case_section(results, case, folder)
-        section.answers = [] if case == sole else findings.about_case(results, case)
+        return folder
+
+    for family in scenarios:
+        section = family.section(folder_for(f"scenarios of {family.case}"))
+        section.answers = [] if family is answered else family.answers()
+        yield section
+    for number, case in enumerate(results.cases, 1):
+        scenario = results.scenarios.get(case)
+        section = case_section(results, case, folder_for(f"{number} {scenario.name}" if scenario else case))
+        section.answers = [] if case == answered else findings.about_case(results, case)
         yield section
     yield from filter(None, (ranking_section(results, axis) for axis in ("backend", "encoding")))
     yield method.method_section(results)
 
 
-def _saved(picture: Picture, folder: str, files: dict[str, bytes]) -> list[Image]:
-    """Add each panel to the files as SVG, and return it for the page."""
+def _saved(picture: Picture, folder: str, files: dict[str, bytes], formats: Sequence[str]) -> list[Image]:
+    """Add each panel to the files, and return it for the page."""
     narrow = canvas.data_address(canvas.content(picture.narrow, "svg")) if picture.narrow else None
     images = []
     for name, figure in picture.panels.items():
         svg = files[f"{folder}/{name}.svg"] = canvas.content(figure, "svg")
+        files |= {f"{folder}/{name}.{kind}": canvas.content(figure, kind) for kind in formats}
         images.append(Image(name, canvas.data_address(svg), figure.get_figwidth() > 1.25 * canvas.COLUMN, narrow))
     return images

@@ -20,13 +20,14 @@ from hubbench.methods.marginal.tangents import tangent_optimum
 from hubbench.methods.recipes import segmented_curves
 from hubbench.options import Options
 from hubbench.relaxation.tightening import tighten
+from hubbench.search.horizons import Horizon
 from hubbench.solving.result import MarginalCosts, Result
 
 _ROOM = 4.0
 """A limit of 1e9 gives way to this many times the largest flow. No small change comes near that."""
 
 _POLISH_WORK = 10.0
-"""For IPOPT to move the loads to a local optimum. A year would take more, and is priced as it stands."""
+"""For IPOPT to move the loads to a local optimum. A long horizon would take more, and is priced as it stands."""
 
 
 def with_marginal_costs(result: Result, options: Options) -> Result:
@@ -84,7 +85,7 @@ def _held(dispatch: Dispatch, options: Options) -> tuple[Model, Layout, Array]:
 def _polished(model: Model, x: Array) -> Array:
     """A schedule within a gap g of the optimum has slopes that are only within about the root of g."""
     found = None
-    if not model.segmented:
+    if not model.segmented and Horizon.of(model.problem.steps) < Horizon.LONG:
         with work.allowance(_POLISH_WORK):
             found = ipopt.solve(model, x, near=True).x
     return x if found is None else found

@@ -25,9 +25,9 @@ from hubbench.tolerances import CONTRADICTION, RESIDUE, ZERO_COST
 INTERRUPTED = "The solve was interrupted. This is the best checked schedule so far, if there is one."
 
 
-def solve_with(hub: Hub, options: Options) -> Result:
+def solve_with(hub: Hub, options: Options, start: recipes.Start | None = None) -> Result:
     try:
-        return _solve(hub, options)
+        return _solve(hub, options, start)
     except InputError:
         raise
     except UnavailableError as error:
@@ -58,14 +58,14 @@ def _with_ties_broken(hub: Hub, built: recipes.Built, found: Solution, x: Array)
     return replace(found, x=untied) if same or found.status != "stopped" or hub.steps_after else found
 
 
-def _checked(hub: Hub, options: Options, built: recipes.Built, x: Array) -> tuple[Dispatch, Verdict]:
+def checked(hub: Hub, options: Options, built: recipes.Built, x: Array) -> tuple[Dispatch, Verdict]:
     dispatch = replace(built.layout.dispatch(x), hub=hub)
     claimed = float(built.model.problem.cost @ built.layout.tidy(x))
     verdict = check(dispatch, laws := Laws(options.method, options.segments, built.breakpoints), claimed)
     return (dispatch, verdict) if verdict.faults else without_idle_parts(dispatch, laws, verdict)
 
 
-def _solve(hub: Hub, options: Options) -> Result:
+def _solve(hub: Hub, options: Options, start: recipes.Start | None) -> Result:
     version_of(options.backend)  # solvers are loaded before the clock starts
     if options.method in ("nlp", "certified"):
         version_of(default_backend("nlp"))
@@ -78,6 +78,7 @@ def _solve(hub: Hub, options: Options) -> Result:
     with work.limit(options.work_limit, options.time_limit) as limit:
         with progress.noting_phases() as phases:
             built = recipes.build(hub, options, announce=True)
+            built = built if start is None else built.starting_at(start(built))
             ready = CLOCK.now()
             found, size, target = built.solve()
         if found.status in ("infeasible", "unbounded"):
@@ -102,9 +103,9 @@ def _solve(hub: Hub, options: Options) -> Result:
             hub.name, options, found.status, lower_bound=bound, rests_on=rests_on, message=message, **fields
         )
 
-    dispatch, verdict = _checked(hub, options, built, found.x)
+    dispatch, verdict = checked(hub, options, built, found.x)
     for x in (x for x in found.earlier if idle_parts(replace(built.layout.dispatch(x), hub=hub))):
-        lean, passed = _checked(hub, options, built, x)
+        lean, passed = checked(hub, options, built, x)
         if not (verdict.faults or passed.faults) and passed.cost < verdict.cost:
             dispatch, verdict = lean, passed
     fields["max_violation"] = verdict.max_violation if math.isfinite(verdict.max_violation) else None
@@ -126,4 +127,4 @@ def _solve(hub: Hub, options: Options) -> Result:
     elif status == "optimal":
         status = "local_optimum"
         fields["warnings"] += ("The solver called this optimal, but its duals prove no bound.",)
-    return result_of(hub.name, options, status, cost=cost, _dispatch=dispatch, **fields)
+    return result_of(hub.name, options, status, cost=cost, _dispatch=dispatch, _x=found.x, **fields)

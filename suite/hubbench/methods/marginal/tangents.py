@@ -42,26 +42,30 @@ def tangent_optimum(model: Model, x: Array) -> Vertex | None:
     The model's binaries and sizes must be held.
     """
     groups = [links.select(links.scale(x) > 0) for links in model.links if links.curve.drive != INVESTMENT]
-    upward, found = [np.zeros(len(links), dtype=bool) for links in groups], None
-    near, x = ACTIVE * model.problem.typical_flow, x.copy()
+    ways, found = [np.zeros(len(links)) for links in groups], None
+    typical, x, idle = model.problem.typical_flow, x.copy(), _with_idle_links_held(model, x)
     for _ in range(_MOST_ROUNDS):
-        builder = Builder.extending(_with_idle_links_held(model, x))
-        moves = [
-            _add_tangents(builder, *each, x, model.problem.typical_flow) for each in zip(groups, upward, strict=True)
-        ]
-        last, found = found, solve_to_vertex(builder.build())
-        if found is None:
-            return last
-        both_ways = [np.minimum(found.x[move.up], found.x[move.down]) > near for move in moves]
-        if any(marked.any() for marked in both_ways):  # it gains by a kink that bends the wrong way
-            upward, found = [old | new for old, new in zip(upward, both_ways, strict=True)], None
+        builder = Builder.extending(idle)
+        moves = [_add_tangents(builder, links, way, x, typical) for links, way in zip(groups, ways, strict=True)]
+        if (vertex := solve_to_vertex(builder.build())) is None:
+            break
+        forced = [_one_way(move, vertex.x, ACTIVE * typical) for move in moves]
+        if any(way.any() for way in forced):
+            ways = [old + new for old, new in zip(ways, forced, strict=True)]
             continue
-        stopped = [_is_at_a_kink(move, found.x, near) for move in moves]
+        last, found = found, vertex
+        stopped = [_is_at_a_kink(move, found.x, ACTIVE * typical) for move in moves]
         if not any(marked.any() for marked in stopped) or (last and _is_no_cheaper(found, last)):
             break
-        for links, marked in zip(groups, stopped, strict=True):
-            x[links.x[marked]] = found.x[links.x[marked]]
+        for links, way, marked in zip(groups, ways, stopped, strict=True):
+            x[links.x[marked]], way[marked] = found.x[links.x[marked]], 0
     return found
+
+
+def _one_way(moves: _Moves, x: Array, near: float) -> Array:
+    """Where a kink bends the wrong way, the LP gains by moving up and down at once. That load must choose: 1 or -1."""
+    up, down = x[moves.up], x[moves.down]
+    return (np.minimum(up, down) > near) * np.where(down > up + near, -1, 1)
 
 
 def _is_at_a_kink(moves: _Moves, x: Array, near: float) -> Array:
@@ -82,8 +86,8 @@ def _with_idle_links_held(model: Model, x: Array) -> Problem:
     return replace(problem.relaxed(), lower=lower, upper=upper)
 
 
-def _add_tangents(builder: Builder, links: Links, upward: Array, x: Array, typical_flow: float) -> _Moves:
-    """A load at a kink moves by two columns, or only `upward`. Any other moves by one, which may be negative."""
+def _add_tangents(builder: Builder, links: Links, way: Array, x: Array, typical_flow: float) -> _Moves:
+    """A load at a kink moves by two columns, or one `way`. Any other moves by one, which may be negative."""
     curve, scale, near = links.curve, links.scale(x), ACTIVE * typical_flow
     kinks, load = _kinks(curve), links.load(x)
     edges = np.r_[-np.inf, kinks, np.inf]
@@ -98,8 +102,8 @@ def _add_tangents(builder: Builder, links: Links, upward: Array, x: Array, typic
 
     steps, touching = builder.step_of(links.x), x.copy()
     touching[links.x] = scale * load
-    up = builder.columns("up", steps, -fall * ~at_kink, rise, flow=True)
-    down = builder.columns("down", steps, 0, fall * (at_kink & ~upward), flow=True)
+    up = builder.columns("up", steps, -fall * ~at_kink, rise * (way >= 0), flow=True)
+    down = builder.columns("down", steps, 0, fall * (at_kink & (way <= 0)), flow=True)
     builder.rows("load", steps, scale * load, scale * load, (1, links.x), (-1, up), (1, down))
     slopes = (_slopes(links, load + sign * at_kink * near / scale, x) for sign in (1, -1))
     for y, flow, above, below in zip(links.y, links.on_curve(touching), *slopes, strict=True):

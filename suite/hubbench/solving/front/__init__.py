@@ -1,0 +1,1 @@
+"""The least cost at each of several limits on a total, with every schedule and bound shared among the limits."""
