@@ -5,6 +5,7 @@ Costs are compared as well as times, and a disagreement stops the run. Nothing e
 
 import argparse
 import json
+import math
 import statistics
 import subprocess
 import sys
@@ -41,6 +42,8 @@ PEAK_PRICE, CAP_SHARE, EMISSIONS = 8, 0.97, {"gas": 0.2, "grid": 0.25}
 """Per kW and twelfth of the year; the cap as a share of what the uncapped optimum emits; and kg per kWh."""
 
 PLANT_SEGMENTS = (2, 12)
+
+QUESTION_GAP, FRONT_EMISSIONS = 2e-3, {"gas": 0.2, "grid": 0.38}
 
 HARD_TARGETS = (5e-3, 2 * LIMIT), (2e-3, 10 * LIMIT)
 """Gaps, each with its time limit."""
@@ -399,6 +402,51 @@ def rolling(arguments: argparse.Namespace) -> Iterator[Table]:
     yield Table("Rolling operation: lp, 48 h ahead every day", header, rows)
 
 
+def front(arguments: argparse.Namespace) -> Iterator[Table]:
+    """Five points of cost against CO2, beside one solve at the middle limit and one without any."""
+    rows, asked = [], {"gap": QUESTION_GAP, "time_limit": 5 * LIMIT, "threads": 2}
+    hubbench.solve("district-year", "certified", gap=0.1)  # loads the compiled code
+    for case in (arguments.year, *arguments.also):
+        hub = hubbench.load_case(case, {"totals.co2.per": FRONT_EMISSIONS})
+        seconds, found = timed(lambda hub=hub: hubbench.front(hub, "co2", **asked))
+        middle = found.points[len(found.points) // 2]
+        capped = hubbench.load_case(hub, {"totals.co2.max": middle.limit})
+        (one, alone), (free, _) = (timed(lambda h=h: hubbench.solve(h, "certified", **asked)) for h in (capped, hub))
+        require_agreement(middle.to_dict(), alone.to_dict())
+        times = figure(seconds), outcome(alone.to_dict() | {"seconds": one}), figure(free)
+        rows.append(
+            [hub.name, f"{max(p.gap for p in found.points):.1e}", *times, *(f"{seconds / t:.2f}" for t in (one, free))]
+        )
+    header = [
+        "case",
+        "widest gap",
+        "five points (s)",
+        "one at a limit (s)",
+        "one without (s)",
+        "ratio",
+        "to the second",
+    ]
+    yield Table("Fronts", header, rows, 1, f"To a gap of {QUESTION_GAP:g}, on two threads.")
+
+
+def weather(arguments: argparse.Namespace) -> Iterator[Table]:
+    """Years with engines, as they are and with a synthetic hourly capacity_scale on each chiller."""
+
+    def stretched(case: Case) -> None:
+        steps = range(hubbench.load_case(source).steps)
+        chillers = [unit for name, unit in case["converters"].items() if name.startswith("chiller")]
+        for share, unit in zip((0.1, 0.25), chillers, strict=False):
+            cool = ((2 + math.cos(2 * math.pi * t / len(steps)) + math.cos(math.pi * (t - 3) / 12)) / 4 for t in steps)
+            unit["capacity_scale"] = [0.98 + share * each for each in cool]
+
+    rows = []
+    for source in ("district-engines-year", *arguments.also):
+        job = {"method": "certified", "gap": QUESTION_GAP, "time_limit": 5 * LIMIT, "threads": 2}
+        plain, scaled = measure([job | {"case": case} for case in (source, variant(source, "scaled", stretched))])
+        rows.append([plain["case"], outcome(plain), outcome(scaled), f"{scaled['seconds'] / plain['seconds']:.2f}"])
+    yield Table("An hourly capacity_scale", ["case", "without (s)", "with (s)", "ratio"], rows, 1, "Two threads.")
+
+
 def own_jobs(arguments: argparse.Namespace) -> Iterator[tuple[str, Job]]:
     """hubbench's own solve of each row, but for the last of Kazarlis's, which takes its time limit in any release."""
     yield "huang2019, 300 segments", {"case": "huang2019", "method": "milp", "segments": 300, "gap": 1e-7}
@@ -433,7 +481,7 @@ def beside(arguments: argparse.Namespace) -> Iterator[Table]:
 
 
 def main() -> None:
-    years = plants, hard, literal, billed, long, keys
+    years = plants, hard, literal, billed, long, keys, front, weather
     parts = {p.__name__: p for p in (paper, reductions, scip, *years, sizing, designs, commitment, rules, rolling)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of {', '.join(parts)}; default: all")

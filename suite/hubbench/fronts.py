@@ -123,6 +123,10 @@ def front(
     asked, count = _checked(limits, points)
     tracer = Tracer(limited := LimitedTotal.of(hub, total), options)
     found = tracer.points(tracer.spread(count) if asked is None else asked)
+    if asked is None and len(found) == 1:
+        hub = replace(
+            hub, notes=(*hub.notes, f"The cheapest schedule has the least {total}, so the front is one point.")
+        )
     for done, point in enumerate(found if (not long if replay is None else replay) else ()):
         with progress.doing(f"the LP at limit {done + 1} of {len(found)}", done / len(found)):
             found[done] = point if INTERRUPT.is_set() else with_lp(point, limited.limited(point.limit), options)

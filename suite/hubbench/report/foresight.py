@@ -166,6 +166,7 @@ def _enough(hub: Hub, rolled: Sequence[Record], reference: Record) -> Iterator[s
         yield f"On the true curves, the cost is {', and '.join(parts)}."
     elif tried[0]["cost"] is not None:
         lost = _loss(hub, _as_followed(tried[0]))
+        lost += " with its forecast" * bool(hub.forecast)
         yield f"No view is proven enough: {_hours(tried[0])}, the longest tried, loses {lost} on the true curves."
 
 

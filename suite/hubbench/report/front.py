@@ -53,7 +53,9 @@ class FrontReport:
         header = ["limit", self.total, f"cost ({money})", f"lower bound ({money})", "gap", "status"]
         rows = [
             [
-                *(amount(value) for value in (point.limit, point.total, point.cost)),
+                _total(point.limit),
+                _total(point.total),
+                amount(point.cost),
                 NOTHING if point.lower_bound is None else wording.amount_toward(point.lower_bound, math.floor),
                 NOTHING if point.gap is None else wording.gap(point.gap),
                 point.status,
@@ -70,7 +72,7 @@ class FrontReport:
             lost = lp["repaired_cost"] is None and lp["cost"] is not None
             rows.append(
                 [
-                    amount(point.limit),
+                    _total(point.limit),
                     lp["status"] if lp["cost"] is None else amount(lp["cost"]),
                     wording.brief(self._lp_error(point)),
                     ("infeasible" if lp["shortfall"] else "no repair") if lost else amount(lp["repaired_cost"]),
@@ -88,7 +90,7 @@ class FrontReport:
         if not (self.hub.sized and self._solved):
             return None
         rows = [
-            [amount(point.limit), name, *(figure(sizes[part.name]) for part in self.hub.sized)]
+            [_total(point.limit), name, *(figure(sizes[part.name]) for part in self.hub.sized)]
             for point in self.points
             for name, sizes in (("best found", point.sizes), ("LP", point.lp and point.lp["sizes"]))
             if sizes
@@ -145,12 +147,12 @@ class FrontReport:
             return
         low, high, money = solved[0], solved[-1], self.hub.currency
         said = (
-            f"Within {amount(high.limit)} of {self.total}, the least cost {self._model} is {amount(high.cost)} {money}"
+            f"Within {_total(high.limit)} of {self.total}, the least cost {self._model} is {amount(high.cost)} {money}"
         )
         if low is high:
             yield f"{said}."
             return
-        yield f"{said}, and within {amount(low.limit)} it is {amount(low.cost)} {money}."
+        yield f"{said}, and within {_total(low.limit)} it is {amount(low.cost)} {money}."
         each = f"Each unit less of {self.total} costs {self._step(low, high)} {money} on average"
         first, last = self._step(*solved[-2:]), self._step(*solved[:2])
         yield each + f": {first} at first, and {last} at the tight end" * (len(solved) > 2) + "."
@@ -159,7 +161,7 @@ class FrontReport:
         if self.hub.sized and len(solved := self._solved) > 1:
             apart = designs.differences(self.hub, solved[0].sizes or {}, solved[-1].sizes or {})
             yield (
-                f"The tightest limit has {wording.listed(apart, 4)} at the loosest."
+                f"Beside the design at the loosest limit, that at the tightest has {wording.listed(apart, 4)}."
                 if apart
                 else "The tightest limit has the same sizes as the loosest, to within 1 %."
             )
@@ -170,22 +172,22 @@ class FrontReport:
             yield "The constant-efficiency LP has the same front."
         elif errors:
             ends = {
-                point.limit: f"{wording.off_by(error)} at {amount(point.limit)}"
+                point.limit: f"{wording.off_by(error)} at {_total(point.limit)}"
                 for point, error in (errors[-1], errors[0])
             }
             yield f"The constant-efficiency LP's cost is {', and '.join(ends.values())}."
         if followed := [p for p in self._solved if p.lp and p.lp["repaired_cost"] is not None and self._is_true]:
             worst = max(followed, key=lambda p: (p.lp or {})["repaired_cost"] - p.cost)
             if (regret := self._regret(worst)) not in (wording.NO_REGRET, NOTHING):
-                yield f"Following it loses most at {amount(worst.limit)}: {regret} {self.hub.currency}."
+                yield f"Following it loses most at {_total(worst.limit)}: {regret} {self.hub.currency}."
         promised = [p for p in self.points if p.lp and p.lp["cost"] is not None and p.lp["shortfall"]]
-        if limits := [amount(limit) for limit in sorted({point.limit for point in promised})]:
+        if limits := [_total(limit) for limit in sorted({point.limit for point in promised})]:
             what = "its design" if self.hub.sized else "the plant"
             yield f"It promises a limit of {wording.listed(limits)}, which {what} cannot meet on the true curves."
 
     def _without_a_schedule(self) -> Iterator[str]:
         for point in (point for point in self.points if point.cost is None):
-            yield f"A limit of {amount(point.limit)}: {point.status}. {point.message or ''}".strip()
+            yield f"A limit of {_total(point.limit)}: {point.status}. {point.message or ''}".strip()
 
     def _lp_error(self, point: Point) -> ErrorRange | None:
         if not (self._is_true and point.lp and point.lp["cost"] is not None and point.cost is not None):
@@ -248,3 +250,8 @@ def _between(least: float, most: float, nothing: float) -> str:
         if least
         else f"at most {figure(most)}"
     )
+
+
+def _total(value: float | None) -> str:
+    """A total is no money, and needs no zeros after its point."""
+    return text.rstrip("0").rstrip(".") if "." in (text := amount(value)) and "e" not in text else text

@@ -91,9 +91,9 @@ class Family:
 
     def _sentence(self, subject: str, verdicts: Mapping[str, Verdict]) -> str:
         """That one verdict holds everywhere, or else each with its scenarios, and the turns between them."""
-        names, axis = self._ordered, self._axis
+        names, axis = [name for name in self._ordered if self._failure(name) != "infeasible"], self._axis
         if len(kinds := list(dict.fromkeys(verdicts[name] for name in names))) == 1:
-            return f"{subject} {kinds[0].words} in every scenario."
+            return f"{subject} {kinds[0].words} in every scenario{' that can run' * (len(names) < len(self.members))}."
         runs = [(kind, [name for name in names if verdicts[name] == kind]) for kind in kinds]
         runs = [(kind, list(run)) for kind, run in groupby(names, verdicts.__getitem__)] if axis else runs
         said = f"{subject} {'; '.join(f'{kind.words} {self._where(run)}' for kind, run in runs)}."
@@ -132,16 +132,18 @@ class Family:
             yield self._sentence("The constant-efficiency LP's cost", signs) + furthest * (not known[worst].negligible)
 
     def _about_segments(self) -> Iterator[str]:
-        errors = {name: self._milp_errors(name) for name in self.members}
+        errors = {name: self._milp_errors(name) for name in self.members if self._failure(name) != "infeasible"}
         for bound in BOUNDS if any(any(own.values()) for own in errors.values()) else ():
             needs = {name: _need(own, bound) for name, own in errors.items()}
             counts = [findings.segments_needed(own, bound) or 0 for own in errors.values()]
-            enough = f" So {max(counts)} serve in every scenario." * (all(counts) and len(set(counts)) > 1)
+            enough = f" So {max(counts)} serve in all." * (all(counts) and len(set(counts)) > 1)
             yield self._sentence(f"An error within {100 * bound:g} %", needs) + enough
 
     def _about_designs(self) -> Iterator[str]:
         references, hubs = self.results.references, self.results.hubs
-        parts = {part.name: (hubs[name], part) for name in self.members for part in hubs[name].sized}
+        parts = {
+            part.name: (hubs[name], part) for name in self.members if name in references for part in hubs[name].sized
+        }
         for part, (hub, sized) in list(parts.items())[:_MOST_PARTS]:
             built = [size for name in self.members if (size := (references.get(name, {}).get("sizes") or {}).get(part))]
             sizes = f"{wording.span(np.array(built))} {wording.size_unit(hub, sized)}".strip() if built else ""
@@ -264,5 +266,7 @@ def _worth_building(reference: Record | None, part: str) -> Verdict:
         return Verdict("pays")
     if (cost := without.get("cost")) is not None and cost <= reference["cost"] + noise:
         closed = reference["status"] == "optimal"
-        return Verdict("saves less than the gap" if closed else "is not needed for the best design found", closed)
+        return Verdict(
+            "does not pay, to within the gap," if closed else "is not needed for the best design found", closed
+        )
     return Verdict("is not proven to pay", settled=False)

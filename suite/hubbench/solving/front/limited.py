@@ -55,6 +55,10 @@ class LimitedTotal:
         wider[others] = x
         return billing.read(wider)
 
+    def reworded(self, message: str) -> str:
+        """A solve's message, without the copy's name."""
+        return message.replace(f"totals.{self._copy_name}.max", "the limit").replace(self._copy_name, self.name)
+
     @property
     def _copy_name(self) -> str:
         names, name = {total.name for total in self.hub.totals}, f"{self.name} in all"

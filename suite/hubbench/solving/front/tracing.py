@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from hubbench import progress, work
+from hubbench.check import TOLERANCE
 from hubbench.clock import INTERRUPT
 from hubbench.diagnosis.variants import costless
 from hubbench.errors import HubbenchError
@@ -66,13 +67,13 @@ class Tracer:
         self.work = 0.0
 
     def spread(self, count: int) -> list[float]:
-        """Limits from the least possible total to that of the cheapest schedule."""
+        """Limits from the least possible total to that of the cheapest schedule, or one if those are the same."""
         with progress.doing("finding the range of the total", 0.0):
             most, least = (
                 self._total_of(end, name) for end, name in ((self._cheapest, "cheapest"), (self._least, "least"))
             )
         margin = min(max(self._options.gap, 10 * FINEST_GAP) * abs(least), _NEAR_THE_END * (most - least))
-        return np.linspace(min(least + margin, most), most, count).tolist()
+        return np.linspace(least + margin, most, count).tolist() if most - least > TOLERANCE * abs(most) else [most]
 
     def points(self, limits: Sequence[float]) -> list[Point]:
         """Tighter limits come first, since their schedules are starts for the others."""
@@ -227,7 +228,7 @@ class Tracer:
             return "infeasible", f"No schedule has a total of {self._total.name} below {self._known.least_total:.9g}."
         if (found := self._cheapest if self._cheapest.status == "infeasible" else own) is None:
             return "no_solution", "No schedule within this limit was found before the solve had to end."
-        return found.status, found.message
+        return found.status, found.message and self._total.reworded(found.message)
 
 
 def _typical_step_cost(hub: Hub) -> float:
