@@ -415,7 +415,12 @@ def front(arguments: argparse.Namespace) -> Iterator[Table]:
         require_agreement(middle.to_dict(), alone.to_dict())
         times = figure(seconds), outcome(alone.to_dict() | {"seconds": one}), figure(free)
         rows.append(
-            [hub.name, f"{max(p.gap for p in found.points):.1e}", *times, *(f"{seconds / t:.2f}" for t in (one, free))]
+            [
+                hub.name,
+                f"{max(math.inf if p.gap is None else p.gap for p in found.points):.1e}",
+                *times,
+                *(f"{seconds / t:.2f}" for t in (one, free)),
+            ]
         )
     header = [
         "case",

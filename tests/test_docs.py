@@ -1,6 +1,8 @@
 """Every link, source file, command and flag that the manual names exists."""
 
 import re
+import shlex
+from itertools import pairwise
 from pathlib import Path
 
 import pytest
@@ -73,3 +75,21 @@ def test_every_page_and_command_is_listed():
     assert {f"docs/{page.name}" for page in TOPICS} <= set(links(ROOT / "README.md"))
     assert {page.name for page in PROOF} <= {"README.md", *links(ROOT / "docs" / "proof" / "README.md")}
     assert set(FLAGS) <= {span.partition(" ")[0] for span in spans(ROOT / "docs" / "commands.md")}
+
+
+@pytest.mark.parametrize("name", ["fronts", "scenarios", "marginal-costs", "rolling"])
+def test_examples_print_what_their_page_shows(name, cli, tmp_path, monkeypatch):
+    """A command is run if its output follows it. Each line of that is looked for, whatever the spaces."""
+    text = (ROOT / "docs" / f"{name}.md").read_text("utf-8")
+    monkeypatch.chdir(tmp_path)
+    for file, body in re.findall(r"(?s)`(\w+\.toml)`[^`]*```toml\n(.*?)```", text):
+        (tmp_path / file).write_text(body)
+    blocks = FENCED.findall(text)
+    examples = [(one[1], other[1]) for one, other in pairwise(blocks) if (one[0], other[0]) == ("sh", "text")]
+    assert examples
+    for command, shown in examples:
+        printed = " ".join(cli(*shlex.split(command)[1:]).stdout.split())
+        assert [line for line in shown.splitlines() if " ".join(line.split()) not in printed] == []
+    for kind, body in blocks:
+        if kind == "python":
+            exec(body, {})

@@ -116,7 +116,7 @@ def _slot(holder: Any, keys: Keys, depth: int) -> str | int:
 
 
 def _hint(document: dict[str, Any], keys: Keys, error: str) -> str | None:
-    """For the first name of a path that the document lacks, if the error speaks of it."""
+    """For the first table on a path that the document lacks, if one is near it or the error speaks of it."""
     holder: Any = document
     for depth, key in enumerate(keys):
         if not (isinstance(holder, dict) and isinstance(key, str)):
@@ -125,10 +125,10 @@ def _hint(document: dict[str, Any], keys: Keys, error: str) -> str | None:
             holder = holder[key]
             continue
         place = ".".join(map(str, keys[: depth + 1]))
-        if not (place in error or repr(key) in error) or f"{place}: unknown key" in error or depth + 1 == len(keys):
-            return None
         meant = [[*keys[:depth], name, *keys[depth + 1 :]] for name in get_close_matches(key, list(holder), n=1)]
         meant += [[kind, *keys[1:]] for kind, group in document.items() if isinstance(group, dict) and key in group]
+        if depth + 1 == len(keys) or f"{place}: unknown key" in error or not (meant or place in error):
+            return None
         advice = f"Did you mean {path_of(meant[-1])}?" if meant else f"It has: {', '.join(holder) or 'none'}."
         return f"{path_of(keys)}: the case has no {path_of(keys[: depth + 1])}. {advice}"
     return None

@@ -64,7 +64,7 @@ def front(
             **model,
             **effort,
         )
-    report = found._report
+    report, kept = found._report, [] if out is None else found.save(out, formats)
     if as_json:
         print(json.dumps(found.to_dict(), allow_nan=False))
     else:
@@ -78,7 +78,7 @@ def front(
     for warning in report.hub.notes:
         c.say(f"warning: {warning}")
     if out is not None:
-        c.report_kept(found.save(out, formats))
+        c.report_kept(kept)
         c.say(f"Report: {out / 'report.html'}")
     if INTERRUPT.is_set():
         c.say("Interrupted. The points are what had been found by then.")

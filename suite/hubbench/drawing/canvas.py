@@ -71,12 +71,12 @@ def styled() -> Iterator[None]:
 
 def content(figure: Figure, kind: str) -> bytes:
     """The layout is worked out once and then kept, which spares a drawing for each file."""
-    if (engine := figure.get_layout_engine()) is not None:
-        engine.execute(figure)
-        with matplotlib.rc_context({"figure.constrained_layout.use": False}):
-            figure.set_layout_engine(None)
     buffer = io.BytesIO()
-    figure.savefig(buffer, format=kind, dpi=200, metadata=_NO_DATES[kind])
+    with matplotlib.rc_context({"figure.constrained_layout.use": False}):
+        if (engine := figure.get_layout_engine()) is not None:
+            engine.execute(figure)
+            figure.set_layout_engine(None)
+        figure.savefig(buffer, format=kind, dpi=200, metadata=_NO_DATES[kind])
     return buffer.getvalue()
 
 

@@ -96,15 +96,14 @@ class Family:
             return f"{subject} {kinds[0].words} in every scenario{' that can run' * (len(names) < len(self.members))}."
         runs = [(kind, [name for name in names if verdicts[name] == kind]) for kind in kinds]
         runs = [(kind, list(run)) for kind, run in groupby(names, verdicts.__getitem__)] if axis else runs
-        said = f"{subject} {'; '.join(f'{kind.words} {self._where(run)}' for kind, run in runs)}."
+        *first, last = (f"{kind.words} {self._where(run)}" for kind, run in runs)
+        said = f"{subject} {'; '.join(first)}{';' if len(first) > 1 else ','} and {last}."
         if axis is None:
             return said
         settled = [(kind, run) for kind, run in runs if kind.settled]
         turns = [(one[-1], other[0]) for (a, one), (b, other) in pairwise(settled) if a != b]
         between = [f"between {self._label(before)} and {self._label(after)}" for before, after in turns]
-        return f"As {axis} rises: {said[0].lower()}{said[1:]}" + (
-            f" It turns {wording.listed(between)}." if between else ""
-        )
+        return f"By {axis}, {said[0].lower()}{said[1:]}" + (f" It turns {wording.listed(between)}." if between else "")
 
     def _about_the_optimum(self) -> Iterator[str]:
         references, hubs = self.results.references, self.results.hubs
@@ -137,7 +136,7 @@ class Family:
             needs = {name: _need(own, bound) for name, own in errors.items()}
             counts = [findings.segments_needed(own, bound) or 0 for own in errors.values()]
             enough = f" So {max(counts)} serve in all." * (all(counts) and len(set(counts)) > 1)
-            yield self._sentence(f"An error within {100 * bound:g} %", needs) + enough
+            yield self._sentence(f"Of the counts tried, an error within {100 * bound:g} %", needs) + enough
 
     def _about_designs(self) -> Iterator[str]:
         references, hubs = self.results.references, self.results.hubs

@@ -6,6 +6,7 @@ import numpy as np
 
 from hubbench.errors import InputError, suggestion
 from hubbench.hub import Array, Hub, Total
+from hubbench.hub.dispatch import Dispatch
 from hubbench.hub.system import ports_of
 from hubbench.methods.recipes import Built
 
@@ -38,6 +39,12 @@ class LimitedTotal:
     def alone(self, costless: Hub) -> Hub:
         """The hub whose only cost is the total."""
         return self._with_copy(costless, price=1.0)
+
+    def with_costs(self, costless: Dispatch) -> Dispatch:
+        """A unit that has a state only for what that costs is on while it has a load."""
+        switchable = (unit for unit in self.hub.converters if unit.switchable)
+        loaded = {unit.name: 1.0 * (costless.at(ports_of(unit)[unit.drive]) > 0) for unit in switchable}
+        return replace(costless, hub=self.hub, on=loaded | costless.on)
 
     def per_column(self, built: Built) -> Array:
         layout, per = built.layout, np.zeros(len(built.model.problem.cost))

@@ -13,11 +13,12 @@ from typing import Any
 import numpy as np
 
 from hubbench import progress, work
-from hubbench.check import TOLERANCE
+from hubbench.check import TOLERANCE, Laws, Verdict, check
 from hubbench.clock import INTERRUPT
 from hubbench.diagnosis.variants import costless
 from hubbench.errors import HubbenchError
 from hubbench.hub import Array, Hub
+from hubbench.hub.dispatch import Dispatch
 from hubbench.methods import recipes
 from hubbench.options import FINEST_GAP, Options
 from hubbench.search.heuristics.schedules.splicing import spliced
@@ -102,6 +103,10 @@ class Tracer:
         found = self._solve(self._total.alone(costless(self._total.hub)), self._options)
         if found.lower_bound is not None:
             self._known.least_total = found.lower_bound
+        if found._dispatch is not None:
+            dispatch, options = self._total.with_costs(found._dispatch), self._options
+            laws = Laws(options.method, options.segments, recipes.placed_breakpoints(dispatch.hub, options))
+            self._keep(dispatch, check(dispatch, laws, None), None)
         return found
 
     def _close(self, limit: float) -> None:
@@ -191,10 +196,12 @@ class Tracer:
         with work.aside(_SPLICE_WORK):
             x = spliced(built.model, low.x, high.x, per, limit, _SPLICE_SHARE * self._options.gap * abs(low.cost))
         if x is not None:
-            dispatch, verdict = checked(self._total.hub, self._options, built, x)
-            if not verdict.faults:
-                total, warnings = verdict.totals[self._total.name], tuple(verdict.warnings)
-                self._known.schedules.append(Schedule(verdict.cost, total, dispatch, x, warnings=warnings))
+            self._keep(*checked(self._total.hub, self._options, built, x), x)
+
+    def _keep(self, dispatch: Dispatch, verdict: Verdict, x: Array | None) -> None:
+        if not verdict.faults:
+            total, warnings = verdict.totals[self._total.name], tuple(verdict.warnings)
+            self._known.schedules.append(Schedule(verdict.cost, total, dispatch, x, warnings=warnings))
 
     def _point(self, limit: float) -> Point:
         best, bound, own = self._known.best(limit), self._known.bound(limit), self._at_limit.get(limit)
