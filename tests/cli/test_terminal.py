@@ -93,7 +93,7 @@ def test_ctrl_c_keeps_the_best_schedule(tmp_path, setup):
 
 def test_a_rolling_operation_shows_its_step_and_ctrl_c_says_how_far_it_came(tmp_path):
     with Session(tmp_path, MAIN, "solve", "district-year", "--method", "lp", "--rolling", "1") as session:
-        session.wait_for(r"\r\d+ s  planning step [\d,]+ of 8,760")
+        session.wait_for(r"\r\d+ s  \[[# ]{20}\]  planning step [\d,]+ of 8,760")
         session.ctrl_c()
         session.wait_for(r"Interrupted after [\d,]+ of 8,760 steps")
         session.assert_ended_cleanly()

@@ -148,7 +148,7 @@ def test_in_a_browser(folder, width):
         for words in ("constant-efficiency LP", "within 0.1 %", "comes from"):
             assert words in page.inner_text("#findings")
         widths = page.evaluate("[...document.images].map(image => image.naturalWidth)")
-        assert len(widths) == len(list(folder.rglob("*.svg"))) == 9 and min(widths) > 0
+        assert len(widths) == len(list(folder.rglob("*.svg"))) == 10 and min(widths) > 0
         assert (max(widths) < 375) == (width == 375)  # on a phone, no figure is shrunk to fit
         assert not page.is_visible("details table")
         page.click("summary")

@@ -8,7 +8,7 @@ import numpy as np
 _GROWTH = 4.0
 """A price is raised by at most this factor beyond the highest so far."""
 
-_LEAST_GROWTH = 1.25
+_LEAST_GROWTH = 1.5
 """And by at least this one, so that a limit is soon passed."""
 
 _LEAST_EXCESS = 1e-2
@@ -36,6 +36,6 @@ def price_for(known: Sequence[Response], limit: float, least: float, even: float
     wanted = -np.log(max(limit - least, 0) * (_WITHIN if within else 1) + margin)
     if wanted < fallen[-1] or not within:
         return float(np.interp(wanted, fallen, prices))
-    rate = (fallen[-1] - fallen[-2]) / (prices[-1] - prices[-2])
-    beyond = (wanted - fallen[-1]) / rate if rate > 0 else np.inf
+    gained = fallen[-1] - fallen[-2]
+    beyond = (wanted - fallen[-1]) / gained * (prices[-1] - prices[-2]) if gained > 0 else np.inf
     return float(np.clip(prices[-1] + beyond, _LEAST_GROWTH * prices[-1], _GROWTH * prices[-1]))

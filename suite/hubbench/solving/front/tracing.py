@@ -43,7 +43,7 @@ _SPLICE_SHARE = 0.02
 _SPLICE_WORK = 5.0
 """For that MILP, beside any limit. It mostly takes a tenth of this."""
 
-_MOST_PRICES = 4
+_MOST_PRICES = 6
 """For one limit. If so many leave it open, the front is not convex there."""
 
 _SAME_PRICE = 0.05
@@ -113,9 +113,9 @@ class Tracer:
         if self._prices_first and self._is_open(limit):
             _ = self._least
         with work.limit(self._options.work_limit, self._options.time_limit) as spent:
-            for _ in range(_MOST_PRICES * self._prices_first):
+            for attempt in range(_MOST_PRICES * self._prices_first):
                 self._splice(limit)
-                if not self._is_open(limit) or work.is_spent() or (price := self._next_price(limit)) is None:
+                if not self._is_open(limit) or work.is_spent() or (price := self._next_price(limit, attempt)) is None:
                     break
                 self._priced(price, self._priced_gap(price, limit))
             self._splice(limit)
@@ -127,8 +127,8 @@ class Tracer:
         settled = self._known.gap(limit) <= self._options.gap + FINEST_GAP or self._known.is_out_of_reach(limit)
         return not (settled or INTERRUPT.is_set() or self._cheapest.status == "infeasible")
 
-    def _next_price(self, limit: float) -> float | None:
-        """That which earlier prices suggest for this limit or, if it has been tried, the slope of the chord."""
+    def _next_price(self, limit: float, attempt: int) -> float | None:
+        """In turn, that which earlier prices suggest for this limit, and the slope of the chord across it."""
         if not self._responses or (cheapest := self._known.best(math.inf)) is None:
             return None
         if (least := self._least.cost) is None:
@@ -139,7 +139,11 @@ class Tracer:
             price_for(self._responses, limit, least, even, within=pair is None),
             *([slope(*pair)] if pair else []),
         ]
-        new = (p for p in suggested if p > 0 and all(abs(p - old) > _SAME_PRICE * p for old, _ in self._responses))
+        new = (
+            p
+            for p in suggested[:: (-1) ** attempt]
+            if p > 0 and all(abs(p - old) > _SAME_PRICE * p for old, _ in self._responses)
+        )
         return next(new, None)
 
     def _priced_gap(self, price: float, limit: float) -> float:
