@@ -404,7 +404,7 @@ def rolling(arguments: argparse.Namespace) -> Iterator[Table]:
 
 def front(arguments: argparse.Namespace) -> Iterator[Table]:
     """Five points of cost against CO2, beside one solve at the middle limit and one without any."""
-    rows, asked = [], {"gap": QUESTION_GAP, "time_limit": 5 * LIMIT, "threads": 2}
+    rows, asked = [], {"gap": QUESTION_GAP, "time_limit": 10 * LIMIT, "threads": 2}
     hubbench.solve("district-year", "certified", gap=0.1)  # loads the compiled code
     for case in (arguments.year, *arguments.also):
         hub = hubbench.load_case(case, {"totals.co2.per": FRONT_EMISSIONS})

@@ -46,6 +46,12 @@ _SPLICE_WORK = 5.0
 _MOST_PRICES = 6
 """For one limit. If so many leave it open, the front is not convex there."""
 
+_STEEP = 0.1
+"""Within this share of the range from the least total, a price closes a point far sooner than the limit does.
+
+Elsewhere that is so only if splices gain. With several stores they seldom do, since the levels are never all alike.
+"""
+
 _SAME_PRICE = 0.05
 """A price within this share of an earlier one would tell nothing new."""
 
@@ -64,6 +70,7 @@ class Tracer:
         self._at_limit: dict[float, Result] = {}
         self._timed_out: dict[float, bool] = {}
         self._responses: list[Response] = []
+        self._splices_gain = False
         self._spliced: set[tuple[float, int, int]] = set()
         self.work = 0.0
 
@@ -135,6 +142,8 @@ class Tracer:
             return None
         even = max(abs(cheapest.cost), self._known.floor) / max(abs(cheapest.total), cheapest.total - limit)
         pair = self._known.neighbours(limit)
+        if pair is not None and not self._splices_gain and limit - least > _STEEP * (cheapest.total - least):
+            return None
         suggested = [
             price_for(self._responses, limit, least, even, within=pair is None),
             *([slope(*pair)] if pair else []),
@@ -201,6 +210,7 @@ class Tracer:
             x = spliced(built.model, low.x, high.x, per, limit, _SPLICE_SHARE * self._options.gap * abs(low.cost))
         if x is not None:
             self._keep(*checked(self._total.hub, self._options, built, x), x)
+            self._splices_gain |= bool(per @ (x - low.x) > (limit - low.total) / 2 > 0)
 
     def _keep(self, dispatch: Dispatch, verdict: Verdict, x: Array | None) -> None:
         if not verdict.faults:
