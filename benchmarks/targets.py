@@ -72,6 +72,12 @@ def timed(action: Callable[[], Any]) -> tuple[float, Any]:
     return time.perf_counter() - began, result
 
 
+def median_timed(action: Callable[[], Any]) -> tuple[float, Any]:
+    """Of three runs, or of one that takes over a minute."""
+    seconds, result = timed(action)
+    return statistics.median([seconds, *(timed(action)[0] for _ in range(2 * (seconds < LIMIT)))]), result
+
+
 def require_agreement(*records: Record) -> None:
     costs = [r["cost"] for r in records if r["cost"] is not None]
     bounds = [r["lower_bound"] for r in records if r["lower_bound"] is not None]
@@ -408,10 +414,12 @@ def front(arguments: argparse.Namespace) -> Iterator[Table]:
     hubbench.solve("district-year", "certified", gap=0.1)  # loads the compiled code
     for case in (arguments.year, *arguments.also):
         hub = hubbench.load_case(case, {"totals.co2.per": FRONT_EMISSIONS})
-        seconds, found = timed(lambda hub=hub: hubbench.front(hub, "co2", **asked))
+        seconds, found = median_timed(lambda hub=hub: hubbench.front(hub, "co2", **asked))
         middle = found.points[len(found.points) // 2]
         capped = hubbench.load_case(hub, {"totals.co2.max": middle.limit})
-        (one, alone), (free, _) = (timed(lambda h=h: hubbench.solve(h, "certified", **asked)) for h in (capped, hub))
+        (one, alone), (free, _) = (
+            median_timed(lambda h=h: hubbench.solve(h, "certified", **asked)) for h in (capped, hub)
+        )
         require_agreement(middle.to_dict(), alone.to_dict())
         times = figure(seconds), outcome(alone.to_dict() | {"seconds": one}), figure(free)
         rows.append(

@@ -51,9 +51,14 @@ class Built:
             return self
         return replace(self, solver=lambda model, target, own: self.solver(model, target, x if own is None else own))
 
+    def beside(self, neighbour: "Neighbour") -> "Built":
+        if (x := neighbour(self)) is None:
+            return self
+        return replace(self, target=replace(self.target, has_neighbours=True)).starting_at(x)
 
-Start = Callable[[Built], Array | None]
-"""Gives a solution that may be one of this model."""
+
+Neighbour = Callable[[Built], Array | None]
+"""Gives the solution of a like model, in the columns of this one."""
 
 
 def build(hub: Hub, options: Options, *, announce: bool = False) -> Built:

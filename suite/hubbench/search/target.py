@@ -48,6 +48,8 @@ class Target:
     """From this count of work on, the search stops as soon as it has an incumbent."""
     announce: bool = False
     """Whether this is the user's own problem, whose progress a display may show."""
+    has_neighbours: bool = False
+    """Whether like solves have left a schedule and a bound, as in a front. A rough early answer is then of no use."""
     debug_solution: Array | None = None
     """For tests, as in SCIP: a known optimum, against which every bound is held."""
 

@@ -25,9 +25,9 @@ from hubbench.tolerances import CONTRADICTION, RESIDUE, ZERO_COST
 INTERRUPTED = "The solve was interrupted. This is the best checked schedule so far, if there is one."
 
 
-def solve_with(hub: Hub, options: Options, start: recipes.Start | None = None) -> Result:
+def solve_with(hub: Hub, options: Options, neighbour: recipes.Neighbour | None = None) -> Result:
     try:
-        return _solve(hub, options, start)
+        return _solve(hub, options, neighbour)
     except InputError:
         raise
     except UnavailableError as error:
@@ -65,7 +65,7 @@ def checked(hub: Hub, options: Options, built: recipes.Built, x: Array) -> tuple
     return (dispatch, verdict) if verdict.faults else without_idle_parts(dispatch, laws, verdict)
 
 
-def _solve(hub: Hub, options: Options, start: recipes.Start | None) -> Result:
+def _solve(hub: Hub, options: Options, neighbour: recipes.Neighbour | None) -> Result:
     version_of(options.backend)  # solvers are loaded before the clock starts
     if options.method in ("nlp", "certified"):
         version_of(default_backend("nlp"))
@@ -78,7 +78,7 @@ def _solve(hub: Hub, options: Options, start: recipes.Start | None) -> Result:
     with work.limit(options.work_limit, options.time_limit) as limit:
         with progress.noting_phases() as phases:
             built = recipes.build(hub, options, announce=True)
-            built = built if start is None else built.starting_at(start(built))
+            built = built if neighbour is None else built.beside(neighbour)
             ready = CLOCK.now()
             found, size, target = built.solve()
         if found.status in ("infeasible", "unbounded"):

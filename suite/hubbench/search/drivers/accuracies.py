@@ -23,7 +23,7 @@ def needed(stages: Stages, bounds: Bounds, finest: float = 0.0, coarsest: float 
 
 def ever_finer(stages: Stages, bounds: Bounds) -> Iterator[Accuracy]:
     """The accuracy of each pass. The last is finer than the gap should need."""
-    accuracy = COARSE
+    accuracy = Accuracy(COARSE.gap / _MOST_SHARPENING) if bounds.target.has_neighbours else COARSE
     while accuracy.gap > _LEAST_SHARPENING * needed(stages, bounds).gap:
         yield accuracy
         accuracy = Accuracy(accuracy.gap / _MOST_SHARPENING)

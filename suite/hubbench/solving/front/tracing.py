@@ -162,7 +162,9 @@ class Tracer:
         return share * max(_PRICED_SHARE * self._options.gap, _FINEST_PRICED)
 
     def _priced(self, price: float, gap: float) -> Result:
-        found = self._solve(self._total.priced(price), replace(self._options, gap=gap))
+        known = (each for each in self._known.schedules if each.x is not None)
+        best = min(known, key=lambda each: each.cost + price * each.total, default=None)
+        found = self._solve(self._total.priced(price), replace(self._options, gap=gap), best and (lambda _: best.x))
         self._responses += [Response(price, found.totals[self._total.name])] if found.totals else []
         self._learn(found, price=price, x=found._x if self._prices_first else None)
         return found
@@ -179,7 +181,7 @@ class Tracer:
         self._at_limit[limit] = found = self._solve(self._total.limited(limit), self._options, start)
         self._learn(found, limit=limit)
 
-    def _solve(self, hub: Hub, options: Options, start: recipes.Start | None = None) -> Result:
+    def _solve(self, hub: Hub, options: Options, start: recipes.Neighbour | None = None) -> Result:
         found = solve_with(hub, options, start)
         self.work += found.work or 0.0
         return found
