@@ -10,8 +10,10 @@ import hubbench
 import oracle
 import plants
 from hubbench.options import Options
+from hubbench.report.front import FrontReport
 from hubbench.search.guard import FalseBound
 from hubbench.solving.front.limited import LimitedTotal
+from hubbench.solving.front.points import Point
 from hubbench.solving.front.sandwich import Bound, Sandwich, Schedule
 from hubbench.solving.front.tracing import Tracer
 
@@ -87,6 +89,12 @@ def test_a_long_front_by_prices_and_splices_agrees_with_a_solve_at_the_limit():
     alone = tracer._at_limit[limit]
     assert alone._phases[0].cost == pytest.approx(spliced.cost)  # it starts from the splice
     assert spliced.lower_bound <= alone.cost and alone.lower_bound <= spliced.cost
+
+
+def test_a_sentence_gives_no_more_of_a_cost_than_is_proven():
+    points = [Point(10, "time_limit", 10, 120, 100, 1 / 6), Point(20, "optimal", 20, 90, 90, 0.0)]
+    first, second = FrontReport(hubbench.build_case(town()), "fuel", Options.of("certified"), points).answers()
+    assert "is 90.000 EUR, and within 10 it is between 100.000 and 120.000 EUR" in first and "1 to 3 EUR" in second
 
 
 def test_a_bound_serves_only_the_limits_that_it_holds_for_and_a_false_one_is_caught():

@@ -146,13 +146,11 @@ class FrontReport:
         if not (solved := self._solved):
             return
         low, high, money = solved[0], solved[-1], self.hub.currency
-        said = (
-            f"Within {_total(high.limit)} of {self.total}, the least cost {self._model} is {amount(high.cost)} {money}"
-        )
+        said = f"Within {_total(high.limit)} of {self.total}, the least cost {self._model} is {_cost(high)} {money}"
         if low is high:
             yield f"{said}."
             return
-        yield f"{said}, and within {_total(low.limit)} it is {amount(low.cost)} {money}."
+        yield f"{said}, and within {_total(low.limit)} it is {_cost(low)} {money}."
         each = f"Each unit less of {self.total} costs {self._step(low, high)} {money} on average"
         first, last = self._step(*solved[-2:]), self._step(*solved[:2])
         yield each + f": {first} at first, and {last} at the tight end" * (len(solved) > 2) + "."
@@ -255,3 +253,11 @@ def _between(least: float, most: float, nothing: float) -> str:
 def _total(value: float | None) -> str:
     """A total is no money, and needs no zeros after its point."""
     return text.rstrip("0").rstrip(".") if "." in (text := amount(value)) and "e" not in text else text
+
+
+def _cost(point: Point) -> str:
+    """As much of the least cost as is proven."""
+    if point.lower_bound is None or point.gap is None:
+        return f"at most {amount(point.cost)}"
+    least = wording.amount_toward(point.lower_bound, math.floor)
+    return amount(point.cost) if point.gap <= NEGLIGIBLE else f"between {least} and {amount(point.cost)}"

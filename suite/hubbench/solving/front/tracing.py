@@ -237,14 +237,9 @@ class Tracer:
     def _why_open(self, limit: float, own: Result | None) -> str:
         if own is not None and own.solved:
             return own.status
-        stopped = own is None or own.status == "no_solution"
-        return (
-            "local_optimum"
-            if not stopped
-            else "time_limit"
-            if self._timed_out[limit] or INTERRUPT.is_set()
-            else "work_limit"
-        )
+        if own is not None and own.status != "no_solution":
+            return "local_optimum"
+        return "time_limit" if self._timed_out[limit] or INTERRUPT.is_set() else "work_limit"
 
     def _without_schedule(self, limit: float, own: Result | None) -> tuple[str, str | None]:
         if self._known.is_out_of_reach(limit):
