@@ -81,10 +81,14 @@ def long_plant(steps=1008):
 
 
 def test_a_long_front_by_prices_and_splices_agrees_with_a_solve_at_the_limit():
-    tracer, limit = Tracer(LimitedTotal.of(long_plant(), "fuel"), Options.of("certified", gap=2e-2, threads=1)), 200_000
+    tracer = Tracer(LimitedTotal.of(long_plant(), "fuel"), Options.of("certified", gap=1e-2, threads=1))
+    most, least = (tracer._priced(price, 5e-3).totals["fuel"] for price in (0.015, 0.025))
+    limit = (least + most) / 2
     (spliced,) = tracer.points([limit])
     assert spliced.status == "optimal" and not tracer._at_limit
-    assert 0.98 * limit < spliced.total <= limit and spliced.schedule["gas"].sum() == pytest.approx(spliced.total)
+    assert least < 0.99 * limit < spliced.total <= limit and spliced.schedule["gas"].sum() == pytest.approx(
+        spliced.total
+    )
     tracer._limited(limit)
     alone = tracer._at_limit[limit]
     assert alone._phases[0].cost == pytest.approx(spliced.cost)  # it starts from the splice
