@@ -45,3 +45,15 @@ SPAN = Rate(500, 0.9)
 """By the segments of its stage costs."""
 COST_TO_GO = Rate(0.2, 0.14)
 """For one state in one step, by its segments. It counts again for each fleet beyond the second."""
+CERTIFYING_PIVOT = Rate(0.5, 0.0006)
+"""By the entries of a step's inverse, matrix and polylines."""
+CERTIFYING_ROUND = Rate(900, 0.3)
+"""Of column generation, by the variables of all steps."""
+CERTIFYING_NODE = Rate(2000, 1.0)
+"""The same for a node."""
+CERTIFYING_PLANE = Rate(0.5, 0.06)
+"""For each plane that the checker derives, by the variables of a step."""
+CERTIFYING_RANGE = Rate(0.1, 0.003)
+"""For each plane of its dynamic programme, by the number of cells."""
+CERTIFYING_MOVE = Rate(15, 0.0007)
+"""For each step and combination of that, by the square of that number."""

@@ -76,11 +76,11 @@ class Spare:
 
     def _of_converter(self, unit: Converter, carrier: str) -> Array:
         on = np.round(self.dispatch.on[unit.name]) if unit.switchable and self.laws.method != "lp" else 1.0
-        highest = _highest_output(unit, self.laws, carrier, self.scale(unit), self.dispatch.hub.steps)
+        highest = highest_output(unit, self.laws, carrier, self.scale(unit), self.dispatch.hub.steps)
         return on * (unit.capacity_scale * highest - self.at(Port(unit.name, carrier, True)))
 
 
-def _highest_output(unit: Converter, laws: Laws, carrier: str, k: float, steps: int) -> Array:
+def highest_output(unit: Converter, laws: Laws, carrier: str, k: float, steps: int) -> Array:
     load = np.broadcast_to(unit.maximum * unit.availability, steps)
     product = next(product for product in unit.outputs if product.carrier == carrier)
     if not k or Port(unit.name, carrier, True) == ports_of(unit)[unit.drive]:
@@ -103,7 +103,7 @@ def _taken(unit: Converter, laws: Laws, load: Array, k: float) -> Array:
 def _efficiency(unit: Converter, laws: Laws, carrier: str, steps: int) -> Array:
     """At the highest load. It is never 0, which could not multiply a supply without end."""
     taken = _taken(unit, laws, np.broadcast_to(unit.maximum * unit.availability, steps), 1.0)
-    ratio = np.divide(_highest_output(unit, laws, carrier, 1.0, steps), taken, np.ones(steps), where=taken > 0)
+    ratio = np.divide(highest_output(unit, laws, carrier, 1.0, steps), taken, np.ones(steps), where=taken > 0)
     return np.maximum(ratio, np.finfo(float).eps)
 
 

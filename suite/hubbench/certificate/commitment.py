@@ -1,0 +1,75 @@
+"""A unit's starts and stops, and the rules that tie its steps together."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from hubbench.certificate.linear import Linear
+from hubbench.certificate.model import Builder, Switch
+from hubbench.hub import Converter, Hub
+
+
+class Unit(NamedTuple):
+    keys: Converter
+    drive: Linear
+    on: Linear
+    built: Linear
+    scale: Linear
+
+
+def add_rules_in_time(b: Builder, hub: Hub, unit: Unit) -> None:
+    keys, first = unit.keys, ~b.follows
+    limits = keys.ramp, keys.start_ramp, keys.stop_ramp, keys.max_starts, keys.cold_start
+    if not (keys.start_cost or keys.stop_cost or keys.min_up_hours or keys.min_down_hours or set(limits) != {None}):
+        return
+    start, stop = unit.built * (first * (not keys.initially_on)), b.one * 0
+    if keys.switchable:  # one that has started within its minimum time is on (Rajan and Takriti, 2005), and so on
+        start, stop = b.series(0, 1, local=False), b.series(0, 1, local=False)
+        b.switches.append(Switch(unit.on.slot, start.slot, stop.slot))
+        b.zero(start - stop - unit.on + b.earlier(unit.on, [1]) + unit.built * (first * keys.initially_on))
+        for state, switch, hours in (
+            (unit.on, start, keys.min_up_hours),
+            (unit.built - unit.on, stop, keys.min_down_hours),
+        ):
+            b.at_least_0(state - b.earlier(switch, range(min(max(hub.whole_steps(hours), 1), hub.period_length))))
+    if held := hub.whole_steps(keys.min_up_hours if keys.initially_on else keys.min_down_hours, keys.initial_hours):
+        b.zero((unit.on - unit.built * keys.initially_on) * (b.steps % hub.period_length < held))
+    b.costs.append((start * keys.start_cost + stop * keys.stop_cost) * hub.weights)
+    _start_rules(b, hub, keys, start, stop)
+    _ramps(b, hub, unit, start, stop)
+
+
+def _start_rules(b: Builder, hub: Hub, keys: Converter, start: Linear, stop: Linear) -> None:
+    if keys.max_starts is not None:
+        most, hours = keys.max_starts
+        if hours < np.inf and (span := max(hub.whole_steps(hours), 1)) < hub.period_length:
+            b.at_least_0(most - b.earlier(start, range(span)))
+        else:
+            b.at_least_0(most - start.summed(b.steps // hub.period_length, hub.steps // hub.period_length))
+    if keys.cold_start is not None:
+        (hours, cost), cold = keys.cold_start, b.series(0, 1, local=False)
+        warm_until = -1 if keys.initially_on else hub.steps_within(hours, keys.initial_hours)
+        stopped = b.earlier(stop, range(1, min(hub.steps_within(hours), hub.period_length) + 1))
+        b.at_least_0(cold + stopped - start * (b.steps % hub.period_length > warm_until))
+        b.costs.append(cold * ((cost - keys.start_cost) * hub.weights))
+
+
+def _ramps(b: Builder, hub: Hub, unit: Unit, start: Linear, stop: Linear) -> None:
+    """Where a limit does not apply, the highest value of the flow takes its place."""
+    keys, drive, first = unit.keys, unit.drive, ~b.follows
+    last = b.earlier(drive, [1]) + unit.scale * (first * (keys.initial_load or 0.0))
+    most, most_last = drive.highest(b.box), last.highest(b.box)
+
+    def limit(value: float, applies: Linear) -> Linear:
+        return (unit.scale if keys.size else applies) * value
+
+    if keys.ramp is not None:
+        restart, known = start * b.follows, b.follows | (keys.initial_load is not None)
+        change = limit(keys.ramp * hub.step_hours, unit.on - restart)
+        b.at_least_0((change + restart * most - drive + last) * known)
+        b.at_least_0((change + stop * most_last - last + drive) * known)
+    if keys.start_ramp is not None:
+        b.at_least_0(limit(keys.start_ramp, start) + (unit.on - start) * most - drive)
+    if keys.stop_ramp is not None:
+        stays = b.earlier(unit.on, [1]) + unit.built * first - stop
+        b.at_least_0(limit(keys.stop_ramp, stop) + stays * most_last - last)

@@ -1,0 +1,163 @@
+"""Branch and price on a short horizon: states, loads and sizes are split until every leaf's bound is high enough."""
+
+import heapq
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+from typing import NamedTuple
+
+import numpy as np
+
+from hubbench import work, work_rates
+from hubbench.certificate.bound import MOST_NUMBERS
+from hubbench.certificate.linear import Box
+from hubbench.certifying.coupling import Coupling, Priced
+from hubbench.certifying.master import Master, Mixture
+from hubbench.certifying.proofs import Leaf, Node
+from hubbench.hub import Array
+
+_SETTLED = 1e-9
+"""A variable whose variance in the mixture is below this is not worth a split."""
+
+_TRIALS = 3
+"""Splits of a kind that has not been tried yet, at one node."""
+
+
+class Split(NamedTuple):
+    """Splits of one `kind` are taken to gain alike for each unit of `spread`."""
+
+    kind: int
+    spread: float
+    variable: int
+    value: float
+
+
+@dataclass(eq=False)
+class _Open:
+    node: Node
+    box: Box
+    priced: Priced | None = None
+    mixture: Mixture | None = None
+
+    @property
+    def bound(self) -> float:
+        return np.inf if self.priced is None else self.priced.bound
+
+
+class BranchAndPrice:
+    """`root` is a whole proof of `bound` at all times, once the first node is solved."""
+
+    def __init__(self, coupling: Coupling, cutoff: float, gap: float) -> None:
+        self._coupling, self._model, self._cutoff, self._gap = coupling, coupling.model, cutoff, gap
+        self._master, self._gains = Master(coupling), defaultdict[int, list[float]](list)
+        self._shared = self._shared_variables()
+        self.root = Node(None)
+        self.bound, self.nodes = -np.inf, 0
+
+    def run(self) -> None:
+        first, order = self._solved(self._model.box, None), count(1)
+        self.root, queue = first.node, [(first.bound, 0, first)]
+        while True:
+            self.bound, number, least = heapq.heappop(queue)
+            if (
+                self.bound >= self._cutoff
+                or len(queue) * 2 + 3 > MOST_NUMBERS // len(self._model.home)
+                or not (found := self._halves(least))
+            ):
+                return
+            split, halves = found
+            least.node.split(split.variable, split.value, halves[0].node, halves[1].node)
+            for half in halves:
+                heapq.heappush(queue, (half.bound, next(order), half))
+
+    def _solved(self, box: Box, parent: _Open | None) -> _Open:
+        work.charge(work_rates.CERTIFYING_NODE.of(self._model.local.size))
+        self.nodes += 1
+        if (tight := self._model.tighten(box)) is None:
+            return _Open(Node(None), box)
+        priced, mixture = self._master.solve(tight, parent and parent.priced, self._cutoff, self._gap)
+        return _Open(Node(Leaf(priced.multipliers, priced.trees)), box, priced, mixture)
+
+    def _halves(self, node: _Open) -> tuple[Split, list[_Open]] | None:
+        """Try the kinds of split that are new, and the one that promises most. Keep the best."""
+        if node.mixture is None:
+            return None
+        widest = {split.kind: split for split in sorted(self._splits(node), key=lambda split: split.spread)}
+        new = sorted((split for split in widest.values() if not self._gains[split.kind]), key=lambda s: -s.spread)
+        known = [split for split in widest.values() if self._gains[split.kind]]
+        known = sorted(known, key=lambda split: -split.spread * np.mean(self._gains[split.kind][-8:]))
+        tried = []
+        for split in known[:1] + new[:_TRIALS]:
+            tried.append(self._tried(node, split))
+            if min(half.bound for half in tried[-1][2]) >= self._cutoff:
+                break
+        return max(tried, key=lambda each: each[0])[1:] if tried else None
+
+    def _tried(self, node: _Open, split: Split) -> tuple[float, Split, list[_Open]]:
+        assert node.mixture is not None
+        halves, whole = [], self._model.integer[split.variable]
+        for side in 1, 0:
+            box = Box(node.box.lower.copy(), node.box.upper.copy())
+            box[side][split.variable] = 1 - side if whole else split.value
+            halves.append(self._solved(box, node))
+        missing = self._cutoff - node.bound
+        reached = (half.mixture.cost if half.mixture else np.inf for half in halves)
+        gain = float(np.sqrt(np.prod([np.clip(cost - node.mixture.cost, 1e-3 * missing, missing) for cost in reached])))
+        self._gains[split.kind].append(gain / split.spread)
+        return gain, split, halves
+
+    def _splits(self, node: _Open) -> Iterator[Split]:
+        model, mixture, box = self._model, node.mixture, self._model.tighten(node.box)
+        assert mixture is not None and box is not None
+        x = np.zeros(len(model.home))
+        np.add.at(x, model.local[mixture.step], mixture.weight[:, None] * np.nan_to_num(mixture.solutions))
+        x[self._coupling.own] = mixture.own
+        spread = np.where(model.integer, x * (1 - x), 0)
+        picks, above = model.zero_if
+        spread[picks] = np.maximum(spread[picks], x[picks] * np.minimum(x[above] / self._coupling.steps.unit[above], 1))
+        kind = -np.arange(len(x))
+        kind[model.local] = np.arange(model.local.shape[1])
+        for j in np.flatnonzero((spread > _SETTLED) & (box.lower < box.upper)):
+            if (variable := self._shared.get(kind[j], j)) == j:
+                yield Split(kind[j], spread[j], variable, 0.5)
+        for line in self._coupling.steps.polylines:
+            load = line.curve.load
+            if load in self._shared:
+                yield from self._of_size(load, line.loads, line.curve.discrete, mixture, box)
+            elif len(line.loads) > 2:
+                yield from self._of_load(load, line.loads, mixture, box)
+
+    def _of_load(self, slot: int, loads: Array, mixture: Mixture, box: Box) -> Iterator[Split]:
+        on = ~np.isnan(mixture.solutions[:, slot])
+        step, weight, load = mixture.step[on], mixture.weight[on], mixture.solutions[on, slot]
+        mean = np.bincount(step, weight * load) / np.maximum(np.bincount(step, weight), _SETTLED)
+        variance = np.bincount(step, weight * ((load - mean[step]) / (loads[-1] - loads[0])) ** 2)
+        for t in np.flatnonzero(variance > _SETTLED):
+            inner = loads[(loads > load[step == t].min()) & (loads < load[step == t].max())]
+            if inner.size:
+                yield Split(slot, variance[t], self._model.local[t, slot], inner[np.argmin(np.abs(inner - mean[t]))])
+
+    def _of_size(self, slot: int, sizes: Array, discrete: bool, mixture: Mixture, box: Box) -> Iterator[Split]:
+        variable, size = self._shared[slot], mixture.solutions[:, slot]
+        mean, (lower, upper) = float(np.average(size, weights=mixture.weight)), box.at(variable)
+        spread = np.average(np.abs(size - mean), weights=mixture.weight) / max(mean, 1e-6 * sizes[-1], 1e-300)
+        value = np.clip(mean, 0.95 * lower + 0.05 * upper, 0.05 * lower + 0.95 * upper)
+        if discrete:
+            between = np.convolve(np.r_[0, sizes], [0.5, 0.5], "valid")
+            between = between[(between > lower) & (between < upper)]
+            value = between[np.argmin(np.abs(between - mean))] if between.size else np.nan
+        if spread > 1e-6 and lower < value < upper:
+            yield Split(slot, spread, variable, value)
+
+    def _shared_variables(self) -> dict[int, int]:
+        """By its slot, the variable that every step's copy of a size, or of being built, is equal to."""
+        (terms, equality), found = self._model.coupling_rows, {}
+        pairs = equality & (terms.by_row(None) == 2)
+        for slot, variable in enumerate(self._model.local[0, 1:], 1):
+            rows = terms.row[(terms.column == variable) & pairs[terms.row]]
+            for other in np.setdiff1d(
+                terms.column[np.isin(terms.row, rows)], np.r_[self._model.local.ravel(), self._model.linking.ravel()]
+            ):
+                found[slot] = int(other)
+        return found
