@@ -10,6 +10,7 @@ from hubbench.errors import HubbenchError, InputError
 
 if TYPE_CHECKING:
     from hubbench.casefile import build_case, load_case
+    from hubbench.certificate.confirming import confirm
     from hubbench.fronts import front
     from hubbench.hub import Hub
     from hubbench.importers.oemof import from_oemof
@@ -26,6 +27,7 @@ __all__ = [
     "InputError",
     "Result",
     "build_case",
+    "confirm",
     "from_oemof",
     "from_pypsa",
     "front",
@@ -41,6 +43,7 @@ _HOMES = {
     "Hub": "hubbench.hub",
     "Result": "hubbench.solving.result",
     "build_case": "hubbench.casefile",
+    "confirm": "hubbench.certificate.confirming",
     "from_oemof": "hubbench.importers.oemof",
     "from_pypsa": "hubbench.importers.pypsa",
     "front": "hubbench.fronts",

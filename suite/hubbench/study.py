@@ -44,6 +44,7 @@ def run(
     vary: Varied | None = None,
     scenarios: Scenarios | str | os.PathLike[str] | None = None,
     figures: Sequence[str] | None = None,
+    certificates: bool = False,
 ) -> "pd.DataFrame":
     """Run or resume a sweep in the folder `out`, write its report, and return the rows of results.csv.
 
@@ -56,6 +57,7 @@ def run(
     request = Request(
         methods, segments, backends, encodings, breakpoints, reduce, gap, time_limit, repeats, replay, threads,
         jobs, memory_limit, scheduler, None if rolling is None else _listed(rolling), advance, work_limit,
+        certificates,
     )  # fmt: skip
     named = read_scenarios(scenarios) if isinstance(scenarios, str | os.PathLike) else scenarios
     sweep = Sweep.of(_listed(cases), request, scenarios=all_scenarios(named, vary))

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
@@ -50,6 +51,17 @@ def write_new(files: Mapping[Path, str]) -> None:
         for path in claimed:
             path.unlink()
         raise
+
+
+def require_writable(path: Path, ours: bytes) -> None:
+    """Refuse, before any solving, a place that cannot be written or a file that does not begin like `ours`."""
+    if path.is_dir() or not path.parent.is_dir():
+        raise InputError(f"{path}: {'this is a folder' if path.is_dir() else 'its folder does not exist'}.")
+    if path.is_file() and path.stat().st_size:
+        with path.open("rb") as file:
+            if not re.match(ours, file.read(1_000_000)):
+                raise InputError(f"{path}: exists, and hubbench did not write it. Choose another name, or delete it.")
+    probe(path)
 
 
 def probe(path: Path) -> None:

@@ -118,6 +118,9 @@ class Folder:
         if schedule is not None:
             record = record | {"schedule": f"schedules/{record['key']}.csv"}
             _replace(self.path, record["schedule"], schedule.encode())
+        if (certificate := record.get("certificate")) is not None:
+            record = record | {"certificate": f"certificates/{record['key']}.npz"}
+            _replace(self.path, record["certificate"], certificate)
         with naming(self.path / _RECORDS), (self.path / _RECORDS).open("ab") as file:
             file.write(json.dumps(record, allow_nan=False).encode() + b"\n")
             file.flush()

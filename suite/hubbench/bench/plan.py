@@ -30,7 +30,7 @@ class Task:
     `designs`, a sized optimum is followed by the design from typical days, under those, and by other sizes. With
     `foresight`, the solve is a rolling operation, and its replay closes the loop. With `stops`, the task has been run
     before, and its time limits end at the work at which they did then. In a `scenario`, a sized optimum is followed by
-    the best design without each of its parts.
+    the best design without each of its parts. With `certificate`, an optimum is followed by that.
     """
 
     case: str
@@ -45,6 +45,7 @@ class Task:
     foresight: Foresight | None = None
     stops: tuple[tuple[int, float], ...] | None = None
     scenario: Scenario | None = field(default=None, compare=False)
+    certificate: bool = False
 
     @property
     def slot(self) -> str:
@@ -82,7 +83,7 @@ class Task:
         content["options"] = {
             name: value for name, value in content["options"].items() if name != "work_limit" or value < math.inf
         }
-        content = {name: value for name, value in content.items() if name != "foresight" or value}
+        content = {name: value for name, value in content.items() if name not in ("foresight", "certificate") or value}
         content |= {"designs": True} if self.designs else {}
         used = dict.fromkeys(("hubbench", *default_backends(), self.options.backend))
         return digest(json.dumps([content, {name: versions.get(name) for name in used}], sort_keys=True))

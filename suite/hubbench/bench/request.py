@@ -52,6 +52,7 @@ class Request:
     rolling: Sequence[float] | None = None
     advance: float | None = None
     work_limit: float | None = None
+    certificates: bool = False
 
     def check(self) -> None:
         for name, most in (("repeats", 1000), ("jobs", 256)):
@@ -80,12 +81,13 @@ class Request:
         if hub.sized and self.whole_study and self.replay is not False:
             designs = replace(asked[0].certified(), time_limit=scale.time_limit)
             tasks = [replace(task, designs=designs) if task.options.method == "certified" else task for task in tasks]
+        tasks = [replace(task, certificate=self.certificates and task.options.method == "certified") for task in tasks]
         tasks += [replace(plain, options=o) for o in self._literal(scale) if o not in asked]
         tasks += self._rolled(hub, replace(plain, repeats=1), asked, scale)
         if any(options.method == "certified" for options in asked):
             return [(task, True) for task in tasks]
         reference = replace(plain, options=asked[0].certified(), repeats=1, keep_schedule=True)
-        return [(reference, False), *((task, True) for task in tasks)]
+        return [(replace(reference, certificate=self.certificates), False), *((task, True) for task in tasks)]
 
     def causes(self, hub: Hub, lp: Options) -> Options | None:
         """How the components are solved one by one at constant efficiency, if the study can afford that."""

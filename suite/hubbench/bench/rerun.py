@@ -21,7 +21,7 @@ FIGURES = (
 )  # fmt: skip
 """Those of a record that another run must give again."""
 
-_LATER_FIGURES = ("cost_without", "marginal_costs")
+_LATER_FIGURES = ("cost_without", "marginal_costs", "confirmed_bound")
 """The same, if the record has them. A folder from an earlier version has none."""
 
 
@@ -92,6 +92,7 @@ def _task(record: Record, results: Results) -> Task:
         causes=_options(asked["causes"]) if asked["causes"] else None,
         designs=_options(asked["designs"]) if asked["designs"] else None,
         foresight=foresight and replace(foresight, perfect=perfect),
+        certificate=bool(asked.get("certificate")),
         scenario=results.scenarios.get(hub.name),
         stops=tuple((int(number), float(at)) for number, at in record["stops"]) if repeats else None,
     )

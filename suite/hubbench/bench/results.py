@@ -100,6 +100,7 @@ class Results:
         """The heading and rows of results.csv."""
         records, columns = [*self.rows, *self.rolled], (*COLUMNS, *("rolling", "advance") * bool(self.rolled))
         columns += ("perfect_forecast",) * any(row.get("perfect_forecast") for row in records)
+        columns += ("confirmed_bound",) * any("confirmed_bound" in row for row in records)
         columns += ("scenario",) * bool(self.scenarios)
         records = [row | _of_scenario(self.scenarios.get(row["case"])) for row in records]
         tables = *TABLES, "set"
@@ -158,6 +159,7 @@ def _measured(record: Record, reference: Record | None) -> Record:
     if reference is None:
         return row
     row |= {"reference_cost": reference["cost"], "reference_bound": reference["lower_bound"]}
+    row |= {"confirmed_bound": reference["confirmed_bound"]} if "confirmed_bound" in reference else {}
     if (error := error_of(row)) is not None:
         row |= {"relative_error_low": error.low, "relative_error_high": error.high}
         if error.has_digits or error.high - error.low <= _NEGLIGIBLE:

@@ -10,9 +10,10 @@ from hubbench.bench.folder import Record
 from hubbench.bench.plan import Task
 from hubbench.clock import INTERRUPT
 from hubbench.hub import Hub
+from hubbench.solving.certificates import with_certificate
 from hubbench.solving.marginal import with_marginal_costs
 from hubbench.solving.replaying import with_replay
-from hubbench.solving.result import Result
+from hubbench.solving.result import CONFIRMED, Result
 from hubbench.solving.rolling.feedback import with_closed_loop
 
 _REPLAYED = ("imbalance", "repaired_cost", "built_sizes", "shortfall", "warnings")
@@ -54,9 +55,14 @@ def with_sequels(task: Task, hub: Hub, result: Result, record: Record, on_stage:
         found = priced.marginal_costs and {name: _rounded(own) for name, own in priced.marginal_costs.items()}
         return {"marginal_costs": found, "warnings": list(priced.warnings)}
 
+    def certificate() -> Record:
+        certified, content = with_certificate(result, task.options)
+        return {name: getattr(certified, name) for name in CONFIRMED} | {"certificate": content}
+
     compared = task.keep_schedule and task.foresight is None
     for name, wanted, part in (
         ("replay", task.replay, replay),
+        ("certificate", task.certificate, certificate),
         ("search for marginal costs", compared, marginal_costs),
         ("search for the cause", task.causes, causes),
         ("design from typical days", task.designs, typical_days),

@@ -150,6 +150,7 @@ def entry_of(task: Task, key: str, number: int) -> Record:
     """What ties a record to its command, and what its task asked for beside the options that a result repeats."""
     asked = {name: getattr(task, name) for name in ("repeats", "replay", "keep_schedule", "memory_limit_mb")}
     asked |= {name: (o := getattr(task, name)) and {"method": o.method} | _limits(o) for name in ("causes", "designs")}
+    asked |= {"certificate": True} if task.certificate else {}
     perfect = {"perfect_forecast": True} if task.foresight and task.foresight.perfect else {}
     return {"key": key, "invocation": number, "limits": _limits(task.options), "asked": asked} | perfect
 

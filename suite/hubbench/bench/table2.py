@@ -67,6 +67,7 @@ def run_table2(
     *,
     full: bool = False,
     replay: bool = False,
+    certificates: bool = False,
 ) -> None:
     """Solve every row afresh in this process, with the certified optimum of both readings of the store.
 
@@ -85,6 +86,7 @@ def run_table2(
         task = Task(name, texts[name], options, repeats=1, keep_schedule=drawn and name == MARGINAL)
         if replay and method == "lp":
             task = replace(task, replay=True, causes=Request().causes(hubs[name], options))
+        task = replace(task, certificate=certificates and method == "certified")
         planned.append((task, task.key(versions), method != "certified"))
     number = folder.begin(invocation(words, versions, gap, DEFAULT_TIME_LIMIT, False) | {"table2": True}, planned)
     for done, (task, key, _) in enumerate(planned, 1):

@@ -38,7 +38,7 @@ def require(fits: Any, what: str) -> None:
 def read(path: Path) -> dict[str, Array]:
     """Nothing is unpacked before its size is known, and nothing is unpickled."""
     try:
-        with np.lib.npyio.NpzFile(path, allow_pickle=False) as file:
+        with path.open("rb") as raw, np.lib.npyio.NpzFile(raw, allow_pickle=False) as file:
             members = file.zip.infolist()  # type: ignore[union-attr]
             if sum(m.file_size if m.compress_type <= zipfile.ZIP_DEFLATED else np.inf for m in members) <= MOST_BYTES:
                 return {name: np.asarray(file[name]) for name in f"{_REAL} {_WHOLE}".split() if name in file}

@@ -58,7 +58,7 @@ class _Plant:
                 b.at_least_0(flow.highest(box) * allowed - flow, local=True)
         for unit in units:
             add_rules_in_time(b, hub, unit)
-        Bills(b, hub, {end.name: self.flows[ports_of(end)[0]] for end in (*hub.inputs, *hub.outputs)}).add()
+        Bills(b, hub, {port.component: flow for port, flow in self.flows.items()}).add()
         b.costs.append(b.one.sum(b.steps == 0) * hub.investment)
         return b.model()
 

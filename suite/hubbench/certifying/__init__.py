@@ -1,1 +1,1 @@
-"""Finds the hints from which `certificate` derives a bound. Nothing rests on this code: a fault gives a weaker bound."""
+"""Finds the hints from which `certificate` derives a bound. A fault in this code can only weaken that."""

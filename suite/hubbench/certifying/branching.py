@@ -14,11 +14,14 @@ from hubbench.certificate.bound import MOST_NUMBERS
 from hubbench.certificate.linear import Box
 from hubbench.certifying.coupling import Coupling, Priced
 from hubbench.certifying.master import Master, Mixture
-from hubbench.certifying.proofs import Leaf, Node
+from hubbench.certifying.proofs import Leaf, Node, Proof
 from hubbench.hub import Array
 
 _SETTLED = 1e-9
 """A variable whose variance in the mixture is below this is not worth a split."""
+
+_OPEN_SHARE = 0.15
+"""A node that must be split anyway is solved until its bound is within this share of what is missing."""
 
 _TRIALS = 3
 """Splits of a kind that has not been tried yet, at one node."""
@@ -46,37 +49,49 @@ class _Open:
 
 
 class BranchAndPrice:
-    """`root` is a whole proof of `bound` at all times, once the first node is solved."""
+    """`proof` proves `bound` at all times. The search `is_stuck` if no split can raise its least leaf."""
 
-    def __init__(self, coupling: Coupling, cutoff: float, gap: float) -> None:
-        self._coupling, self._model, self._cutoff, self._gap = coupling, coupling.model, cutoff, gap
+    def __init__(self, coupling: Coupling, gap: float) -> None:
+        self._coupling, self._model, self._gap, self._cutoff = coupling, coupling.model, gap, np.inf
         self._master, self._gains = Master(coupling), defaultdict[int, list[float]](list)
-        self._shared = self._shared_variables()
-        self.root = Node(None)
-        self.bound, self.nodes = -np.inf, 0
+        self._shared, self._box = self._shared_variables(), self._model.tighten(self._model.box) or self._model.box
+        first = coupling.priced(coupling.multipliers(np.zeros(1), self._box), self._box)
+        self._root = self._open(self._model.box, first, None)
+        self.bound, self.is_stuck = self._root.bound, False
 
-    def run(self) -> None:
-        first, order = self._solved(self._model.box, None), count(1)
-        self.root, queue = first.node, [(first.bound, 0, first)]
-        while True:
-            self.bound, number, least = heapq.heappop(queue)
-            if (
-                self.bound >= self._cutoff
-                or len(queue) * 2 + 3 > MOST_NUMBERS // len(self._model.home)
-                or not (found := self._halves(least))
-            ):
+    @property
+    def proof(self) -> Proof:
+        rows, steps = self._model.coupling_rows.terms.size, len(self._model.local)
+        return Proof(self._coupling.steps.shares, np.zeros(rows), [steps], [self._root.node])
+
+    def solve_root(self, cutoff: float) -> None:
+        """Find the Lagrangian bound, or one that reaches the cutoff."""
+        assert self._root.priced is not None
+        for priced, mixture in self._master.rounds(self._box, self._root.priced, cutoff, self._gap, 0.0):
+            self._root, self.bound = self._open(self._model.box, priced, mixture), priced.bound
+
+    def branch(self, cutoff: float) -> None:
+        self._cutoff, order, queue = cutoff, count(1), [(self.bound, 0, self._root)]
+        while 2 * len(queue) < MOST_NUMBERS // len(self._model.home) and queue[0][0] < cutoff:
+            if (found := self._halves(least := heapq.heappop(queue)[2])) is None:
+                self.is_stuck = True
                 return
             split, halves = found
             least.node.split(split.variable, split.value, halves[0].node, halves[1].node)
             for half in halves:
                 heapq.heappush(queue, (half.bound, next(order), half))
+            self.bound = queue[0][0]
 
-    def _solved(self, box: Box, parent: _Open | None) -> _Open:
+    def _solved(self, box: Box, parent: _Open) -> _Open:
         work.charge(work_rates.CERTIFYING_NODE.of(self._model.local.size))
-        self.nodes += 1
-        if (tight := self._model.tighten(box)) is None:
+        if (tight := self._model.tighten(box)) is None or parent.priced is None:
             return _Open(Node(None), box)
-        priced, mixture = self._master.solve(tight, parent and parent.priced, self._cutoff, self._gap)
+        start = self._coupling.priced(parent.priced.multipliers, tight, parent.priced)
+        *_, last = self._master.rounds(tight, start, self._cutoff, self._gap, _OPEN_SHARE)
+        return self._open(box, *last)
+
+    @staticmethod
+    def _open(box: Box, priced: Priced, mixture: Mixture | None) -> _Open:
         return _Open(Node(Leaf(priced.multipliers, priced.trees)), box, priced, mixture)
 
     def _halves(self, node: _Open) -> tuple[Split, list[_Open]] | None:
@@ -120,7 +135,7 @@ class BranchAndPrice:
         kind[model.local] = np.arange(model.local.shape[1])
         for j in np.flatnonzero((spread > _SETTLED) & (box.lower < box.upper)):
             if (variable := self._shared.get(kind[j], j)) == j:
-                yield Split(kind[j], spread[j], variable, 0.5)
+                yield Split(kind[j], spread[j], int(variable), 0.5)
         for line in self._coupling.steps.polylines:
             load = line.curve.load
             if load in self._shared:

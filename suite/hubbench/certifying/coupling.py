@@ -12,7 +12,7 @@ from hubbench.certifying.steps import Steps, power_of_two
 from hubbench.hub import Array
 
 _MARGIN = 1e-8
-"""In typical prices. A variable without a limit is made this much cheaper, so that its true reduced cost is positive."""
+"""In typical prices. A variable without a limit is made this much cheaper, so that rounding cannot make it gain."""
 
 _MENDING_ROUNDS = 20
 
@@ -61,14 +61,20 @@ class Coupling:
         known = known or Priced(0.0, multipliers, costs * np.nan, np.empty(count), costs * 0, np.empty(count, object))
         found = Priced(0.0, multipliers, costs, known.bounds.copy(), known.solutions.copy(), known.trees.copy())
         same = np.isclose(costs, known.costs, rtol=1e-13, atol=0).all(axis=1) & self.fits(known.solutions, local)
-        self._solve(found, ~same, costs, local)
-        self._solve(found, self._is_endless(found, local), costs + self._margins[model.local] / 2, local)
+        self._solve(found, ~same, local, 1.0)
+        self._solve(found, self._is_endless(found, local), local, 0.5)
         bound = Costs(reduced[self.own], np.zeros(1)).least(*box.at(self.own)).sum() + reduced[0] + found.bounds.sum()
-        return found._replace(bound=-np.inf if np.isnan(bound) or self._is_endless(found, local).any() else float(bound))
+        return found._replace(
+            bound=-np.inf if np.isnan(bound) or self._is_endless(found, local).any() else float(bound)
+        )
 
-    def _solve(self, priced: Priced, which: Array, costs: Array, box: Box) -> None:
+    def _solve(self, priced: Priced, which: Array, box: Box, share: float) -> None:
+        """Solve some steps with a share of the margins."""
         if (new := np.flatnonzero(which)).size:
-            grown = self.steps.grow(new, costs[new], box.at(new))
+            margins = self._margins[self.model.local[new]]
+            grown = self.steps.grow(
+                new, priced.costs[new] + (1 - share) * margins, box.at(new), discount=share * margins
+            )
             priced.bounds[new], priced.solutions[new], priced.trees[new] = grown.bound, grown.solution, trees_of(grown)
 
     def _is_endless(self, priced: Priced, box: Box) -> Array:

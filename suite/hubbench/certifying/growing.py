@@ -30,7 +30,7 @@ class Request(NamedTuple):
     step: Array
     cost: Array  # (task, slot)
     box: Array  # (lower | upper, task, slot)
-    unlimited: Array  # (task, slot): its upper bound stands for none
+    discount: Array  # (task, slot): what is taken off its true cost. It is infinite if the variable has a limit
     sampled: Array  # two slots
     samples: Array  # (task, sample, lower | upper, which slot)
 
@@ -70,17 +70,17 @@ def _reduced(matrix: Array, cost: Array, duals: Array, j: int) -> tuple[float, f
 
 
 @compiled
-def _mend(s: Stage, matrix: Array, cost: Array, unlimited: Array, duals: Array) -> None:
+def _mend(s: Stage, matrix: Array, cost: Array, discount: Array, duals: Array) -> None:
     """Move each carrier's price to where no flow without a limit gains. Where two prices tie, the margin gives way."""
     for i in range(len(matrix)):
         duals[i] = duals[i] if s.equality[i] else max(duals[i], 0.0)
     for turn in range(2):
         for j in range(len(cost)):
-            if unlimited[j]:
+            if discount[j] < np.inf:
                 value, magnitude = _reduced(matrix, cost, duals, j)
                 for i in range(len(matrix)):
                     if s.equality[i] and matrix[i, j]:
-                        duals[i] += min(value - (1 - turn) * _MARGIN * magnitude, 0.0) / matrix[i, j]
+                        duals[i] += min(value + discount[j] - (1 - turn) * _MARGIN * magnitude, 0.0) / matrix[i, j]
                         break
 
 
@@ -96,7 +96,7 @@ def _keep_plane(
     matrix, cost, duals, samples = s.matrix[r.step[task]], r.cost[task], t.duals[plane], r.samples[task]
     for i in range(len(duals)):
         duals[i] = w.vectors[3, i]
-    _mend(s, matrix, cost, r.unlimited[task], duals)
+    _mend(s, matrix, cost, r.discount[task], duals)
     first, second = _reduced(matrix, cost, duals, r.sampled[0])[0], _reduced(matrix, cost, duals, r.sampled[1])[0]
     base = bound - _at_sample(samples, n, first, second)
     for other in range(len(samples)):

@@ -18,8 +18,8 @@ from hubbench.hub.bills import PeakCharge, prices_of
 from hubbench.hub.dispatch import Dispatch
 from hubbench.hub.system import ports_of
 
-_ASCENT_SHARE, _PROGRAMME_SHARE = 0.03, 0.3
-"""Of the loss allowed: what the multipliers may lose, and the programme's cells and intervals each."""
+_PROGRAMME_SHARE = 0.3
+"""Of the loss allowed: what the programme's cells may lose, and its intervals."""
 
 _PART_STEPS = 1100
 """Without a peak, a part has about so many steps."""
@@ -36,30 +36,28 @@ class LongProof:
 
     def __init__(self, model: Model, steps: Steps, dispatch: Dispatch, loss: float) -> None:
         self._model, self._steps, self._dispatch, self._loss = model, steps, dispatch, loss
-        self._ascent = Ascent(Coupling(model, steps), model.box)
+        self.ascent = Ascent(Coupling(model, steps), model.box)
         self._refined: Proof | None = None
 
     @property
     def proof(self) -> Proof:
-        best, model = self._ascent.best, self._model
+        best, model = self.ascent.best, self._model
         root = Node(Leaf(np.zeros(len(best.multipliers)), best.trees))
         return self._refined or Proof(self._steps.shares, best.multipliers, [len(model.local)], [root])
 
-    def run(self, cutoff: float, for_prices: float, for_programmes: float) -> None:
-        """Raise the bound toward the cutoff, with so much work for each. The programmes share theirs by their steps."""
-        with work.allowance(for_prices):
-            self._ascent.run(cutoff, _ASCENT_SHARE * self._loss)
-        model, best = self._model, self._ascent.best
-        if not (model.stores and -np.inf < best.bound < cutoff) or len(model.local) > _MOST_TASKS:
+    def refine(self, budget: float) -> None:
+        """Try a dynamic programme on each part. They share so much work by their steps."""
+        model, best = self._model, self.ascent.best
+        if not (model.stores and best.bound > -np.inf) or len(model.local) > _MOST_TASKS:
             return
-        store = int(np.argmax([self._ascent.spread(store.change) for store in model.stores]))
+        store = int(np.argmax([self.ascent.spread(store.change) for store in model.stores]))
         charge, switches = self._dearest_charge(), self._dearest_switches()
         ends = self._ends(charge)
         between = best.multipliers * self._crosses(ends)
         between *= ~rows_of_switches(model, switches) | model.coupling_rows.equality
         states = [store, self._slot_of(charge), *switches]
         parts = [*self._refinements(best, between, ends, states, charge)]
-        refine = partial(self._refined_part, for_programmes)
+        refine = partial(self._refined_part, budget)
         work.in_parallel(refine, [*zip(parts, np.diff(ends) / ends[-1], strict=True)], self._steps.threads)
         roots = [part.root for part in parts]
         self._refined = Proof(self._steps.shares, between, np.diff(ends).tolist(), roots, states)

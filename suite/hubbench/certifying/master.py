@@ -1,5 +1,6 @@
 """The restricted master LP of a short horizon, and column generation within a box."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +16,10 @@ from hubbench.hub import Array
 _FIRST_RADIUS, _WIDEST_RADIUS, _WIDENING = 0.05, 1e6, 3.0
 """The duals stay this near the best so far, in typical prices (du Merle et al., 1999). Where that binds, it widens."""
 
-_MOST_ROUNDS = 300
+_FORESEEN = 0.3
+"""It widens only if the bound has risen by this share of what the master foresaw."""
 
-_OPEN_SHARE = 0.15
-"""A node that must be split anyway is solved until its bound is within this share of what is missing."""
+_MOST_ROUNDS = 300
 
 _COLUMNS_PER_STEP = 25
 """Beyond so many, those that are not in the basis are dropped."""
@@ -73,31 +74,35 @@ class Master:
         self._step, self._solutions, self._open = np.empty(0, dtype=int), np.empty((0, slots)), np.empty(0, dtype=bool)
         self._entries = coupling.matrix.T.tocsr()
 
-    def solve(self, box: Box, start: Priced | None, cutoff: float, gap: float) -> tuple[Priced, Mixture | None]:
-        """The best Lagrangian bound within a box, and the master's solution unless that bound reaches the cutoff."""
-        coupling, mixture, radius = self._coupling, None, _FIRST_RADIUS
-        first = coupling.multipliers(np.zeros(1), box) if start is None else start.multipliers
-        if (best := (last := coupling.priced(first, box, start))).bound >= cutoff:
-            return best, None
-        self._confine(box)
-        self._add(last, self._lacking(last))
+    def rounds(
+        self, box: Box, best: Priced, cutoff: float, gap: float, open_share: float
+    ) -> Iterator[tuple[Priced, Mixture | None]]:
+        """The best Lagrangian bound within a box and the master's solution, from a first bound and after each round.
+
+        It ends at the cutoff, or below it within the `gap` of the master's cost, or within a share of what is missing.
+        """
+        coupling, last, radius, rows = self._coupling, best, _FIRST_RADIUS, len(self._coupling.rows)
+        yield best, None
+        if best.bound < cutoff:
+            self._confine(box)
+            self._add(last, self._lacking(last))
         for _ in range(_MOST_ROUNDS):
-            if (answer := self._solved_near(best, radius)) is None:
-                break
-            (x, duals), rows = answer, len(coupling.rows)
+            if best.bound >= cutoff or (answer := self._solved_near(best, radius)) is None:
+                return
+            x, duals = answer
             mixture, misses = self._mixture(x), x[self._misses].sum() > 1e-9
-            if not misses and self._is_solved(mixture, best, cutoff, gap):
-                break
+            yield best, mixture
+            missing = cutoff - mixture.cost
+            if not misses and missing > 0 and mixture.cost - best.bound <= max(gap, open_share * missing):
+                return
             last = coupling.priced(coupling.multipliers(duals[:rows], box), box, last)
             gains = duals[rows:] * self._money - last.bounds > 0.1 * gap / len(last.bounds)
-            as_foreseen = not gains.any() or last.bound - best.bound > 0.3 * (mixture.cost - best.bound)
-            if (best := max(best, last, key=lambda priced: priced.bound)).bound >= cutoff:
-                return best, None
+            as_foreseen = not gains.any() or last.bound - best.bound > _FORESEEN * (mixture.cost - best.bound)
+            yield (best := max(best, last, key=lambda priced: priced.bound)), mixture
             if not (gains.any() or (misses and radius < _WIDEST_RADIUS * self._dearest)):
-                break
+                return
             radius *= _WIDENING if misses and as_foreseen else 1
             self._add(last, gains)
-        return best, mixture
 
     def _solved_near(self, centre: Priced, radius: float) -> tuple[Array, Array] | None:
         """The solution and its duals. A row may be missed at the price of the farthest dual that is allowed."""
@@ -111,10 +116,6 @@ class Master:
             if (answer := self._lp.solve(afresh=afresh)).x is not None and answer.duals is not None:
                 return answer.x, answer.duals
         return None
-
-    @staticmethod
-    def _is_solved(mixture: Mixture, best: Priced, cutoff: float, gap: float) -> bool:
-        return mixture.cost < cutoff and mixture.cost - best.bound <= max(gap, _OPEN_SHARE * (cutoff - mixture.cost))
 
     def _lacking(self, priced: Priced) -> Array:
         """The steps whose solution is not among the open columns."""

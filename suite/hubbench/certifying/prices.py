@@ -45,7 +45,7 @@ class Ascent:
         self._master: InteriorPoint | None = None
 
     def run(self, cutoff: float, gap: float) -> None:
-        coupling, money, open_gap = self._coupling, self._coupling.steps.money, np.inf
+        money, open_gap = self._coupling.steps.money, np.inf
         if not (self._slots.size and np.isfinite(self.best.bounds).all()):
             return
         lp, constant = self._lp()
@@ -64,7 +64,7 @@ class Ascent:
             master.add(self._proposals(priced))
 
     def spread(self, slot: int) -> float:
-        """How far apart the proposals that the master mixes are in a variable. Pricing loses most where they are far."""
+        """How far apart the proposals that the master mixes are in a variable. Pricing loses by that."""
         if self._master is None or slot not in self._slots:
             return 0.0
         (step, values, _), n = self._master.proposals, np.searchsorted(self._slots, slot)

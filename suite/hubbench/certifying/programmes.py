@@ -108,7 +108,9 @@ class Refinement:
         ends = np.broadcast_arrays(first, least, last, np.clip(self._caps()[:, None], least, most))
         samples = np.stack(ends, axis=-1).reshape(len(step), -1, 2, 2)
         costs = self._costs.value[part.local[step]]
-        return self._steps.grow(self._first + step, costs, Box(np.minimum(*box), box.upper), slots, samples)
+        return self._steps.grow(
+            self._first + step, costs, Box(np.minimum(*box), box.upper), sampled=slots, samples=samples
+        )
 
     def _caps(self) -> Array:
         if self._peak is None:

@@ -151,7 +151,7 @@ def _of_switch(matrix: Array, j: int, x: Array) -> float:
 
 @compiled
 def choose(s: Stage, w: Basis, step: int, lower: Array, upper: Array, gap: float, x: Array) -> tuple[int, float]:
-    """Write the solution to x, and return the slot and value to split at. The slot is 0 if all gains are within `gap`."""
+    """Write the solution to x, and return the slot and value to split at. The slot is 0 if it gains within `gap`."""
     missed, whole, best, slot, value = _point(s, w, lower, upper, x), 0.0, 0.0, 0, 0.0
     for b in range(len(s.points)):
         gain, own, at = _of_curve(s, w, b, lower, upper, x)

@@ -39,7 +39,7 @@ class Scales(NamedTuple):
 
 
 class Accuracy(NamedTuple):
-    """The money that each step's bound may lose by its tree, and by its curves' errors; and the most nodes of a tree."""
+    """The money that each step's bound may lose by its tree and by its curves' errors, and a tree's most nodes."""
 
     gap: float
     curves: float
@@ -73,16 +73,23 @@ class Steps:
         )
 
     def grow(
-        self, step: Array, cost: Array, box: Box, sampled: Sequence[int] = (0, 0), samples: Array | None = None
+        self,
+        step: Array,
+        cost: Array,
+        box: Box,
+        *,
+        discount: Array | float = 0.0,
+        sampled: Sequence[int] = (0, 0),
+        samples: Array | None = None,
     ) -> Grown:
-        """A tree for each task, given its costs and bounds as (task, slot). `Request` says what samples are."""
+        """A tree for each task, given its costs and bounds as (task, slot). `Request` says what the rest is."""
         cost, unlimited = cost / self.money, np.isinf(box.upper)
-        cost[:, 0] = 0
+        cost[:, 0], discounts = 0, np.where(unlimited, discount / self.money, np.inf)
         bounds = np.array([box.lower, np.where(unlimited, box.lower + self.far, box.upper)])
         samples = np.ones((len(step), 1, 2, 2)) if samples is None else np.where(np.isinf(samples), self.far, samples)
 
         def batch(own: slice) -> list[Grown]:
-            arrays = step[own], cost[own], bounds[:, own], unlimited[own], np.array(sampled), samples[own]
+            arrays = step[own], cost[own], bounds[:, own], discounts[own], np.array(sampled), samples[own]
             return self._grown(Request(*map(np.ascontiguousarray, arrays)))
 
         found: list[Grown] = []

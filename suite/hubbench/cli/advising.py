@@ -14,7 +14,7 @@ from hubbench.cli import common as c
 from hubbench.cli.replay_text import size_text
 from hubbench.errors import InputError
 from hubbench.options import DEFAULT_TIME_LIMIT
-from hubbench.writing import write_whole
+from hubbench.writing import require_writable, write_whole
 
 if TYPE_CHECKING:
     from hubbench.advice.breakpoints import Breakpoints
@@ -49,7 +49,7 @@ def advise(
         raise InputError(f"{csv}: --csv and --pypsa need a file each.")
     for path, first_line in ((csv, ",".join(CSV_HEADER)), (pypsa, FIRST_LINE)):
         if path is not None:
-            c.require_writable(path, re.escape(first_line.encode()))
+            require_writable(path, re.escape(first_line.encode()))
     with c.solving():
         notify = c.say if verbose else lambda text: None
         found = advice.advise(hub, bound, max_segments, breakpoints, time_limit, notify, per_curve, threads, work_limit)

@@ -1,7 +1,6 @@
 """Options that several commands share, and the handling of the terminal."""
 
 import os
-import re
 import sys
 import textwrap
 from collections.abc import Iterator
@@ -15,7 +14,6 @@ from hubbench.cli import terminal
 from hubbench.clock import INTERRUPT
 from hubbench.errors import InputError
 from hubbench.options import BREAKPOINTS, DEFAULT_SEGMENTS, ENCODINGS
-from hubbench.writing import probe
 
 if TYPE_CHECKING:
     from hubbench.hub import Hub
@@ -40,6 +38,9 @@ Figures = Annotated[str | None, Option(metavar="png,pdf", help="Write each figur
 Set = Annotated[
     list[str] | None,
     Option("--set", metavar="PATH=VALUE", help="Read the case with another value, as in inputs.gas.price=60."),
+]
+Certificates = Annotated[
+    bool, Option("--certificates", help="Store a proof of each optimum's bound, which `confirm` checks.")
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object.")]
 
@@ -119,14 +120,3 @@ def show_progress(done: int, total: int, task: Any, record: Any) -> None:
 def report_kept(names: list[str]) -> None:
     for name in names:
         say(f"A file that hubbench had not written was in the way, and is kept as {name}.")
-
-
-def require_writable(path: Path, ours: bytes) -> None:
-    """Refuse, before any solving, a place that cannot be written or a file whose first line is unlike `ours`."""
-    if path.is_dir() or not path.parent.is_dir():
-        raise InputError(f"{path}: {'this is a folder' if path.is_dir() else 'its folder does not exist'}.")
-    if path.is_file() and path.stat().st_size:
-        with path.open("rb") as file:
-            if not re.match(ours, file.readline(1_000_000)):
-                raise InputError(f"{path}: exists, and hubbench did not write it. Choose another name, or delete it.")
-    probe(path)

@@ -9,7 +9,7 @@ from typer import Argument, Option
 from hubbench.cli import common as c
 from hubbench.errors import InputError
 from hubbench.options import DEFAULT_GAP, Options
-from hubbench.writing import write_whole
+from hubbench.writing import require_writable, write_whole
 
 
 def export(
@@ -28,7 +28,7 @@ def export(
     if method is None:
         method = "nlp" if file.suffix.lower() == ".nl" else "milp"
     options = Options.of(method, segments=segments, encoding=encoding, breakpoints=breakpoints)
-    c.require_writable(file, FIRST_LINE)
+    require_writable(file, FIRST_LINE)
     hub = c.load(case, changes)
     with c.solving():
         written = model_file(hub, options, file.suffix)
@@ -65,9 +65,9 @@ def library(
     if out.is_file():
         raise InputError(f"{out}: this is a file. Give --out a folder.")
     out.mkdir(parents=True, exist_ok=True)
-    c.require_writable(out / INDEX, ",".join(COLUMNS).encode())
+    require_writable(out / INDEX, ",".join(COLUMNS).encode())
     for instance in planned:
-        c.require_writable(out / instance.file, FIRST_LINE)
+        require_writable(out / instance.file, FIRST_LINE)
     rows: list[list[Any]] = []
     for number, instance in enumerate(planned, 1):
         label = f"[{number:>{len(str(len(planned)))}}/{len(planned)}] {instance.file}"

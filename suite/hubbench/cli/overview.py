@@ -9,7 +9,7 @@ TASKS = {
     "Describe a plant": ("check", "import", "fit", "periods"),
     "Solve and judge": ("solve", "front", "score", "advise"),
     "Results": ("report", "compare", "rerun", "export", "library"),
-    "The paper and checks": ("table2", "matrices", "verify", "backends"),
+    "The paper and checks": ("table2", "matrices", "confirm", "verify", "backends"),
 }
 """Every command under its heading, in the order in which a new user needs them."""
 

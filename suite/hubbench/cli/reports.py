@@ -9,6 +9,7 @@ from typer import Argument, Exit, Option
 
 from hubbench.cli import common as c
 from hubbench.cli.terminal import INTERRUPTED
+from hubbench.errors import InputError
 from hubbench.options import REFERENCE_GAP
 
 
@@ -17,6 +18,7 @@ def table2(
     reduce: c.Reduce = True,
     gap: c.Gap = REFERENCE_GAP,
     full: Annotated[bool, Option("--full", help="Time the literal model at every count: a minute or two.")] = False,
+    certificates: c.Certificates = False,
 ) -> None:
     """Regenerate the paper's Table II beside the published figures."""
     from hubbench.bench.folder import Folder
@@ -26,12 +28,15 @@ def table2(
     from hubbench.report import table2 as paper
 
     Options.of(gap=gap)
+    if certificates and out is None:
+        raise InputError("--certificates needs --out, the folder that is to hold them.")
     words = ["hubbench", "table2", "--out", str(out)] + ["--no-reduce"] * (not reduce)
-    words += ["--gap", str(gap)] * (gap != REFERENCE_GAP) + ["--full"] * full
+    words += ["--gap", str(gap)] * (gap != REFERENCE_GAP) + ["--full"] * full + ["--certificates"] * certificates
     with tempfile.TemporaryDirectory() as scratch, Folder.locked(out or Path(scratch), create=True) as folder:
         try:
             with c.solving():
-                run_table2(folder, words, reduce, gap, c.show_progress, full=full, replay=out is not None)
+                asked = {"full": full, "replay": out is not None, "certificates": certificates}
+                run_table2(folder, words, reduce, gap, c.show_progress, **asked)
         except KeyboardInterrupt:
             c.say("\nStopped before the table was complete.")
             raise Exit(INTERRUPTED) from None

@@ -9,12 +9,13 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Exit, Option
 
 from hubbench.cli import common as c
+from hubbench.cli.confirming import bound_text
 from hubbench.cli.replay_text import print_answer, print_figures, print_replay, size_text
 from hubbench.cli.terminal import INTERRUPTED
 from hubbench.clock import INTERRUPT
 from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, METHODS
 from hubbench.replay.record import FIGURES
-from hubbench.writing import write_whole
+from hubbench.writing import require_writable, write_whole
 
 if TYPE_CHECKING:
     from hubbench.hub import Hub
@@ -23,7 +24,9 @@ if TYPE_CHECKING:
 
 def solve(
     case: c.CaseArgument,
-    method: Annotated[str, Option(help=f"{', '.join(METHODS)}.")] = "milp",
+    method: Annotated[
+        str | None, Option(help=f"{', '.join(METHODS)}.  [default: milp; certified with --certificate]")
+    ] = None,
     segments: c.Segments = None,
     backend: c.Backend = None,
     encoding: c.Encoding = None,
@@ -51,15 +54,20 @@ def solve(
         bool, Option("--marginal", help="Add the price of one more unit of each demand, and of each total's limit.")
     ] = False,
     changes: c.Set = None,
+    certificate: Annotated[
+        Path | None, Option(metavar="FILE.npz", help="Write a proof of the bound, which `confirm` checks.")
+    ] = None,
 ) -> None:
     """Solve one case by one method."""
     import hubbench
     from hubbench.report.long_solves import gap_advice, what_is_proven
     from hubbench.report.tables import csv_text
+    from hubbench.solving.result import CONFIRMED
 
     hub = c.load(case, changes)
+    method = ("certified" if certificate else "milp") if method is None else method
     if schedule is not None:
-        c.require_writable(schedule, rb"step,.*->")
+        require_writable(schedule, rb"step,.*->")
     limits: dict[str, Any] = {"gap": gap, "time_limit": time_limit, "work_limit": work_limit, "threads": threads}
     choices: dict[str, Any] = {
         "segments": segments,
@@ -69,6 +77,7 @@ def solve(
         "rolling": rolling,
         "advance": advance,
         "marginal": marginal,
+        "certificate": certificate,
     }
     if gap == DEFAULT_GAP and rolling is None and (advice := gap_advice(hub, method, reduce=reduce)):
         c.say(advice)
@@ -79,6 +88,7 @@ def solve(
         missing = FIGURES * (replay and not result.replay) + ("marginal_costs",) * (
             marginal and result.marginal_costs is None
         )
+        missing += CONFIRMED * (certificate is not None and not result._certified)
         print(json.dumps(result.to_dict() | dict.fromkeys(missing), allow_nan=False))
     elif result.replay is None:
         _print_result(hub, result)
@@ -102,6 +112,7 @@ def solve(
         write_whole(schedule, csv_text(["step", *frame.columns], frame.itertuples(name=None)).encode())
     if INTERRUPT.is_set():
         saved = f" The schedule is saved as {schedule}." * (frame is not None and schedule is not None)
+        saved += " No certificate was written." * (certificate is not None and not result._certified)
         c.say(f"Interrupted.{saved}{' The replay was skipped.' * (replay and not (result.replay or rolling))}")
         raise Exit(INTERRUPTED)
     if frame is None:
@@ -127,6 +138,8 @@ def _print_result(hub: "Hub", result: "Result", brief: bool = False) -> None:
         gap = "" if result.gap is None else f" (gap {wording.gap(result.gap)})"
         print(f"lower bound    {wording.money(result.lower_bound)} {hub.currency}{gap}")
         print(f"rests on       {result.rests_on}")
+    if result._certified:
+        print(f"confirmed      {bound_text(hub, result.confirmed_bound, result.confirmed_gap)}")
     if result.sizes:
         print("sizes")
         print_figures({name: size_text(hub, name, size) for name, size in result.sizes.items()})

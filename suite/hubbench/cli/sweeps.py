@@ -56,6 +56,7 @@ def run(
     ] = None,
     scenarios: Annotated[Path | None, Option(metavar="FILE.toml", help="Named scenarios, a table for each.")] = None,
     figures: c.Figures = None,
+    certificates: c.Certificates = False,
 ) -> None:
     """Run or resume a sweep, and write its report."""
     from hubbench.bench.request import Request
@@ -69,7 +70,7 @@ def run(
     hours, formats = c.numbers(rolling, "--rolling", "a number of hours"), c.figure_formats(figures)
     request = Request(
         _words(methods), counts, _words(backends), _words(encodings), _words(breakpoints), reduce, gap,
-        time_limit, repeats, replay, threads, jobs, memory_limit, scheduler, hours, advance, work_limit,
+        time_limit, repeats, replay, threads, jobs, memory_limit, scheduler, hours, advance, work_limit, certificates,
     )  # fmt: skip
     given = {"--set": changes or [], "--vary": vary or [], "--scenarios": [str(scenarios)] if scenarios else []}
     flags = [word for flag, values in given.items() for value in values for word in (flag, value)]

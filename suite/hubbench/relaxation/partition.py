@@ -69,9 +69,9 @@ class Partition:
         first = firsts(link_at(self.edges))
         return self.edges[first], self.edges[np.roll(first, -1)]
 
-    def edge_below(self, position: Array, *, strictly: bool = False) -> Array:
+    def edge_below(self, position: Array) -> Array:
         """The nearest edge at or below each position. It may be another link's."""
-        return self.edges[np.maximum(np.searchsorted(self.edges, position, "left" if strictly else "right") - 1, 0)]
+        return self.edges[np.maximum(np.searchsorted(self.edges, position, "right") - 1, 0)]
 
     def edge_above(self, position: Array, *, strictly: bool = False) -> Array:
         found = np.searchsorted(self.edges, position, "right" if strictly else "left")

@@ -9,7 +9,7 @@ from hubbench.bench.table2 import REFERENCE_SEGMENTS, ROWS, SCHEDULE_SEGMENTS
 from hubbench.drawing import canvas
 from hubbench.drawing.canvas import LINEAR, SEGMENTED, TRUE
 from hubbench.drawing.dispatch_figure import side_by_side
-from hubbench.report import method, table2, wording
+from hubbench.report import confirmed, method, table2, wording
 from hubbench.report.page import Picture, Section
 from hubbench.report.tables import latex_document_part, markdown_text
 
@@ -62,6 +62,8 @@ def files(results: Results) -> dict[str, bytes]:
     main = table2.table(results)
     parts = [main.markdown(), markdown_text(" ".join(table2.explanation(results))) + "\n"]
     parts += ["![Fig. 9: error and time against segments](fig9.png)\n", "![Fig. 10: schedules](fig10.png)\n"]
+    if (proofs := confirmed.section(results)) is not None:
+        parts += [markdown_text(" ".join(proofs.text)) + "\n", *(table.markdown() for table in proofs.tables)]
     parts.append(method.provenance(results).markdown())
     written = {"table2.md": "\n".join(parts).encode(), "table2.tex": latex_document_part([main]).encode()}
     for name, draw in (("fig9", figure_9), ("fig10", figure_10)):

@@ -7,7 +7,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from hubbench.bench.results import Results
 from hubbench.drawing import canvas
-from hubbench.report import findings, method, paper, summaries, table2, wording
+from hubbench.report import confirmed, findings, method, paper, summaries, table2, wording
 from hubbench.report.case_section import case_section
 from hubbench.report.page import Picture, Section
 from hubbench.report.rankings import ranking_section
@@ -105,6 +105,7 @@ def _sections(results: Results, scenarios: list[Family], answered: Family | str 
         section.answers = [] if case == answered else findings.about_case(results, case)
         yield section
     yield from filter(None, (ranking_section(results, axis) for axis in ("backend", "encoding")))
+    yield from filter(None, [confirmed.section(results)])
     yield method.method_section(results)
 
 

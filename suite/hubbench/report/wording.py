@@ -31,6 +31,12 @@ def money(value: float | None) -> str:
     return f"{value + 0.0:,.3f}" if abs(value) >= 1 or value == 0 else f"{value:.4g}"
 
 
+def lower_bound(value: float) -> str:
+    """As `money`, but rounded down, so that it stays a bound."""
+    unit = 1e-3 if abs(value) >= 1 else _fourth_digit(value)
+    return money(math.floor(value / unit) * unit)
+
+
 def amount(value: float | None) -> str:
     """Six significant digits, for a sentence or a wide table."""
     if value is None or abs(value) < 1000:

@@ -60,8 +60,7 @@ class Target:
 
     @property
     def workers(self) -> int:
-        cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-        return (self.threads or min(cores, _MOST_WORKERS)) if backend_named(self.backend).can.threads else 1
+        return (self.threads or usual_workers()) if backend_named(self.backend).can.threads else 1
 
     def tolerance(self, cost: float) -> float:
         return max(self.gap and self.gap * max(abs(cost), self.floor), self.absolute_gap)
@@ -88,3 +87,8 @@ class Target:
         if found.status in ("infeasible", "error") and backend_named(self.backend).can.presolve_switch:
             return solve_linear(self.backend, problem, replace(settings, presolve=not problem.discrete))
         return found
+
+
+def usual_workers() -> int:
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return min(cores, _MOST_WORKERS)

@@ -1,6 +1,8 @@
 """The public `solve`: a case and plain options in, a result out."""
 
 from dataclasses import replace
+from os import PathLike
+from pathlib import Path
 
 from hubbench.casefile import Case, load_case
 from hubbench.errors import InputError
@@ -8,6 +10,7 @@ from hubbench.hub import Hub
 from hubbench.hub.design import with_design
 from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from hubbench.search.horizons import MEDIUM_HORIZON
+from hubbench.solving.certificates import with_certificate
 from hubbench.solving.held_designs import solve_held
 from hubbench.solving.marginal import with_marginal_costs
 from hubbench.solving.replaying import with_reference, with_replay
@@ -17,9 +20,13 @@ from hubbench.solving.rolling.planning import solve_rolling
 from hubbench.solving.rolling.views import Foresight
 from hubbench.solving.sizes import Sizes, chosen_sizes
 from hubbench.solving.solve import solve_with
+from hubbench.writing import require_writable, write_whole
 
 _LONG_REFERENCE_GAP = 1e-2
 """For the optimum beside a long rolling operation, unless a gap is given. The default would use up the time limit."""
+
+_CERTIFICATE = rb"(?s)PK\x03\x04.{26}format\.npy"
+"""How such a file begins."""
 
 
 def solve(
@@ -40,6 +47,7 @@ def solve(
     advance: float | None = None,
     work_limit: float | None = None,
     marginal: bool = False,
+    certificate: str | PathLike[str] | None = None,
 ) -> Result:
     """Solve a hub, case file or bundled case by `lp`, `milp`, `nlp` or `certified`.
 
@@ -51,6 +59,7 @@ def solve(
     `rolling` plans so many hours ahead, keeps the first `advance` of them, and plans again. `replay` then closes
     the loop. `work_limit` ends a solve after so much work, and so at the same point on every run.
     `marginal` adds the `marginal_costs` of each demand and each total's limit.
+    `certificate` is a file to write, from which `confirm` derives a bound anew.
     """
     options = Options.of(
         method,
@@ -68,6 +77,8 @@ def solve(
         raise InputError(f"replay: only for lp and milp. A schedule from {method} is on the true curves already.")
     if marginal and rolling is not None:
         raise InputError("marginal: not with rolling. Each plan has prices of its own, and they see no later plan.")
+    if certificate is not None:
+        _require_certifiable(method, sizes is not None or rolling is not None, Path(certificate))
     hub = load_case(case)
     if rolling is not None:
         return _rolled(hub, options, Foresight.of(hub, rolling, advance), sizes, replay)
@@ -80,7 +91,19 @@ def solve(
         _, hub, result, raised = solve_held(replace(hub, notes=(*hub.notes, *notes)), built, options)
         result = replace(result, warnings=(*result.warnings, *raised))
     result = with_marginal_costs(result, options) if marginal else result
+    if certificate is not None:
+        result, content = with_certificate(result, options)
+        if content is not None:
+            write_whole(Path(certificate), content)
     return with_reference(hub, with_replay(hub, result, options), options) if replay else result
+
+
+def _require_certifiable(method: str, changed: bool, path: Path) -> None:
+    if method != "certified":
+        raise InputError(f"certificate: only for the method certified. It is for the true curves, and {method} is not.")
+    if changed:
+        raise InputError("certificate: not with sizes or rolling. It is for the case as it is written.")
+    require_writable(path, _CERTIFICATE)
 
 
 def _rolled(hub: Hub, options: Options, foresight: Foresight, sizes: Sizes | None, replay: bool) -> Result:

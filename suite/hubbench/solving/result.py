@@ -26,6 +26,8 @@ FIELDS = (
     "max_violation", "warnings", "message", "breakdown", "totals", "sizes", "work", "rests_on", "bill",
 )  # fmt: skip
 
+CONFIRMED = ("confirmed_bound", "confirmed_gap")
+"""The fields that a certificate adds."""
 
 MarginalCosts = dict[str, list[float | None] | float]
 """By a demand's name, the price of one more unit in each step. By a total's, what one more of its limit saves."""
@@ -74,6 +76,10 @@ class Result(Replayed):
     marginal_costs: MarginalCosts | None = field(default=None, repr=False)
     """If they were asked for. They are local: on/off states and sizes stay as they are."""
     _x: Array | None = field(default=None, repr=False)
+    confirmed_bound: float | None = None
+    """What `confirm` derives from the certificate, if one was asked for."""
+    confirmed_gap: float | None = None
+    _certified: bool = field(default=False, repr=False)
 
     @property
     def solved(self) -> bool:
@@ -89,6 +95,7 @@ class Result(Replayed):
         """The record that `solve --json` prints."""
         fields: tuple[str, ...] = (*FIELDS, "rolling", "advance") if self.rolling else FIELDS
         fields += ("marginal_costs",) * (self.marginal_costs is not None)
+        fields += CONFIRMED * self._certified
         return {name: getattr(self, name) for name in fields} | {"warnings": list(self.warnings)} | self._figures()
 
     def plot(self) -> "Figure":

@@ -63,6 +63,7 @@ class Relaxed:
     used: Vertices
     surcharges: Array  # (vertex): at least what running there adds to the dual bound
     vertices: Vertices
+    edges: Array  # of the cells that those vertices enclose. The partition may have been cut since
     cheapest: Array  # (link): the least that its flows cost at `prices` while it runs
     reduced_costs: Array  # (binary)
 
@@ -159,8 +160,9 @@ class HullLP:
         """The box without the loads and states at which every solution costs more than `cost`."""
         headroom = cost + PRUNING_MARGIN * (abs(cost) + self.model.problem.typical_cost) - relaxed.dual_bound
         first, last = self.affordable(relaxed, headroom)
-        least = np.maximum(box.least, self.partition.edge_below(first, strictly=True))
-        most = np.minimum(box.most, self.partition.edge_above(last, strictly=True))
+        edges = relaxed.edges
+        least = np.maximum(box.least, edges[np.maximum(np.searchsorted(edges, first, "left") - 1, 0)])
+        most = np.minimum(box.most, edges[np.minimum(np.searchsorted(edges, last, "right"), len(edges) - 1)])
         empty = first > last  # such a link can only be off, which the reduced cost of its state then says
         lower = np.where(-relaxed.reduced_costs > headroom, box.upper, box.lower)
         upper = np.where(relaxed.reduced_costs > headroom, box.lower, box.upper)
@@ -265,6 +267,7 @@ class HullLP:
             used=used.select(weights > 0),
             surcharges=priced.surcharges * money,
             vertices=self._vertices,
+            edges=partition.edges,
             cheapest=priced.cheapest * money,
             reduced_costs=priced.reduced_costs[self._binaries] * money,
         )
