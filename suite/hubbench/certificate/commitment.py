@@ -8,6 +8,9 @@ from hubbench.certificate.linear import Linear
 from hubbench.certificate.model import Builder, Switch
 from hubbench.hub import Converter, Hub
 
+_MOST_COUNTED_STEPS = 120
+"""A longer horizon is not split at counts."""
+
 
 class Unit(NamedTuple):
     keys: Converter
@@ -37,6 +40,19 @@ def add_rules_in_time(b: Builder, hub: Hub, unit: Unit) -> None:
     b.costs.append((start * keys.start_cost + stop * keys.stop_cost) * hub.weights)
     _start_rules(b, hub, keys, start, stop)
     _ramps(b, hub, unit, start, stop)
+
+
+def add_counts(b: Builder, units: list[Unit]) -> None:
+    """How many like units are on, and for how many steps they have been. Those are whole numbers to split at."""
+    fleets: dict[object, list[Linear]] = {}
+    for keys, _, on, _, _ in units if len(b.steps) < _MOST_COUNTED_STEPS else ():
+        fleets.setdefault((keys.input, keys.maximum, keys.start_cost), []).extend([on] * keys.switchable)
+    for first, *others in filter(None, fleets.values()):
+        count = b.series(0, 1 + len(others), integer=True) if others else first
+        if others:
+            b.zero(sum(others, first) - count, local=True)
+        so_far = b.series(0, (1 + len(others)) * (1 + b.steps), local=False, integer=True)
+        b.zero(b.earlier(so_far, [1]) + count - so_far)
 
 
 def _start_rules(b: Builder, hub: Hub, keys: Converter, start: Linear, stop: Linear) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from hubbench.certificate.bills import Bills
-from hubbench.certificate.commitment import Unit, add_rules_in_time
+from hubbench.certificate.commitment import Unit, add_counts, add_rules_in_time
 from hubbench.certificate.curves import Curve, Term
 from hubbench.certificate.enclosures import Enclosure, X, integral_over, over, polynomial, power_law, table
 from hubbench.certificate.keys import refuse_unknown_keys
@@ -58,6 +58,7 @@ class _Plant:
                 b.at_least_0(flow.highest(box) * allowed - flow, local=True)
         for unit in units:
             add_rules_in_time(b, hub, unit)
+        add_counts(b, units)
         Bills(b, hub, {port.component: flow for port, flow in self.flows.items()}).add()
         b.costs.append(b.one.sum(b.steps == 0) * hub.investment)
         return b.model()

@@ -13,8 +13,10 @@ from hubbench import work, work_rates
 from hubbench.certificate.bound import MOST_NUMBERS
 from hubbench.certificate.linear import Box
 from hubbench.certifying.coupling import Coupling, Priced
+from hubbench.certifying.hull import hull_multipliers
 from hubbench.certifying.master import Master, Mixture
 from hubbench.certifying.proofs import Leaf, Node, Proof
+from hubbench.certifying.steps import Loads
 from hubbench.hub import Array
 
 _SETTLED = 1e-9
@@ -49,15 +51,17 @@ class _Open:
 
 
 class BranchAndPrice:
-    """`proof` proves `bound` at all times. The search `is_stuck` if no split can raise its least leaf."""
+    """`proof` proves `bound` at all times. If no split can raise the least leaf, it is `stuck_at` its loads."""
 
     def __init__(self, coupling: Coupling, gap: float) -> None:
         self._coupling, self._model, self._gap, self._cutoff = coupling, coupling.model, gap, np.inf
         self._master, self._gains = Master(coupling), defaultdict[int, list[float]](list)
         self._shared, self._box = self._shared_variables(), self._model.tighten(self._model.box) or self._model.box
-        first = coupling.priced(coupling.multipliers(np.zeros(1), self._box), self._box)
+        first = coupling.priced(hull_multipliers(coupling, self._box), self._box)
         self._root = self._open(self._model.box, first, None)
-        self.bound, self.is_stuck = self._root.bound, False
+        self.bound = self._root.bound
+        self.stuck_at: Loads | None = None
+        self._peaks = self._peak_rows()
 
     @property
     def proof(self) -> Proof:
@@ -74,7 +78,8 @@ class BranchAndPrice:
         self._cutoff, order, queue = cutoff, count(1), [(self.bound, 0, self._root)]
         while 2 * len(queue) < MOST_NUMBERS // len(self._model.home) and queue[0][0] < cutoff:
             if (found := self._halves(least := heapq.heappop(queue)[2])) is None:
-                self.is_stuck = True
+                solutions = least.priced.solutions.T if least.priced else ()
+                self.stuck_at = {slot: loads[~np.isnan(loads)] for slot, loads in enumerate(solutions)}
                 return
             split, halves = found
             least.node.split(split.variable, split.value, halves[0].node, halves[1].node)
@@ -114,7 +119,7 @@ class BranchAndPrice:
         halves, whole = [], self._model.integer[split.variable]
         for side in 1, 0:
             box = Box(node.box.lower.copy(), node.box.upper.copy())
-            box[side][split.variable] = 1 - side if whole else split.value
+            box[side][split.variable] = split.value + (0.5 - side) * whole
             halves.append(self._solved(box, node))
         missing = self._cutoff - node.bound
         reached = (half.mixture.cost if half.mixture else np.inf for half in halves)
@@ -128,14 +133,17 @@ class BranchAndPrice:
         x = np.zeros(len(model.home))
         np.add.at(x, model.local[mixture.step], mixture.weight[:, None] * np.nan_to_num(mixture.solutions))
         x[self._coupling.own] = mixture.own
-        spread = np.where(model.integer, x * (1 - x), 0)
+        below = np.clip(np.floor(x), box.lower, box.upper - 1)
+        spread = np.where(model.integer, (x - below) * (below + 1 - x), 0)
         picks, above = model.zero_if
         spread[picks] = np.maximum(spread[picks], x[picks] * np.minimum(x[above] / self._coupling.steps.unit[above], 1))
-        kind = -np.arange(len(x))
-        kind[model.local] = np.arange(model.local.shape[1])
+        kind, slots = -np.arange(len(x)), np.c_[model.local, model.linking]
+        kind[slots] = np.arange(slots.shape[1])
         for j in np.flatnonzero((spread > _SETTLED) & (box.lower < box.upper)):
-            if (variable := self._shared.get(kind[j], j)) == j:
-                yield Split(kind[j], spread[j], int(variable), 0.5)
+            if kind[j] not in self._shared:
+                yield Split(kind[j], spread[j], int(j), below[j] + 0.5)
+        for peak, purchases in self._peaks.items():
+            yield from self._of_peak(peak, purchases, x[peak], mixture, box)
         for line in self._coupling.steps.polylines:
             load = line.curve.load
             if load in self._shared:
@@ -165,14 +173,31 @@ class BranchAndPrice:
         if spread > 1e-6 and lower < value < upper:
             yield Split(slot, spread, variable, value)
 
+    def _of_peak(self, peak: int, purchases: Array, value: float, mixture: Mixture, box: Box) -> Iterator[Split]:
+        """A mixture may hold purchases above the peak. Half-way to their mean, one half forbids them and one pays."""
+        own = np.isin(self._model.local[mixture.step], purchases)
+        excess = (np.where(own, mixture.solutions, -np.inf).max(axis=1) - value).clip(0)
+        if (spread := mixture.weight @ excess / self._coupling.steps.unit[peak]) > 1e-6:
+            middle = value + np.average(excess, weights=mixture.weight * (excess > 0)) / 2
+            if box.lower[peak] < middle < box.upper[peak]:
+                yield Split(-peak, spread, peak, middle)
+
+    def _pairs(self, equality: bool) -> Array:
+        """From the rows with one local variable and one that is in no step: those two, as (row, which)."""
+        (terms, equalities), model = self._model.coupling_rows, self._model
+        local, shared = np.isin(terms.column, model.local[:, 1:]), ~np.isin(terms.column, np.c_[model.local, model.linking])
+        rows = (equalities == equality) & (terms.by_row(None) == 2) & (terms.by_row(local) * terms.by_row(shared) == 1)
+        pairs = np.zeros((terms.size, 2), dtype=int)
+        pairs[terms.row, shared.astype(int)] = terms.column
+        return pairs[rows]
+
     def _shared_variables(self) -> dict[int, int]:
         """By its slot, the variable that every step's copy of a size, or of being built, is equal to."""
-        (terms, equality), found = self._model.coupling_rows, {}
-        pairs = equality & (terms.by_row(None) == 2)
-        for slot, variable in enumerate(self._model.local[0, 1:], 1):
-            rows = terms.row[(terms.column == variable) & pairs[terms.row]]
-            for other in np.setdiff1d(
-                terms.column[np.isin(terms.row, rows)], np.r_[self._model.local.ravel(), self._model.linking.ravel()]
-            ):
-                found[slot] = int(other)
-        return found
+        slots = {int(variable): slot for slot, variable in enumerate(self._model.local[0])}
+        return {slots[local]: shared for local, shared in self._pairs(True).tolist()[::-1] if local in slots}
+
+    def _peak_rows(self) -> dict[int, Array]:
+        """By each measured peak, the purchases that it lies above."""
+        pairs = self._pairs(False)
+        pairs = pairs[~np.isin(pairs[:, 0], self._model.local[:, [*self._shared]])]
+        return {int(peak): pairs[pairs[:, 1] == peak, 0] for peak in np.unique(pairs[:, 1])}

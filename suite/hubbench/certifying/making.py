@@ -13,7 +13,7 @@ from hubbench.certifying.branching import BranchAndPrice
 from hubbench.certifying.coupling import Coupling
 from hubbench.certifying.long_horizons import LongProof
 from hubbench.certifying.proofs import Proof
-from hubbench.certifying.steps import Accuracy, Scales, Steps
+from hubbench.certifying.steps import Accuracy, Loads, Scales, Steps
 from hubbench.check import Laws, check
 from hubbench.hub import Array
 from hubbench.hub.dispatch import Dispatch
@@ -37,8 +37,8 @@ _SHORT_WORK, _WORK_PER_WORK = 8.0, 8.0
 _FINER_WORK = 2.0
 """For a finer gap than `SHORT_GAP`, if that has taken less than half of this."""
 
-_ROOT_WORK, _PROGRAMMES_WORK = 120.0, 240.0
-"""Any horizon gets so much work for its Lagrangian bound, and a long one then for its dynamic programmes."""
+_PRICES_WORK, _PROGRAMMES_WORK = 120.0, 240.0
+"""A long one gets so much for its Lagrangian bound, and then for its dynamic programmes."""
 
 _SHORT_NODES, _LONG_NODES = 1001, 255
 """In one step's tree."""
@@ -83,32 +83,31 @@ def _schedule(dispatch: Dispatch) -> dict[str, Array]:
 def _short(task: _Task, budget: float) -> Proof:
     """First reach the gap that is promised, with finer steps if those are in the way. Then try the solve's own."""
     gap, began = max(task.gap, SHORT_GAP), work.done()
-    tried = [_branched(task, gap, min(gap, LONG_LOSS), budget, _ROOT_WORK)]
+    tried = [_branched(task, gap, min(gap, LONG_LOSS), budget, {})]
     for fineness in 0.1, 0.01:
-        if tried[-1].is_stuck and (left := budget - (work.done() - began)) > 0:
-            tried.append(_branched(task, gap, fineness * SHORT_GAP, left, left))
+        if tried[-1].stuck_at is not None and (left := budget - (work.done() - began)) > 0:
+            tried.append(_branched(task, gap, fineness * SHORT_GAP, left, tried[-1].stuck_at))
     if (finer := max(task.gap, _FINEST_GAP)) < SHORT_GAP and work.done() - began < _FINER_WORK / 2:
-        tried.append(_branched(task, finer, finer, _FINER_WORK, _FINER_WORK))
+        tried.append(_branched(task, finer, finer, _FINER_WORK, {}))
     return max(tried, key=lambda search: search.bound).proof
 
 
-def _branched(task: _Task, gap: float, fineness: float, budget: float, for_root: float) -> BranchAndPrice:
-    """Toward a gap, with steps and curves that lose part of the `fineness`. The root's work is part of the budget."""
-    loss, count, began = fineness * task.measure, len(task.model.local), work.done()
-    steps = Steps(task.model, task.scales, Accuracy(0.2 * loss / count, 0.5 * loss / count, _SHORT_NODES), 1)
+def _branched(task: _Task, gap: float, fineness: float, budget: float, near: Loads) -> BranchAndPrice:
+    """Toward a gap, with steps and curves that lose part of the `fineness`."""
+    loss, count = fineness * task.measure, len(task.model.local)
+    steps = Steps(task.model, task.scales, Accuracy(0.2 * loss / count, 0.5 * loss / count, _SHORT_NODES), 1, near)
     search = BranchAndPrice(Coupling(task.model, steps), 0.1 * loss)
-    with work.allowance(for_root):
+    with work.allowance(budget):
         search.solve_root(task.cutoff(min(gap, SHORT_GAP)))
-    with work.allowance(max(budget - (work.done() - began), 0.0)):
         search.branch(task.cutoff(gap))
     return search
 
 
 def _long(task: _Task, dispatch: Dispatch, threads: int) -> Proof:
     loss, count = LONG_LOSS * task.measure, len(task.model.local)
-    steps = Steps(task.model, task.scales, Accuracy(0.15 * loss / count, 0.07 * loss / count, _LONG_NODES), threads)
+    steps = Steps(task.model, task.scales, Accuracy(0.15 * loss / count, 0.07 * loss / count, _LONG_NODES), threads, {})
     search = LongProof(task.model, steps, dispatch, loss)
-    with work.allowance(_ROOT_WORK):
+    with work.allowance(_PRICES_WORK):
         search.ascent.run(task.cutoff(SHORT_GAP), 0.03 * loss)
     if search.ascent.best.bound < task.cutoff(task.gap + LONG_LOSS / 2):
         search.refine(_PROGRAMMES_WORK)

@@ -10,7 +10,7 @@ from hubbench import work, work_rates
 from hubbench.backends.warm_lp import WarmLP
 from hubbench.certificate.linear import Box
 from hubbench.certifying.coupling import Coupling, Priced
-from hubbench.formulation.problem import Problem
+from hubbench.certifying.hull import lp_of
 from hubbench.hub import Array
 
 _FIRST_RADIUS, _WIDEST_RADIUS, _WIDENING = 0.05, 1e6, 3.0
@@ -20,6 +20,9 @@ _FORESEEN = 0.3
 """It widens only if the bound has risen by this share of what the master foresaw."""
 
 _MOST_ROUNDS = 300
+
+_MANY_ROWS = 600
+"""In a larger master, ties stall a simplex that does not perturb its costs."""
 
 _COLUMNS_PER_STEP = 25
 """Beyond so many, those that are not in the basis are dropped."""
@@ -50,27 +53,9 @@ class Master:
             [sparse.hstack([coupling.matrix[:, own], misses]), sparse.csr_array((count, self._first))]
         )
         sides = np.r_[-coupling.matrix[:, [0]].toarray().ravel(), np.ones(count)]
-        zeros, upper = (
-            np.zeros(self._first),
-            np.where(np.r_[coupling.equality, np.ones(count, dtype=bool)], sides, np.inf),
-        )
+        zeros, equality = np.zeros(self._first), np.r_[coupling.equality, np.ones(count, dtype=bool)]
         cost = np.r_[coupling.cost[own], np.zeros(len(self._misses))]
-        self._lp = WarmLP(
-            Problem(
-                cost,
-                zeros,
-                zeros + np.inf,
-                zeros > 0,
-                zeros > 0,
-                zeros,
-                sparse.csr_array(matrix),
-                sides,
-                upper,
-                sides,
-                1.0,
-                1.0,
-            )
-        )
+        self._lp = WarmLP(lp_of(cost, zeros, zeros + np.inf, matrix, sides, equality), degenerate=rows > _MANY_ROWS)
         self._step, self._solutions, self._open = np.empty(0, dtype=int), np.empty((0, slots)), np.empty(0, dtype=bool)
         self._entries = coupling.matrix.T.tocsr()
 

@@ -39,7 +39,8 @@ class Stage(NamedTuple):
     equality: Array
     unit: Array
     plain: Array  # on no curve
-    integer: Array
+    binary: Array
+    worth: Array  # what a unit of each is worth in its rows, at a typical price
     reads: Array  # (curve, ON | SIZE | LOAD)
     reference: Array
     points: Array  # each curve's breakpoints. The column after them is for off

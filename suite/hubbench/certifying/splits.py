@@ -86,7 +86,7 @@ def _gains(s: Stage, w: Basis, b: int, size: float, load: float, cell: int) -> t
     for term in range(s.first_term[b], s.first_term[b + 1]):
         j = s.term_slot[term]
         if term == s.first_term[b] or s.term_slot[term - 1] != j:
-            price = abs(w.reduced[j]) + (0.0 if j == s.reads[b, ON] else _LEAST_PRICE / s.unit[j])
+            price = abs(w.reduced[j]) + (0.0 if j == s.reads[b, ON] else _LEAST_PRICE * s.worth[j])
             of_load, of_size = _misses(s, w, b, j, size, load, cell)
             by_load, by_size = by_load + price * of_load, by_size + price * of_size
     return by_load, by_size
@@ -115,7 +115,7 @@ def _of_curve(s: Stage, w: Basis, b: int, lower: Array, upper: Array, x: Array) 
         cell += 1
     by_load, by_size = _gains(s, w, b, size, load, cell)
     if on < 1:
-        could_be_on = not sized and s.plain[slot] and load >= s.loads[b, w.allowed[b, 0]]
+        could_be_on = not sized and not s.discrete[b] and load >= s.loads[b, w.allowed[b, 0]]
         return by_load + (0.0 if could_be_on else _DISCRETE), state, 0.5
     if s.discrete[b] and first < last:
         cell = min(max(cell, first), last - 1)
@@ -159,7 +159,7 @@ def choose(s: Stage, w: Basis, step: int, lower: Array, upper: Array, gap: float
         if gain > best:
             best, slot, value = gain, own, at
     for j in range(len(x)):
-        if s.integer[j] and s.plain[j] and lower[j] < upper[j]:
+        if s.binary[j] and s.plain[j] and lower[j] < upper[j]:
             gain = _DISCRETE * _of_switch(s.matrix[step], j, x)
             whole += gain
             if gain > best:

@@ -1,6 +1,6 @@
 """Prepares a model's steps for the compiled code: its scales, its breakpoints, and the arrays."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +14,9 @@ from hubbench.certifying.simplex import Basis, Stage
 from hubbench.hub import Array
 
 _MOST_BREAKPOINTS = 4000
+
+_CROWDING = 0.01 / 2.0 ** np.arange(12)
+"""The distances of further breakpoints from a load that matters, as shares of the range."""
 
 _MOST_PLANES = 4096
 """That one task tries."""
@@ -29,6 +32,10 @@ _PINNED = 1e-9
 
 _BATCH = 256
 """Tasks that a thread takes at once."""
+
+
+Loads = Mapping[int, Array]
+"""By the slot of a curve's load."""
 
 
 class Scales(NamedTuple):
@@ -47,9 +54,12 @@ class Accuracy(NamedTuple):
 
 
 class Steps:
-    """`unit` is a typical value of each variable of the model. Scales are powers of two, which lose no digit."""
+    """`unit` is a typical value of each variable of the model. Scales are powers of two, which lose no digit.
 
-    def __init__(self, model: Model, scales: Scales, accuracy: Accuracy, threads: int) -> None:
+    Breakpoints crowd `near` some loads. At the top of a curve, a tiny error in a flow is a large one in the load.
+    """
+
+    def __init__(self, model: Model, scales: Scales, accuracy: Accuracy, threads: int, near: Loads) -> None:
         self.accuracy, self.threads, self.money = accuracy, threads, float(power_of_two(scales.money))
         self.typical_flow = scales.flow
         extent = np.maximum(*np.abs(model.box))
@@ -59,18 +69,16 @@ class Steps:
         matrix, unit, integer = model.stage_matrices[0], self.unit[model.local[0]], model.integer[model.local[0]]
         largest = np.abs(matrix).max(axis=0) * unit
         of_flows, of_all = (largest * ~integer)[:, 1:].max(axis=1, initial=0), largest[:, 1:].max(axis=1, initial=0)
-        self._rows = power_of_two(np.where(of_flows > 0, of_flows, np.where(of_all > 0, of_all, 1)))
+        self.row_units = power_of_two(np.where(of_flows > 0, of_flows, np.where(of_all > 0, of_all, 1)))
         self.far = _FAR * max(scales.flow, np.abs(matrix[..., 0]).max())
-        in_rows = (largest / unit / self._rows[:, None]).max(axis=0)
+        in_rows = (largest / unit / self.row_units[:, None]).max(axis=0)
         prices = np.abs(model.costs.value[model.local]).mean(axis=0) + self.money * in_rows
-        self.shares = [
-            _breakpoints(curve, model, prices, accuracy.curves / len(model.curves)) for curve in model.curves
-        ]
+        allowed = accuracy.curves / max(len(model.curves), 1)
+        self.shares = [_breakpoints(curve, model, prices, allowed, near.get(curve.load)) for curve in model.curves]
         self.polylines = [curve.enclosed(shares) for curve, shares in zip(model.curves, self.shares, strict=True)]
-        equality = np.ascontiguousarray(model.local_rows.equality[:: len(matrix)])
-        self._stage = Stage(
-            matrix / self._rows[:, None], equality, unit, model.on_no_curve, integer, *_packed(self.polylines)
-        )
+        rows = matrix / self.row_units[:, None], np.ascontiguousarray(model.local_rows.equality[:: len(matrix)])
+        binary = integer & (extent[model.local[0]] <= 1)
+        self._stage = Stage(*rows, unit, model.on_no_curve, binary, in_rows, *_packed(self.polylines))
 
     def grow(
         self,
@@ -95,7 +103,7 @@ class Steps:
         found: list[Grown] = []
         work.in_parallel(batch, [slice(n, n + _BATCH) for n in range(0, len(step), _BATCH)], self.threads, found.extend)
         grown = joined(found)
-        return grown._replace(bound=grown.bound * self.money, multipliers=grown.multipliers * (self.money / self._rows))
+        return grown._replace(bound=grown.bound * self.money, multipliers=grown.multipliers * (self.money / self.row_units))
 
     def _grown(self, request: Request) -> list[Grown]:
         stage, (tasks, samples), nodes = self._stage, request.samples.shape[:2], self.accuracy.nodes
@@ -139,7 +147,7 @@ def power_of_two(values: Array | float) -> Array:
     return 2.0 ** np.round(np.log2(values))
 
 
-def _breakpoints(curve: Curve, model: Model, prices: Array, allowed: float) -> Array:
+def _breakpoints(curve: Curve, model: Model, prices: Array, allowed: float, near: Array | None) -> Array:
     """Shares of the load's range, so close that the errors cost about what is `allowed`."""
     scale = model.box.upper[model.local[0, curve.size]] / curve.reference
     worth = np.array([prices[term.slot] * min(scale, 4.0) ** term.power for term in curve.terms])
@@ -155,7 +163,11 @@ def _breakpoints(curve: Curve, model: Model, prices: Array, allowed: float) -> A
         if len(finer := np.union1d(shares, (np.concatenate(inner) - first) / (last - first))) == len(shares):
             break
         shares = finer
-    return shares
+    if near is None or not len(shares):
+        return shares
+    offsets = np.outer([-1, 1], _CROWDING).ravel()
+    crowd = np.unique(np.add.outer((np.unique(near) - first) / (last - first), offsets).clip(0, 1))
+    return np.union1d(shares, crowd) if len(shares) + len(crowd) <= _MOST_BREAKPOINTS else shares
 
 
 def _packed(polylines: list[Polyline]) -> tuple[Array, ...]:
