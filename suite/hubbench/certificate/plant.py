@@ -12,7 +12,7 @@ from hubbench.certificate.commitment import Unit, add_counts, add_rules_in_time
 from hubbench.certificate.curves import Curve, Term
 from hubbench.certificate.enclosures import Enclosure, X, integral_over, over, polynomial, power_law, table
 from hubbench.certificate.keys import refuse_unknown_keys
-from hubbench.certificate.linear import Linear, rounding
+from hubbench.certificate.linear import Linear, rounding, stacked
 from hubbench.certificate.model import Builder, Model, Store
 from hubbench.check import Laws
 from hubbench.check.reserves import highest_output
@@ -76,9 +76,10 @@ class _Plant:
         law, share = power_law(sizing.price, sizing.exponent), sizing.charged_share(self.hub.weighted_hours)
         paid = b.along(curve, {0: table(price) if price else law}) + sizing.fixed_cost * built
         b.costs.append(paid.sum(b.steps == 0) * share)
-        for copy in (size, built)[: 1 + sizing.optional]:
-            shared = b.variables(0, 0, 1 if copy is built else sizing.maximum, integer=copy is built)
-            b.zero(copy - Linear.of(np.repeat(shared.column, copy.size)))
+        shared, is_built = b.variables(0, 0, sizing.maximum), b.variables(0, 0, 1, integer=True)
+        for copy, original in (size, shared), (built, is_built):
+            b.zero(copy - Linear.of(np.repeat(original.column, copy.size)))
+        b.at_least_0(stacked([is_built * sizing.maximum - shared, shared - is_built * sizing.minimum]))
         self.sizes[part.name] = size, built
 
     def scale(self, part: Sizable) -> Linear:

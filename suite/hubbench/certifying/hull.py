@@ -1,4 +1,4 @@
-"""First multipliers for a short horizon: the duals of one LP, in which each curve mixes a few of its breakpoints."""
+"""A quick guess at a short horizon's multipliers: one LP, in which each curve mixes a few of its breakpoints."""
 
 import numpy as np
 from scipy import sparse
@@ -16,8 +16,8 @@ _FAR = 1e6
 """In typical flows: what the LP takes for a bound that is farther off."""
 
 
-def hull_multipliers(coupling: Coupling, box: Box) -> Array:
-    """They are 0 if that LP has no solution."""
+def hull_solution(coupling: Coupling, box: Box) -> tuple[Array, Array] | None:
+    """The multipliers and the variables' values, if that LP has a solution."""
     model, steps, count = coupling.model, coupling.steps, len(coupling.model.local)
     terms, equality = model.local_rows
     local = sparse.csr_array((terms.factor, (terms.row, terms.column)), (terms.size, len(model.home))) * steps.unit
@@ -28,11 +28,11 @@ def hull_multipliers(coupling: Coupling, box: Box) -> Array:
     equal[: len(coupling.rows) + terms.size] = np.r_[coupling.equality, equality]
     none, (lower, upper) = np.zeros(weights.shape[1]), np.array(box) / steps.unit
     bounds = np.r_[lower, none], np.r_[np.minimum(upper, lower + _FAR), none + 1]
-    matrix = sparse.hstack([rows, weights], format="csr")
-    problem = lp_of(np.r_[coupling.cost, none], *bounds, matrix, np.zeros(len(equal)), equal)
-    answer = WarmLP(problem, degenerate=True).solve()
-    solved = answer.status == "optimal" and answer.duals is not None
-    return coupling.multipliers(answer.duals[: len(coupling.rows)] if solved else np.zeros(1), box)  # type: ignore[index]
+    problem = lp_of(np.r_[coupling.cost, none], *bounds, sparse.hstack([rows, weights]), np.zeros(len(equal)), equal)
+    _, x, duals = WarmLP(problem, degenerate=True).solve()
+    if x is None or duals is None:
+        return None
+    return coupling.multipliers(duals[: len(coupling.rows)], box), x[: len(lower)] * steps.unit
 
 
 def lp_of(cost: Array, lower: Array, upper: Array, matrix: sparse.sparray, sides: Array, equality: Array) -> Problem:
@@ -44,7 +44,9 @@ def lp_of(cost: Array, lower: Array, upper: Array, matrix: sparse.sparray, sides
 def _mixtures(line: Polyline, coupling: Coupling, box: Box) -> tuple[sparse.sparray, sparse.sparray]:
     """The rows that make a curve's variables, and the constant 1, a weighted sum: by variable, and by weight."""
     curve, local, unit = line.curve, coupling.model.local, coupling.steps.unit
-    points = np.unique(np.linspace(0, len(line.loads) - 1, _POINTS).round().astype(int))
+    loads = box.lower[local[:, curve.load]].min(), box.upper[local[:, curve.load]].max()
+    first, last = np.searchsorted(line.loads, loads[0], "right") - 1, np.searchsorted(line.loads, loads[1])
+    points = np.unique(np.linspace(first, last, _POINTS).round().clip(0, len(line.loads) - 1))
     points = np.r_[points, [-1] * (curve.on > 0)].astype(int)
     scales = np.unique(np.array(box.at(local[0, curve.size])) / curve.reference)
     slots = np.unique([0, *(term.slot for term in curve.terms)])

@@ -21,9 +21,6 @@ _FORESEEN = 0.3
 
 _MOST_ROUNDS = 300
 
-_MANY_ROWS = 600
-"""In a larger master, ties stall a simplex that does not perturb its costs."""
-
 _COLUMNS_PER_STEP = 25
 """Beyond so many, those that are not in the basis are dropped."""
 
@@ -32,13 +29,13 @@ _FAR = 1e7
 
 
 class Mixture(NamedTuple):
-    """The master's solution: its cost, the weights of the steps' solutions, and the variables outside the steps."""
+    """The master's solution: its cost, the weights of the steps' solutions, and every variable's value."""
 
     cost: float
     step: Array
     weight: Array
     solutions: Array
-    own: Array
+    x: Array
 
 
 class Master:
@@ -55,7 +52,7 @@ class Master:
         sides = np.r_[-coupling.matrix[:, [0]].toarray().ravel(), np.ones(count)]
         zeros, equality = np.zeros(self._first), np.r_[coupling.equality, np.ones(count, dtype=bool)]
         cost = np.r_[coupling.cost[own], np.zeros(len(self._misses))]
-        self._lp = WarmLP(lp_of(cost, zeros, zeros + np.inf, matrix, sides, equality), degenerate=rows > _MANY_ROWS)
+        self._lp = WarmLP(lp_of(cost, zeros, zeros + np.inf, matrix, sides, equality), primal=True)
         self._step, self._solutions, self._open = np.empty(0, dtype=int), np.empty((0, slots)), np.empty(0, dtype=bool)
         self._entries = coupling.matrix.T.tocsr()
 
@@ -132,8 +129,9 @@ class Master:
         self._step, self._solutions = np.r_[self._step, step], np.r_[self._solutions, priced.solutions[step]]
         self._open = np.r_[self._open, np.ones(len(step), dtype=bool)]
 
-    def _mixture(self, x: Array) -> Mixture:
-        coupling, used = self._coupling, np.flatnonzero(x[self._first :] > 1e-9)
-        own = x[: len(coupling.own)] * coupling.steps.unit[coupling.own]
-        cost = (self._lp.cost + coupling.cost[0]) * self._money
-        return Mixture(cost, self._step[used], x[self._first + used], self._solutions[used], own)
+    def _mixture(self, solution: Array) -> Mixture:
+        coupling, used = self._coupling, np.flatnonzero(solution[self._first :] > 1e-9)
+        step, weight, x = self._step[used], solution[self._first + used], np.zeros(len(self._model.home))
+        np.add.at(x, self._model.local[step], weight[:, None] * np.nan_to_num(self._solutions[used]))
+        x[0], x[coupling.own] = 1, solution[: len(coupling.own)] * coupling.steps.unit[coupling.own]
+        return Mixture((self._lp.cost + coupling.cost[0]) * self._money, step, weight, self._solutions[used], x)

@@ -103,7 +103,9 @@ class Steps:
         found: list[Grown] = []
         work.in_parallel(batch, [slice(n, n + _BATCH) for n in range(0, len(step), _BATCH)], self.threads, found.extend)
         grown = joined(found)
-        return grown._replace(bound=grown.bound * self.money, multipliers=grown.multipliers * (self.money / self.row_units))
+        return grown._replace(
+            bound=grown.bound * self.money, multipliers=grown.multipliers * (self.money / self.row_units)
+        )
 
     def _grown(self, request: Request) -> list[Grown]:
         stage, (tasks, samples), nodes = self._stage, request.samples.shape[:2], self.accuracy.nodes
