@@ -10,7 +10,7 @@ import zlib
 import hubbench
 import oracle
 from hubbench.options import ENCODINGS
-from plants import random_plant, with_bill, with_rules, with_weather_and_ends
+from plants import mixed, random_plant
 
 GAP = 1e-5
 SECONDS = 20
@@ -47,10 +47,7 @@ def main(first, last, *methods):
     count = 0
     for seed in range(int(first), int(last) + 1):
         for sizing in (False, True):
-            case = random_plant(seed, sizing=sizing)
-            case = with_rules(case, seed) if seed % 2 else case
-            case = with_bill(case, seed) if seed % 3 == 2 else case
-            case = with_weather_and_ends(case, seed) if seed % 4 < 2 else case
+            case = mixed(random_plant(seed, sizing=sizing), seed)
             for method in methods or ("lp", "milp", "certified"):
                 for line in disagreements(case, method):
                     print(f"seed {seed}, sizing={sizing}: {line}", flush=True)

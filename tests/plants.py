@@ -10,6 +10,13 @@ def random_plant(seed, *, sizing=False, steps=None):
     return _Plant(seed, sizing, steps).case()
 
 
+def mixed(case, seed):
+    """Odd seeds have reserves and rules on starts, every third a whole bill, and half the keys for weather and ends."""
+    case = with_rules(case, seed) if seed % 2 else case
+    case = with_bill(case, seed) if seed % 3 == 2 else case
+    return with_weather_and_ends(case, seed) if seed % 4 < 2 else case
+
+
 def with_rules(case, seed):
     """With reserves and rules on starts. A standby unit can hold any reserve, at a cost."""
     steps, hours = case["time"]["steps"], case["time"]["step_hours"]

@@ -77,7 +77,7 @@ def test_every_page_and_command_is_listed():
     assert set(FLAGS) <= {span.partition(" ")[0] for span in spans(ROOT / "docs" / "commands.md")}
 
 
-@pytest.mark.parametrize("name", ["fronts", "scenarios", "marginal-costs", "rolling"])
+@pytest.mark.parametrize("name", ["fronts", "scenarios", "marginal-costs", "rolling", "certificates"])
 def test_examples_print_what_their_page_shows(name, cli, tmp_path, monkeypatch):
     """A command is run if its output follows it. Each line of that is looked for, whatever the spaces."""
     text = (ROOT / "docs" / f"{name}.md").read_text("utf-8")

@@ -2,7 +2,7 @@
 
 import re
 import tomllib
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,11 +12,15 @@ import pytest
 import hubbench
 import oracle
 import plants
+import witness
 from hubbench.casefile import schema
 from hubbench.casefile.description import describe
 from hubbench.casefile.writing import case_text
+from hubbench.certificate.keys import KNOWN
+from hubbench.certificate.plant import model_of
 from hubbench.check import Laws, check
-from hubbench.hub import Converter, Input, Output, Storage
+from hubbench.hub import Auxiliary, Converter, Hub, Input, Output, Product, Reserve, Sizing, Storage
+from hubbench.hub.bills import Bill, PeakCharge, Ratchet, Total
 from hubbench.hub.keys import keys_of
 
 FORMAT_PAGE = Path(__file__).parents[2] / "docs/case-format.md"
@@ -142,6 +146,29 @@ def test_the_model_has_it_as_the_oracle_does(place):
     cost = solved(with_key(place)).cost
     assert cost != pytest.approx(ignoring(place).cost, rel=1e-4)
     assert cost == oracle_cost(with_key(place))
+
+
+@every_key
+def test_a_certificate_confirms_the_oracles_optimum(place):
+    for case in with_key(place), with_key(place, size={"min": 50, "max": 120, "price": 0.1, "exponent": 0.8}):
+        hub, optimum = hubbench.build_case(case), oracle.optimum(case, "true")[1]
+        result = replace(solved(case, "certified"), gap=1e-4)
+        assert -1e-6 <= (optimum - witness.derived(hub, witness.arrays_of(result))) / abs(optimum) <= 1.01e-4
+
+
+def test_the_certificates_checker_names_every_key_but_those_of_rolling_plans():
+    kinds = (*KINDS.values(), Hub, Product, Auxiliary, Sizing, Reserve, PeakCharge, Ratchet, Total, Bill)
+    unknown = {f.name for kind in kinds for f in fields(kind) if f.name not in KNOWN[kind.__name__].split()}
+    assert unknown == {"steps_before", "steps_after", "recent_starts", "reached", "only_while_on"}
+
+
+@every_key
+def test_the_certificates_checker_refuses_it_if_it_does_not_know_it(place, monkeypatch):
+    (section, name), hub = place.split("."), hubbench.build_case(with_key(place))
+    kind = KINDS[section].__name__
+    monkeypatch.setitem(KNOWN, kind, " ".join(word for word in KNOWN[kind].split() if word != name))
+    with pytest.raises(hubbench.InputError, match=f"no bound can be confirmed with the key {name}"):
+        model_of(hub)
 
 
 @every_key

@@ -103,8 +103,9 @@ class BranchAndPrice:
 
     def _generate_columns(self, node: _Open, cutoff: float, open_share: float) -> None:
         assert node.priced is not None
-        for priced, node.mixture in self._master.rounds(node.tight, node.priced, cutoff, self._gap, open_share):
+        for priced, mixture in self._master.rounds(node.tight, node.priced, cutoff, self._gap, open_share):
             node.keep(priced)
+            node.mixture = mixture
 
     def _investment_split(self, node: _Open, x: np.ndarray, cutoff: float) -> Split | None:
         split = self._candidates.of_investment(x, node.tight)

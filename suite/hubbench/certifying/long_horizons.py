@@ -18,7 +18,7 @@ from hubbench.hub.bills import PeakCharge, prices_of
 from hubbench.hub.dispatch import Dispatch
 from hubbench.hub.system import ports_of
 
-_PROGRAMME_SHARE = 0.3
+_PROGRAMME_SHARE = 0.4
 """Of the loss allowed: what the programme's cells may lose, and its intervals."""
 
 _PART_STEPS = 1100
