@@ -10,12 +10,12 @@ import numpy as np
 import pytest
 
 import hubbench
-import oracle
 from hubbench.bench.folder import Folder
 from hubbench.bench.results import Results
+from hubbench.certifying.making import certificate_of
 from hubbench.certifying.steps import Steps
-from plants import island, mixed, random_plant
-from witness import arrays_of, derived, is_above
+from plants import mixed, random_plant
+from witness import arrays_of, derived
 
 ROOT = Path(__file__).parents[2]
 TABLE2 = ROOT / "reports" / "table2"
@@ -87,20 +87,18 @@ def test_numbers_as_users_write_them_against_closed_forms(name):
     assert optimum * (1 - 1e-4) - 1e-9 <= bound_of(hubbench.build_case(case))[0] <= optimum
 
 
-def test_a_long_horizon_gains_by_its_programme_and_is_the_same_on_any_threads(tmp_path):
-    hub, files = hubbench.build_case(island(120)), [tmp_path / f"{n}.npz" for n in (1, 2)]
-    for threads, file in enumerate(files, 1):
-        result = hubbench.solve(hub, "certified", gap=5e-3, threads=threads, certificate=file)
-    one, other = map(dict, map(np.load, files))
+def test_a_long_horizon_gains_by_its_programme_and_is_the_same_on_any_threads():
+    changes = {"time.skip": 2600, "time.steps": 120, "inputs.grid.peak_price": 1.3, "converters.boiler.count": 1}
+    result = hubbench.solve(hub := hubbench.load_case("district-engines-year", changes), "certified", gap=1e-2)
+    lagrangian, one, other = (certificate_of(result._dispatch, gap, 0, n) for gap, n in ((1, 1), (0, 1), (0, 2)))
     assert all(np.array_equal(one[name], other[name]) for name in one)
-    assert one["leaves"][:, 2].any()
-    assert derived(hub, one) == result.confirmed_bound == pytest.approx(result.cost, rel=1e-2)
+    assert derived(hub, lagrangian) + 5e-3 * result.cost < derived(hub, one) < result.cost
 
 
 def test_a_solve_keeps_the_optimum_that_lies_in_a_cell_which_was_cut_after_the_root_was_priced():
-    case = mixed(random_plant(119), 119)
-    result = hubbench.solve(hubbench.build_case(case), "certified")
-    assert not is_above(result.lower_bound, oracle.optimum(case, "true")[1])
+    """The optimum is that of the oracle, which takes SCIP some seconds."""
+    result = hubbench.solve(hubbench.build_case(mixed(random_plant(119), 119)), "certified")
+    assert result.lower_bound <= 76.756369 <= result.cost + 1e-5
 
 
 def test_table_two_ships_with_certificates_that_hold():

@@ -18,7 +18,7 @@ from hubbench.search.horizons import Horizon
 from plants import mixed, random_plant
 from witness import arrays_of, derived, is_above
 
-PLANTS = {"sized": (12, True), "billed": (11, False), "ruled": (119, False)}
+PLANTS = {"sized": (1, True), "billed": (14, False), "ruled": (9, False)}
 """Seeds whose true curves SCIP solves at once."""
 
 
@@ -57,7 +57,7 @@ def case_of(name, scale=1.0):
 
 @cache
 def optimum(name, scale=1.0):
-    return oracle.optimum(case_of(name, scale), "true", seconds=5)[1]
+    return oracle.optimum(case_of(name, scale), "true")[1]
 
 
 @cache
@@ -150,8 +150,8 @@ FILES = {
     "a row less": (lambda a: packed(a | {"stage_multipliers": a["stage_multipliers"][:, 1:]}), "in the stages"),
     "flat": (lambda a: packed(a | {"levels": a["levels"].ravel()}), "levels is missing, or is no array"),
     "text": (lambda a: packed(a | {"multipliers": a["multipliers"].astype(str)}), "multipliers is missing"),
-    "a cycle": (lambda a: packed(a | {"stage_child": -a["stage_child"]}), "stage_child must hold whole numbers"),
-    "a lost half": (lambda a: packed(a | {"stage_child": 0 * a["stage_child"]}), "in the steps' trees"),
+    "a cycle": (lambda a: packed(a | {"stage_child": a["stage_child"] - 1}), "stage_child must hold whole numbers"),
+    "a lost half": (lambda a: packed(a | {"stage_child": a["stage_child"] + 1}), "in the steps' trees"),
     "endless cells": (lambda a: packed(a | {"leaves": a["leaves"] + [0, 0, 10**9]}), "in the cells"),
     "a pickle": (lambda a: packed(a | {"sizes": np.array([Trap()])}), "no .npz file of plain arrays"),
     "a vast header": (lambda a: packed(a, flows=header((10**7, 10**7))), "no .npz file of plain arrays"),

@@ -1,10 +1,11 @@
 """Demand charges, totals and the least amounts of bills. Each is the greatest of some linear expressions."""
 
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
-from hubbench.certificate.linear import Linear, stacked
+from hubbench.certificate.linear import Linear, rounding, stacked
 from hubbench.certificate.model import Builder
 from hubbench.hub import Array, Hub
 from hubbench.hub.bills import Bill, PeakCharge, Tiers, Total
@@ -40,7 +41,8 @@ class Bills:
         b, picks = self.b, [self.b.variables(np.argmax(steps), 0, 1, integer=True) for _ in terms]
         b.zero(sum(picks, self.nothing) - 1)
         for pick, term in zip(picks, terms, strict=True):
-            above = b.variables(np.argmax(steps), 0, most := (value - term).highest(b.box))
+            most = stacked([other - term for other in terms if other is not term]).highest(b.box).max(initial=0)
+            above = b.variables(np.argmax(steps), 0, most)
             b.zero(value - term - above)
             b.at_least_0((1 - pick) * most - above if most < np.inf else self.nothing)
             b.zero_if = np.c_[b.zero_if, np.r_[pick.column, above.column]]
@@ -55,8 +57,9 @@ class Bills:
             cost += beyond * tier.price - beyond * before.price
             if tier.price < before.price:
                 self.equal_to_one_of(steps, beyond, [self.nothing, *terms])
-                deficit = (0 - amount).highest(self.b.box).clip(0)  # no tier starts below 0
-                self.b.at_least_0(amount + deficit - beyond if deficit < np.inf else self.nothing)
+                gross, start = replace(amount, factor=amount.factor.clip(0)), tier.start if tier.hours == np.inf else 0
+                chord = np.fmax(1 + rounding() - start / gross.highest(self.b.box), 0)  # from 0 to the most
+                self.b.at_least_0(gross * chord - beyond)
         return cost
 
     def measured(self, flow: Linear, steps: Array, counted: Array) -> Linear:

@@ -9,7 +9,7 @@ from hubbench.certificate.model import Builder, Switch
 from hubbench.hub import Converter, Hub
 
 _MOST_COUNTED_STEPS = 120
-"""A longer horizon is not split at counts."""
+"""A longer horizon is not split at counts, and a longer limit on starts holds only in blocks that do not overlap."""
 
 
 class Unit(NamedTuple):
@@ -58,10 +58,10 @@ def add_counts(b: Builder, units: list[Unit]) -> None:
 def _start_rules(b: Builder, hub: Hub, keys: Converter, start: Linear, stop: Linear) -> None:
     if keys.max_starts is not None:
         most, hours = keys.max_starts
-        if hours < np.inf and (span := max(hub.whole_steps(hours), 1)) < hub.period_length:
-            b.at_least_0(most - b.earlier(start, range(span)))
-        else:
-            b.at_least_0(most - start.summed(b.steps // hub.period_length, hub.steps // hub.period_length))
+        span = hub.period_length if hours == np.inf else max(hub.whole_steps(hours), 1)
+        block = np.cumsum(b.steps % hub.period_length % span == 0) - 1
+        slides = span < min(hub.period_length, _MOST_COUNTED_STEPS)
+        b.at_least_0(most - (b.earlier(start, range(span)) if slides else start.summed(block, block[-1] + 1)))
     if keys.cold_start is not None:
         (hours, cost), cold = keys.cold_start, b.series(0, 1, local=False)
         warm_until = -1 if keys.initially_on else hub.steps_within(hours, keys.initial_hours)

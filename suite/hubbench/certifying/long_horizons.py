@@ -10,7 +10,7 @@ from hubbench import work
 from hubbench.certificate.model import Model
 from hubbench.certifying.coupling import Coupling, Priced
 from hubbench.certifying.prices import Ascent
-from hubbench.certifying.programmes import Peak, Refinement, rows_of_switches
+from hubbench.certifying.programmes import Peak, Refinement
 from hubbench.certifying.proofs import Leaf, Node, Proof
 from hubbench.certifying.steps import Steps
 from hubbench.hub import Array
@@ -54,7 +54,6 @@ class LongProof:
         charge, switches = self._dearest_charge(), self._dearest_switches()
         ends = self._ends(charge)
         between = best.multipliers * self._crosses(ends)
-        between *= ~rows_of_switches(model, switches) | model.coupling_rows.equality
         states = [store, self._slot_of(charge), *switches]
         parts = [*self._refinements(best, between, ends, states, charge)]
         refine = partial(self._refined_part, budget)

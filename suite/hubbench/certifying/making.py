@@ -37,7 +37,7 @@ _SHORT_WORK, _WORK_PER_WORK = 8.0, 8.0
 _FINER_WORK = 2.0
 """For a finer gap than `SHORT_GAP`, if that has taken less than half of this."""
 
-_PRICES_WORK, _PROGRAMMES_WORK = 120.0, 240.0
+_PRICES_WORK, _PROGRAMMES_WORK = 80.0, 200.0
 """A long one gets so much for its Lagrangian bound, and then for its dynamic programmes."""
 
 _SHORT_NODES, _LONG_NODES = 1001, 255

@@ -20,7 +20,7 @@ _ITERATIONS = 4
 _MASTER_SHARE = 0.3
 """Nor is it solved to less than this share of the gap that is open."""
 
-_MOST_ROUNDS = 100
+_MOST_ROUNDS = 300
 
 _PROXIMAL = 0.05
 """The weight of the master's proximal term. A dear peak's multipliers would crawl at the full weight."""

@@ -86,7 +86,7 @@ def _gains(s: Stage, w: Basis, b: int, size: float, load: float, cell: int) -> t
     for term in range(s.first_term[b], s.first_term[b + 1]):
         j = s.term_slot[term]
         if term == s.first_term[b] or s.term_slot[term - 1] != j:
-            price = abs(w.reduced[j]) + (0.0 if j == s.reads[b, ON] else _LEAST_PRICE * s.worth[j])
+            price = abs(w.reduced[j]) + _LEAST_PRICE * s.worth[j]
             of_load, of_size = _misses(s, w, b, j, size, load, cell)
             by_load, by_size = by_load + price * of_load, by_size + price * of_size
     return by_load, by_size
