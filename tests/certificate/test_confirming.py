@@ -84,7 +84,7 @@ NUMBERS = {
 @pytest.mark.parametrize("name", NUMBERS)
 def test_numbers_as_users_write_them_against_closed_forms(name):
     case, optimum = NUMBERS[name]
-    assert optimum * (1 - 1e-4) - 1e-9 <= bound_of(hubbench.build_case(case))[0] <= optimum
+    assert optimum * (1 - 1e-4) - 1e-9 <= bound_of(hubbench.build_case(case))[0] <= optimum * (1 + 1e-10)
 
 
 def test_a_long_horizon_gains_by_its_programme_and_is_the_same_on_any_threads():

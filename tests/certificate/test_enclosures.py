@@ -58,6 +58,12 @@ def test_a_curve_costs_no_less_than_its_least_at_any_load_and_size(seed):
     assert line.least(Costs(prices[None], np.zeros((1, 5))), box)[0] <= true.min()
 
 
+def test_a_curve_whose_range_is_one_point_keeps_that_point():
+    line = Curve(0, 0, 1.0, 1, [0.0], terms=[Term(2, 1, FUNCTIONS["polynomial"][0])]).enclosed(np.empty(0))
+    box = Box(*np.array([[[1.0, 0, 0]]] * 2))
+    assert line.least(Costs(np.array([[0, 0, 2.0]]), np.zeros((1, 3))), box)[0] == pytest.approx(6)
+
+
 @given(st.lists(st.floats(-1e18, 1e18), max_size=30))
 def test_a_total_is_never_above_the_exact_sum(values):
     assert Fraction(total(values)) <= sum(map(Fraction, values))

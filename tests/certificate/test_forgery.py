@@ -119,6 +119,19 @@ def test_a_programme_is_below_the_optimum_on_any_cells(cells):
     assert not is_above(derived(hub, arrays | {"leaves": leaves}), optimum("programme"))
 
 
+@pytest.mark.parametrize("vast", [1e6, 1e12, 1e15, 1e18])
+def test_vast_multipliers_that_cancel_gain_nothing_by_rounding(vast):
+    """A total's two limits are equal, so the same price on both adds nothing in exact arithmetic."""
+    grid, load = {"carrier": "power", "price": 1000}, {"carrier": "power", "demand": 7}
+    case = {"time": {"steps": 1}, "inputs": {"grid": grid}, "outputs": {"load": load, "dump": {"carrier": "power"}}}
+    hub = hubbench.build_case(case | {"totals": {"bought": {"per": {"grid": 1}, "min": 9, "max": 9}}})
+    arrays = arrays_of(hubbench.solve(hub, "certified"))
+    assert derived(hub, arrays) == pytest.approx(9)
+    for top, own in ([vast, 0], [0, vast]), ([0, vast], [vast, 0]), ([vast, vast], [0, 0]):
+        forgery = {"multipliers": np.array(top), "leaf_multipliers": arrays["leaf_multipliers"] + own}
+        assert derived(hub, arrays | forgery) <= 9 * (1 + 1e-10)
+
+
 def packed(arrays, **members):
     np.savez(content := io.BytesIO(), **{key: array for key, array in arrays.items() if key not in members})
     with zipfile.ZipFile(content, "a", zipfile.ZIP_DEFLATED) as archive:

@@ -76,10 +76,8 @@ class Polyline(NamedTuple):
         """The columns that the box rules out. A continuous load keeps the breakpoints next to its range."""
         curve, x = self.curve, self.loads
         lower, upper = box.lower[:, curve.load, None], box.upper[:, curve.load, None]
-        if curve.discrete:
-            outside = (x < lower) | (x > upper)
-        else:
-            outside = (np.r_[x[1:], np.inf] <= lower) | (np.r_[-np.inf, x[:-1]] >= upper)
+        beside = (np.r_[x[1:], np.inf] > lower) & (np.r_[-np.inf, x[:-1]] < upper) & (not curve.discrete)
+        outside = ((x < lower) | (x > upper)) & ~beside
         return np.c_[outside | (box.upper[:, curve.on, None] < 1), box.lower[:, curve.on] > 0]
 
 

@@ -13,6 +13,8 @@ from hubbench.hub import Array
 
 _ROUNDS = 4
 """Of tightening. Enough to carry a limit from a size or a peak to the flows that it bears on."""
+_TIE = 1e-11
+"""A variable without a limit costs this share more. Else equal prices to buy and to sell would leave no bound."""
 _COARSE = np.linspace(0, 1, 65)
 """The breakpoints from which a curve's variables get their first bounds."""
 
@@ -155,16 +157,10 @@ class Builder:
         """It first narrows the bounds by the rows so far. If those admit no schedule, the bounds stay as they are."""
         paid, (integer, home) = stacked(self.costs), self._variables[2:].astype(int)
         value, size, count = (np.bincount(paid.column, w, len(home)) for w in (paid.factor, abs(paid.factor), None))
-        rows = [Rows.joined(self._rows[local]) for local in (True, False)]
-        rest = (
-            *self._slots.values(),
-            self.zero_if,
-            self.follows,
-            self.curves,
-            self.stores,
-            self.switches,
-            self.purchases,
-        )
-        model = Model(Costs(value, rounding(count) * size), self.box, integer > 0, home, *rows, *rest)  # type: ignore[arg-type]
+        rows = Rows.joined(self._rows[True]), Rows.joined(self._rows[False])
+        variables = Costs(value.astype(float), rounding(count) * size), self.box, integer > 0, home
+        parts = self.curves, self.stores, self.switches, self.purchases
+        model = Model(*variables, *rows, self._slots[True], self._slots[False], self.zero_if, self.follows, *parts)
         self._variables[:2] = model.tighten(self.box) or self.box
+        model.costs.value[:] += np.isinf(self.box.upper) * _TIE * np.abs(value)
         return model

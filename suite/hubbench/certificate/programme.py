@@ -47,10 +47,11 @@ class Programme:
 
     def least(self, box: Box, cells: int) -> float:
         """The cheapest path within a box, with about so many cells."""
-        top, change = float(box.upper[self.level].max()) or 1.0, box.at(self.model.local[:, self.store.change, None])
+        top, change = box.upper[self.level].max(initial=1e-99), box.at(self.model.local[:, self.store.change, None])
         (width, halvings), overlap = self._widths(top / cells), _OVERLAP * top
         counts = (top / width[:, 0]).astype(int) + 1
-        fall, rise = (int(np.clip(end / width, 0, counts.max()).max()) + 1 for end in (-change.lower, change.upper))
+        farthest = (overlap + np.array([-change.lower, change.upper])) / width
+        fall, rise = farthest.clip(0, counts.max()).max(axis=(1, 2)).astype(int) + 1
         moves, edges = np.arange(-fall, rise + 1) * width, np.arange(counts.max()) * width
         reach = np.where(self.follows[:, None], width + overlap, np.inf)
         ranges, purchase = change.within(moves - reach, moves + reach), box.at(self.model.local[:, self.purchase])

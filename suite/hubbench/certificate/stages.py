@@ -12,8 +12,6 @@ from hubbench.hub import Array
 
 _CHUNK = 2048
 """Planes that are worked on at once. Their arrays then stay in the processor's cache."""
-_TIE = 4
-"""A flow without a limit costs so many times its rounding more. Else equal prices to buy and sell leave no bound."""
 
 
 class Planes(NamedTuple):
@@ -51,7 +49,7 @@ class Stages(NamedTuple):
             task, node, leaves = self.forest.leaves(roots[trees[own]], box.at(own), model.integer[model.local[0]])
             leaf = np.repeat(np.arange(len(node)), counts := self.counts[node])
             at, within = step[own[task[leaf]]], leaves.at(leaf)
-            reduced = _reduced(model, costs, at, self.multipliers[runs(first[node], counts)], within)
+            reduced = _reduced(model, costs, at, self.multipliers[runs(first[node], counts)])
             slopes = np.zeros((2, len(leaf)))
             for n, slot in enumerate(slots):
                 slopes[n], reduced.value[:, slot] = reduced.value[:, slot], 0
@@ -63,12 +61,11 @@ class Stages(NamedTuple):
         return found
 
 
-def _reduced(model: Model, costs: Costs, step: Array, multipliers: Array, box: Box) -> Costs:
+def _reduced(model: Model, costs: Costs, step: Array, multipliers: Array) -> Costs:
     """Each step's costs less its priced rows. The errors also cover the sum of the step's terms."""
     (matrix, magnitudes), (steps, slots), own = model.stage_matrices, model.local.shape, costs.at(model.local[step])
     own.value[:, 0] = own.error[:, 0] = 0  # the constant's cost is no step's
     y = np.where(model.local_rows.equality[::steps], multipliers, np.maximum(multipliers, 0))[:, None]
     share = rounding(len(model.local_rows.terms.row) // steps + 4 * slots)
     error = own.error + share * (np.abs(own.value) + (np.abs(y) @ magnitudes[step])[:, 0])
-    tie = np.isinf(box.upper) * (_TIE * share) * np.abs(model.costs.value[model.local[step]])
-    return Costs(own.value - (y @ matrix[step])[:, 0] + tie, error)
+    return Costs(own.value - (y @ matrix[step])[:, 0], error)

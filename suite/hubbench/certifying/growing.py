@@ -71,17 +71,16 @@ def _reduced(matrix: Array, cost: Array, duals: Array, j: int) -> tuple[float, f
 
 @compiled
 def _mend(s: Stage, matrix: Array, cost: Array, discount: Array, duals: Array) -> None:
-    """Move each carrier's price to where no flow without a limit gains. Where two prices tie, the margin gives way."""
+    """Move each carrier's price to where no flow without a limit gains."""
     for i in range(len(matrix)):
         duals[i] = duals[i] if s.equality[i] else max(duals[i], 0.0)
-    for turn in range(2):
-        for j in range(len(cost)):
-            if discount[j] < np.inf:
-                value, magnitude = _reduced(matrix, cost, duals, j)
-                for i in range(len(matrix)):
-                    if s.equality[i] and matrix[i, j]:
-                        duals[i] += min(value + discount[j] - (1 - turn) * _MARGIN * magnitude, 0.0) / matrix[i, j]
-                        break
+    for j in range(len(cost)):
+        if discount[j] < np.inf:
+            value, magnitude = _reduced(matrix, cost, duals, j)
+            for i in range(len(matrix)):
+                if s.equality[i] and matrix[i, j]:
+                    duals[i] += min(value + discount[j] - _MARGIN * magnitude, 0.0) / matrix[i, j]
+                    break
 
 
 @compiled

@@ -119,15 +119,9 @@ class Steps:
             np.empty((_MOST_PLANES, rows)),
             np.empty((2, slots)),
         )
-        whole = [np.empty(size, dtype=np.int32) for size in (tasks, room, room, room)]
-        out = Grown(
-            np.empty(tasks),
-            np.empty((tasks, slots)),
-            *whole[:2],
-            np.empty(room),
-            *whole[2:],
-            np.empty((room + nodes * samples, rows)),
-        )  # type: ignore[call-arg]
+        sizes, variable, child, planes = (np.empty(size, dtype=np.int32) for size in (tasks, room, room, room))
+        forest = sizes, variable, np.empty(room), child, planes
+        out = Grown(np.empty(tasks), np.empty((tasks, slots)), *forest, np.empty((room + nodes * samples, rows)))
         penalty, first, found = _PENALTY * max(1.0, 1e-2 * np.abs(request.cost * stage.unit).max()), 0, []
         while first < tasks:
             own = slice(
