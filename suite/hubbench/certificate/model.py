@@ -159,8 +159,8 @@ class Builder:
         value, size, count = (np.bincount(paid.column, w, len(home)) for w in (paid.factor, abs(paid.factor), None))
         rows = Rows.joined(self._rows[True]), Rows.joined(self._rows[False])
         variables = Costs(value.astype(float), rounding(count) * size), self.box, integer > 0, home
-        parts = self.curves, self.stores, self.switches, self.purchases
-        model = Model(*variables, *rows, self._slots[True], self._slots[False], self.zero_if, self.follows, *parts)
+        steps = self._slots[True], self._slots[False], self.zero_if, self.follows
+        model = Model(*variables, *rows, *steps, self.curves, self.stores, self.switches, self.purchases)
         self._variables[:2] = model.tighten(self.box) or self.box
         model.costs.value[:] += np.isinf(self.box.upper) * _TIE * np.abs(value)
         return model
