@@ -23,6 +23,9 @@ from hubbench.search.kernels import load_kernels
 
 SHORT_STEPS, LONG_SECONDS, MOST_MB, THREADS = 120, 300.0, 200.0, 2
 
+WORK = {"short": 15.0}
+"""Some days of engines would take their solve to its time limit."""
+
 YEARS = {"district-year": 1e-4, "district-engines-year": 2e-3}
 """With one store, each with the gap that its solve is asked for."""
 
@@ -70,7 +73,7 @@ def more(arguments: argparse.Namespace) -> Iterator[Job]:
 
 def row(job: Job, file: Path) -> list[str]:
     moments = [time.perf_counter()]
-    result = hubbench.solve(job.hub, "certified", gap=job.gap, threads=THREADS)
+    result = hubbench.solve(job.hub, "certified", gap=job.gap, threads=THREADS, work_limit=WORK.get(job.kind))
     moments.append(time.perf_counter())
     np.savez_compressed(file, **certificate_of(result._dispatch, result.gap, result.work, THREADS))
     moments.append(time.perf_counter())
@@ -80,8 +83,9 @@ def row(job: Job, file: Path) -> list[str]:
     widest = {"short": SHORT_GAP, "year": result.gap + LONG_LOSS, "other": sys.float_info.max}[job.kind]
     met = gap <= widest and max(make, check) <= (10 * solve + 10 if job.kind == "short" else LONG_SECONDS)
     gaps, times = (f"{each:.1e}" for each in (result.gap, gap)), map(figure, (solve, make, check))
-    print(job.name, f"{gap:.1e}", figure(make), file=sys.stderr, flush=True)
-    return [job.name, *gaps, *times, f"{size:.2f}", "yes" if met and size <= MOST_MB else "NO"]
+    line = [job.name, *gaps, *times, f"{size:.2f}", "yes" if met and size <= MOST_MB else "NO"]
+    print(*line, file=sys.stderr, flush=True)
+    return line
 
 
 def main() -> bool:
