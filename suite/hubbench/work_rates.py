@@ -51,6 +51,10 @@ CERTIFYING_ROUND = Rate(900, 0.3)
 """Of column generation, by the variables of all steps."""
 CERTIFYING_NODE = Rate(2000, 1.0)
 """The same for a node."""
+CERTIFYING_HULL = Rate(2000, 0.5)
+"""For stating the LP over the hulls, by its entries."""
+CERTIFYING_HULL_PIVOT = Rate(0, 0.01)
+"""Beyond `PIVOT`, by that LP's rows."""
 CERTIFYING_PLANE = Rate(0.5, 0.06)
 """For each plane that the checker derives, by the variables of a step."""
 CERTIFYING_RANGE = Rate(0.1, 0.003)

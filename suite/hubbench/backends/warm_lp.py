@@ -1,7 +1,7 @@
 """An LP that stays in HiGHS with its basis, so that solving it again after a small change takes a few pivots."""
 
 from collections.abc import Mapping
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import highspy
 import numpy as np
@@ -44,9 +44,13 @@ class Answer(NamedTuple):
 
 
 class WarmLP:
-    def __init__(self, problem: Problem, *, degenerate: bool = False, primal: bool = False) -> None:
+    def __init__(self, problem: Problem, *, degenerate: bool = False, primal: bool = False, basis: Any = None) -> None:
+        """It may start from the `basis` of an LP of the same shape."""
         self._highs = highs.load(problem.relaxed())
         self._set(_OPTIONS | (_DEGENERATE if degenerate else {}) | (_PRIMAL if primal else {}))
+        if basis is not None:
+            self._set({"simplex_dual_edge_weight_strategy": _OPTIONS["simplex_dual_edge_weight_strategy"]})
+            highs.require(self._highs.setBasis(basis), "a basis")
 
     def add_columns(self, rows: Array, values: Array, cost: Array, upper: Array) -> None:
         """Add columns to the LP. `rows` and `values` have the shape (column, entry). Each column's lower bound is 0."""
@@ -66,6 +70,15 @@ class WarmLP:
     @property
     def cost(self) -> float:
         return float(self._highs.getObjectiveValue())
+
+    @property
+    def pivots(self) -> int:
+        """Of the last solve."""
+        return max(int(self._highs.getInfo().simplex_iteration_count), 0)
+
+    @property
+    def basis(self) -> Any:
+        return self._highs.getBasis()
 
     def set_bounds(self, columns: Array, lower: Array, upper: Array) -> None:
         if len(columns):

@@ -1,7 +1,9 @@
-"""Branch and price on a short horizon: sizes, states and loads are split until every leaf's bound is high enough."""
+"""Branch and price on a short horizon: sizes, states and loads are split until every leaf's bound is high enough.
+
+A node's multipliers come from the LP over the hulls, which is quick, or from column generation, which is exact.
+"""
 
 import heapq
-from collections import defaultdict
 from dataclasses import dataclass
 from itertools import count
 
@@ -10,11 +12,11 @@ import numpy as np
 from hubbench import work, work_rates
 from hubbench.certificate.bound import MOST_NUMBERS
 from hubbench.certificate.linear import Box
-from hubbench.certifying.candidates import Candidates, Split
+from hubbench.certifying.candidates import Candidates, Pseudocosts, Split
 from hubbench.certifying.coupling import Coupling, Priced
-from hubbench.certifying.hull import hull_solution
+from hubbench.certifying.hull import Hull, mixed_switches
 from hubbench.certifying.master import Master, Mixture
-from hubbench.certifying.proofs import Leaf, Node, Proof
+from hubbench.certifying.proofs import Leaf, Node, Proof, halves_of
 from hubbench.certifying.steps import Loads
 
 _OPEN_SHARE = 0.15
@@ -23,11 +25,17 @@ _OPEN_SHARE = 0.15
 _INVESTMENT_SHARE = 0.2
 """An investment that is understated by this share of what is missing is split at once, with no master and no trial."""
 
-_TRIALS = 3
-"""Splits of a kind that has not been tried yet, at one node."""
+_LIFT_SHARE = 0.3
+"""Columns are generated if that is likely to lift the hull's bound by this share of what is missing."""
 
-_REMEMBERED = 8
-"""So many of a kind's last gains foretell its next."""
+_COARSE_SHARE = 0.5
+"""Or if the hull's few breakpoints have left its bound this share of what is missing below its cost."""
+
+_TRIALS, _TRIAL_LEAD = 4, 2.0
+"""At most so many splits are tried at one node. Each must promise so many times what the best has gained."""
+
+_LEAST_RISE = 1e-3
+"""Of what is missing: what a half counts as rising by at least, so that the other half's rise still tells."""
 
 
 @dataclass(eq=False)
@@ -37,9 +45,10 @@ class _Open:
     node: Node
     box: Box
     tight: Box
+    basis: object = None
     priced: Priced | None = None
     mixture: Mixture | None = None
-    split: Split | None = None
+    generated: bool = False
 
     @property
     def bound(self) -> float:
@@ -55,16 +64,22 @@ class BranchAndPrice:
 
     def __init__(self, coupling: Coupling, gap: float) -> None:
         self._coupling, self._model, self._gap = coupling, (model := coupling.model), gap
-        self._master, self._candidates, self._gains = Master(coupling), Candidates(coupling), defaultdict(list)  # type: ignore[var-annotated]
+        self._hull, self._master, self._candidates = Hull(coupling, []), Master(coupling), Candidates(coupling)
         self._root = root = _Open(Node(None), model.box, model.tighten(model.box) or model.box)
-        guess = hull_solution(coupling, root.tight)
-        root.keep(coupling.priced(guess[0] if guess else coupling.multipliers(np.zeros(1), root.tight), root.tight))
-        self._order, self._queue = count(1), [(root.bound, 0, root)]
+        self._relax(root)
+        if root.mixture and (switches := mixed_switches(model, root.mixture.x)):
+            self._hull, root.basis = Hull(coupling, switches), None
+            self._relax(root)
+        if root.priced is None:
+            root.keep(coupling.unpriced(root.tight))
+        self._order, self._queue, self._pseudocosts = count(1), [(root.bound, 0, root)], Pseudocosts()
+        self._lift = 0.0
+        """What generating columns has lately added to the hull's bounds."""
         self.stuck_at: Loads | None = None
 
     @property
     def bound(self) -> float:
-        return max(self._queue[0][0], self._root.bound if len(self._queue) == 1 else -np.inf)
+        return min(node.bound for _, _, node in self._queue)
 
     @property
     def proof(self) -> Proof:
@@ -73,76 +88,96 @@ class BranchAndPrice:
 
     def solve_root(self, cutoff: float) -> None:
         """Find the Lagrangian bound, or one that reaches the cutoff."""
-        self._generate_columns(self._root, cutoff, 0.0)
+        root = self._root
+        if not (root.mixture and self._candidates.fence(root.mixture.x, root.tight)):
+            self._generate_columns(root, cutoff, 0.0)
+            self._queue = [(root.bound, 0, root)]
 
     def branch(self, cutoff: float) -> None:
-        while self.bound < cutoff and 2 * len(self._queue) < MOST_NUMBERS // len(self._model.home):
+        while self._queue[0][0] < cutoff and 2 * len(self._queue) < MOST_NUMBERS // len(self._model.home):
             least = self._queue[0][2]
-            if (found := self._halves(least, cutoff)) is None:
+            if found := self._halves(least, cutoff):
+                split, successors = found
+                least.node.split(split.variable, split.value, *(half.node for half in successors))
+            elif not least.generated:
+                self._generate_columns(least, cutoff, _OPEN_SHARE)
+                successors = [least]
+            else:
                 solutions = least.priced.solutions.T if least.priced else ()
                 self.stuck_at = {slot: loads[~np.isnan(loads)] for slot, loads in enumerate(solutions)}
                 return
-            split, halves = found
-            least.node.split(split.variable, split.value, *(half.node for half in halves))
             heapq.heappop(self._queue)
-            for half in halves:
-                heapq.heappush(self._queue, (half.bound, next(self._order), half))
+            for node in successors:
+                heapq.heappush(self._queue, (node.bound, next(self._order), node))
 
-    def _solved(self, box: Box, parent: _Open, cutoff: float) -> _Open:
+    def _halves(self, node: _Open, cutoff: float) -> tuple[Split, list[_Open]] | None:
+        """None if the node has no split, or should have its columns generated first."""
+        if node.mixture is None:
+            return None
+        candidates, x, missing = self._candidates, node.mixture.x, cutoff - node.bound
+        split = candidates.fence(x, node.tight) or candidates.of_investment(x, node.tight)
+        if split and split.spread > max(_INVESTMENT_SHARE * missing, self._gap):
+            return split, self._split(node, split, cutoff, by_hull=True)
+        by_hull = self._lift < _LIFT_SHARE * missing
+        if not (node.generated or (by_hull and node.mixture.cost - node.bound < _COARSE_SHARE * missing)):
+            return None
+        return self._best_trial(node, cutoff, by_hull=by_hull)
+
+    def _best_trial(self, node: _Open, cutoff: float, *, by_hull: bool) -> tuple[Split, list[_Open]] | None:
+        """Try splits for as long as one promises more than the best so far has gained."""
+        assert node.mixture is not None
+        splits, best, found = [*self._candidates.of_mixture(node.mixture, node.tight)], 0.0, None
+        for _ in range(min(_TRIALS, len(splits))):
+            split = max(splits, key=lambda split: (self._pseudocosts.promise(split, by_variable=by_hull), split.spread))
+            if self._pseudocosts.promise(split, by_variable=by_hull) <= _TRIAL_LEAD * best:
+                break
+            splits.remove(split)
+            halves = self._split(node, split, cutoff, by_hull=by_hull)
+            self._pseudocosts.record(split, gain := _gain(node, halves, cutoff))
+            if gain > best:
+                best, found = gain, (split, halves)
+            if min(half.bound for half in halves) >= cutoff:
+                return split, halves
+        return found
+
+    def _split(self, node: _Open, split: Split, cutoff: float, *, by_hull: bool) -> list[_Open]:
+        boxes = halves_of(node.box, split.variable, split.value, whole=self._model.integer[split.variable])
+        return [self._solved(box, node, cutoff, by_hull=by_hull) for box in boxes]
+
+    def _solved(self, box: Box, parent: _Open, cutoff: float, *, by_hull: bool) -> _Open:
         work.charge(work_rates.CERTIFYING_NODE.of(self._model.local.size))
         if (tight := self._model.tighten(box)) is None or parent.priced is None:
             return _Open(Node(None), box, box)
-        node = _Open(Node(None), box, tight)
+        node = _Open(Node(None), box, tight, parent.basis)
         node.keep(self._coupling.priced(parent.priced.multipliers, tight, parent.priced))
-        if node.bound < cutoff and parent.split and (guess := hull_solution(self._coupling, tight)):
-            node.keep(self._coupling.priced(guess[0], tight))
-            node.split = self._investment_split(node, guess[1], cutoff)
-        if node.split is None:
+        if node.bound < cutoff and by_hull:
+            self._relax(node)
+        elif node.bound < cutoff:
             self._generate_columns(node, cutoff, _OPEN_SHARE)
         return node
 
+    def _relax(self, node: _Open) -> None:
+        if relaxed := self._hull.solve(node.tight, node.basis):
+            node.keep(self._coupling.priced(relaxed.multipliers, node.tight))
+            node.mixture, node.basis = relaxed.mixture, relaxed.basis
+
     def _generate_columns(self, node: _Open, cutoff: float, open_share: float) -> None:
         assert node.priced is not None
+        of_hull, node.generated = None if node.mixture is None else node.bound, True
         for priced, mixture in self._master.rounds(node.tight, node.priced, cutoff, self._gap, open_share):
             node.keep(priced)
-            node.mixture = mixture
-
-    def _investment_split(self, node: _Open, x: np.ndarray, cutoff: float) -> Split | None:
-        split = self._candidates.of_investment(x, node.tight)
-        return split if split and split.spread > max(_INVESTMENT_SHARE * (cutoff - node.bound), self._gap) else None
-
-    def _halves(self, node: _Open, cutoff: float) -> tuple[Split, list[_Open]] | None:
-        """Try the kind of split that promises most, and those that are new. Keep the best."""
-        if node.split is None and node.mixture is not None:
-            node.split = self._investment_split(node, node.mixture.x, cutoff)
-        if node.split is not None:
-            return node.split, self._split(node, node.split, cutoff)
-        splits = self._candidates.of_mixture(node.mixture, node.tight) if node.mixture else ()
-        widest = {split.kind: split for split in sorted(splits, key=lambda split: split.spread)}.values()
-        new = sorted((split for split in widest if not self._gains[split.kind]), key=lambda split: -split.spread)
-        known = [split for split in widest if self._gains[split.kind]]
-        known.sort(key=lambda split: -split.spread * np.mean(self._gains[split.kind][-_REMEMBERED:]))
-        tried = []
-        for split in known[:1] + new[:_TRIALS]:
-            halves = self._split(node, split, cutoff)
-            tried.append((gain := _gain(node, halves, cutoff), split, halves))
-            self._gains[split.kind].append(gain / split.spread)
-            if min(half.bound for half in halves) >= cutoff:
-                break
-        return max(tried, key=lambda each: each[0])[1:] if tried else None
-
-    def _split(self, node: _Open, split: Split, cutoff: float) -> list[_Open]:
-        halves, whole = [], self._model.integer[split.variable]
-        for side in 1, 0:
-            box = Box(node.box.lower.copy(), node.box.upper.copy())
-            box[side][split.variable] = split.value + (0.5 - side) * whole
-            halves.append(self._solved(box, node, cutoff))
-        return halves
+            node.mixture = mixture or node.mixture
+        if of_hull is not None:
+            self._lift = node.bound - of_hull
 
 
 def _gain(node: _Open, halves: list[_Open], cutoff: float) -> float:
-    """The geometric mean of what the master's cost rises by in the halves, up to what is missing."""
-    assert node.mixture is not None
+    """The geometric mean of what the halves rise by, up to what is missing. A master's cost shows that best."""
+
+    def level(each: _Open) -> float:
+        return each.mixture.cost if each.mixture and each.generated and each.bound < cutoff else each.bound
+
     missing = cutoff - node.bound if node.bound > -np.inf else abs(cutoff)
-    costs = [half.mixture.cost if half.mixture and half.bound < cutoff else np.inf for half in halves]
-    return float(np.sqrt(np.clip(np.array(costs) - node.mixture.cost, 1e-3 * missing, missing).prod()))
+    before = level(node) if any(half.generated for half in halves) else node.bound
+    rises = np.nan_to_num([level(half) - before for half in halves])
+    return float(np.sqrt(np.clip(rises, _LEAST_RISE * missing, missing).prod()))

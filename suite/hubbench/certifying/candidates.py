@@ -1,5 +1,6 @@
-"""The splits that would cut off a relaxed solution of a short horizon."""
+"""The splits that would cut off a relaxed solution of a short horizon, and what they promise."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -18,6 +19,13 @@ _OFF_THE_ENDS = 0.05
 """A size is split at least this share of its range from either end."""
 
 
+_FENCE = 32.0
+"""A size of so many times the relaxed one mostly costs more than the whole plant."""
+
+_REMEMBERED, _UNTRIED = 8, 2.0
+"""So many of the last gains foretell the next. A variable without any promises so many times its kind's."""
+
+
 class Split(NamedTuple):
     """Splits of one `kind` are taken to gain alike for each unit of `spread`. A whole number is split at a half."""
 
@@ -25,6 +33,24 @@ class Split(NamedTuple):
     spread: float
     variable: int
     value: float
+
+
+class Pseudocosts:
+    """What splits have gained for each unit of their spread (Bénichou et al., 1971)."""
+
+    def __init__(self) -> None:
+        self._of_kind, self._of_variable = (defaultdict[int, list[float]](list) for _ in range(2))
+
+    def promise(self, split: Split, *, by_variable: bool) -> float:
+        """A kind that has not been tried promises everything. Where trials are dear, a kind speaks for all of it."""
+        own = self._of_variable[split.variable] if by_variable else None
+        if not (gains := own or self._of_kind[split.kind]):
+            return np.inf
+        return split.spread * float(np.mean(gains[-_REMEMBERED:])) * (_UNTRIED if own == [] else 1)
+
+    def record(self, split: Split, gain: float) -> None:
+        for gains in self._of_kind[split.kind], self._of_variable[split.variable]:
+            gains.append(gain / split.spread)
 
 
 class Candidates:
@@ -43,6 +69,16 @@ class Candidates:
         splits = (self._of_investment(line, x, box) for line in self.investments)
         return max(filter(None, splits), key=lambda split: split.spread, default=None)
 
+    def fence(self, x: Array, box: Box) -> Split | None:
+        """Cut off the far end of a size's range, such as 1e9 for no limit. A master LP cannot mix such sizes."""
+        steps = self._coupling.steps
+        for line in self.investments:
+            variable = self._shared[line.curve.load]
+            value = _FENCE * max(x[variable], steps.typical_flow)
+            if box.upper[variable] > max(steps.far, _FENCE * value):
+                return Split(line.curve.load, np.inf, variable, value)
+        return None
+
     def of_mixture(self, mixture: Mixture, box: Box) -> Iterator[Split]:
         yield from self._of_whole_numbers(mixture.x, box)
         for peak, purchases in self._peaks.items():
@@ -57,7 +93,7 @@ class Candidates:
         curve, first = line.curve, self._model.local[0]
         variables, size = first[[term.slot for term in curve.terms]], x[first[curve.load]]
         costs, jumps = self._model.costs.value[variables], x[first[curve.on]] < 1 - _SETTLED
-        prices = costs @ line.values[:, :-1]
+        prices = costs @ (line.values - line.errors)[:, :-1]
         understated = np.interp(size, line.loads, prices) - costs @ x[variables] if size > _SETTLED else 0.0
         if jumps and (prices[0] > 0 or line.loads[0] > 0) and curve.on in self._shared:
             return Split(curve.on, understated, self._shared[curve.on], 0.5)

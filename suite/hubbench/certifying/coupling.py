@@ -8,7 +8,7 @@ from scipy import sparse
 from hubbench.certificate.linear import Box, Costs
 from hubbench.certificate.model import Model
 from hubbench.certifying.proofs import trees_of
-from hubbench.certifying.steps import Steps, power_of_two
+from hubbench.certifying.steps import Steps, row_units
 from hubbench.hub import Array
 
 _MARGIN = 1e-8
@@ -38,19 +38,23 @@ class Coupling:
         varies = terms.by_row(moving[terms.column]) > 0
         self.rows = np.flatnonzero(varies & (equality | ((0 - terms).highest(model.box) > 0)))
         matrix = self._whole[self.rows] * steps.unit
-        of_flows, of_all = (_row_maxima(matrix * which) for which in (moving & ~model.integer, moving))
-        self.row_units = power_of_two(np.where(of_flows > 0, of_flows, np.where(of_all > 0, of_all, 1)))
+        self.row_units = row_units(*(_row_maxima(matrix * which) for which in (moving & ~model.integer, moving)))
         self.matrix, self.equality = sparse.csr_array(matrix / self.row_units[:, None]), equality[self.rows]
         self.own = np.setdiff1d(np.arange(len(model.home)), model.local)
-        self._unlimited = np.isinf(model.box.upper) & (np.bincount(self.matrix.indices, None, len(model.home)) > 0)
-        self._margins = _MARGIN * steps.money / steps.unit * self._unlimited
+        unlimited = np.isinf(model.box.upper) & (np.bincount(self.matrix.indices, None, len(model.home)) > 0)
+        self._margins = _MARGIN * steps.money / steps.unit * unlimited
         self.cost = (model.costs.value - self._margins) * steps.unit / steps.money
+        self.dearest = max(1.0, np.abs(self.cost[1:]).max() / 10)
+        """In typical prices: about the most that a row is worth."""
 
     def multipliers(self, scaled: Array, box: Box) -> Array:
         """Those of the model, from a master's."""
         y = np.zeros(self._whole.shape[0])
         y[self.rows] = scaled * self.steps.money / self.row_units
         return self._mended(self.model.coupling_rows.signed(y), box)
+
+    def unpriced(self, box: Box) -> Priced:
+        return self.priced(np.zeros(self._whole.shape[0]), box)
 
     def priced(self, multipliers: Array, box: Box, known: Priced | None = None) -> Priced:
         """A step keeps the tree that is `known` from a wider box, if its costs are the same and its solution fits."""

@@ -113,8 +113,8 @@ def _split(s: Stage, t: Tree, node: int, count: int, samples: int) -> None:
             t.boxes[0, half, j], t.boxes[1, half, j] = t.boxes[0, node, j], t.boxes[1, node, j]
         for n in range(samples):
             t.bounds[n, half], t.plane[n, half] = t.bounds[n, node], t.plane[n, node]
-    t.boxes[1, count, slot] = 0.0 if s.binary[slot] else t.value[node]
-    t.boxes[0, count + 1, slot] = 1.0 if s.binary[slot] else t.value[node]
+    t.boxes[1, count, slot] = t.value[node] - 0.5 * s.integer[slot]
+    t.boxes[0, count + 1, slot] = t.value[node] + 0.5 * s.integer[slot]
 
 
 @compiled

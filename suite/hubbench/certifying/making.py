@@ -31,8 +31,8 @@ _FINEST_GAP = 2e-6
 _AIM = 0.98
 """The share of a gap that is aimed at. The rest is for the checker's rounding."""
 
-_SHORT_WORK, _WORK_PER_WORK = 8.0, 8.0
-"""A short horizon gets so much work, and so many times its solve's."""
+_SHORT_WORK, _WORK_PER_WORK, _MOST_SHORT_WORK = 8.0, 8.0, 150.0
+"""A short horizon gets so much work, and so many times its solve's, up to a limit."""
 
 _FINER_WORK = 2.0
 """For a finer gap than `SHORT_GAP`, if that has taken less than half of this."""
@@ -40,8 +40,21 @@ _FINER_WORK = 2.0
 _PRICES_WORK, _PROGRAMMES_WORK = 80.0, 200.0
 """A long one gets so much for its Lagrangian bound, and then for its dynamic programmes."""
 
-_SHORT_NODES, _LONG_NODES = 1001, 255
-"""In one step's tree."""
+
+class _Effort(NamedTuple):
+    """The shares of a loss that the steps' trees, the curves' errors and the multipliers get, and a tree's nodes."""
+
+    trees: float
+    curves: float
+    multipliers: float
+    nodes: int
+
+    def accuracy(self, loss: float, model: Model) -> Accuracy:
+        return Accuracy(self.trees * loss / len(model.local), self.curves * loss / len(model.local), self.nodes)
+
+
+_SHORT, _LONG = _Effort(0.1, 0.15, 0.1, 1001), _Effort(0.15, 0.07, 0.03, 255)
+"""Most of a loss is left for what branching or a programme does not close, since that takes longest."""
 
 
 class _Task(NamedTuple):
@@ -64,7 +77,8 @@ def certificate_of(dispatch: Dispatch, gap: float, solve_work: float, threads: i
     scales = Scales(hub.typical_flow, max(sum(map(abs, verdict.breakdown.values())), measure) / hub.steps)
     with work.attempt(np.inf), progress.doing("writing a certificate", 0.0), np.errstate(all="ignore"):
         task, short = _Task(model_of(hub), scales, verdict.cost, measure, gap), Horizon.of(hub.steps) == Horizon.SHORT
-        proof = _short(task, _SHORT_WORK + _WORK_PER_WORK * solve_work) if short else _long(task, dispatch, threads)
+        budget = min(_SHORT_WORK + _WORK_PER_WORK * solve_work, _MOST_SHORT_WORK)
+        proof = _short(task, budget) if short else _long(task, dispatch, threads)
         arrays = {"format": np.array([FORMAT])} | _schedule(dispatch) | proof.arrays()
     return arrays
 
@@ -94,9 +108,9 @@ def _short(task: _Task, budget: float) -> Proof:
 
 def _branched(task: _Task, gap: float, fineness: float, budget: float, near: Loads) -> BranchAndPrice:
     """Toward a gap, with steps and curves that lose part of the `fineness`."""
-    loss, count = fineness * task.measure, len(task.model.local)
-    steps = Steps(task.model, task.scales, Accuracy(0.2 * loss / count, 0.5 * loss / count, _SHORT_NODES), 1, near)
-    search = BranchAndPrice(Coupling(task.model, steps), 0.1 * loss)
+    loss = fineness * task.measure
+    steps = Steps(task.model, task.scales, _SHORT.accuracy(loss, task.model), 1, near)
+    search = BranchAndPrice(Coupling(task.model, steps), _SHORT.multipliers * loss)
     with work.allowance(budget):
         search.solve_root(task.cutoff(min(gap, SHORT_GAP)))
         search.branch(task.cutoff(gap))
@@ -104,11 +118,11 @@ def _branched(task: _Task, gap: float, fineness: float, budget: float, near: Loa
 
 
 def _long(task: _Task, dispatch: Dispatch, threads: int) -> Proof:
-    loss, count = LONG_LOSS * task.measure, len(task.model.local)
-    steps = Steps(task.model, task.scales, Accuracy(0.15 * loss / count, 0.07 * loss / count, _LONG_NODES), threads, {})
+    loss = LONG_LOSS * task.measure
+    steps = Steps(task.model, task.scales, _LONG.accuracy(loss, task.model), threads, {})
     search = LongProof(task.model, steps, dispatch, loss)
     with work.allowance(_PRICES_WORK):
-        search.ascent.run(task.cutoff(SHORT_GAP), 0.03 * loss)
+        search.ascent.run(task.cutoff(SHORT_GAP), _LONG.multipliers * loss)
     if search.ascent.best.bound < task.cutoff(task.gap + LONG_LOSS / 2):
         search.refine(_PROGRAMMES_WORK)
     return search.proof

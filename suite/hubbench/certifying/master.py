@@ -10,7 +10,7 @@ from hubbench import work, work_rates
 from hubbench.backends.warm_lp import WarmLP
 from hubbench.certificate.linear import Box
 from hubbench.certifying.coupling import Coupling, Priced
-from hubbench.certifying.hull import lp_of
+from hubbench.formulation.problem import Problem
 from hubbench.hub import Array
 
 _FIRST_RADIUS, _WIDEST_RADIUS, _WIDENING = 0.05, 1e6, 3.0
@@ -38,6 +38,12 @@ class Mixture(NamedTuple):
     x: Array
 
 
+def lp_of(cost: Array, lower: Array, upper: Array, matrix: sparse.sparray, sides: Array, equality: Array) -> Problem:
+    """Each row is at least its side, or equal to it."""
+    flags, rows = np.zeros(len(cost), dtype=bool), (sides, np.where(equality, sides, np.inf), np.zeros(len(sides)))
+    return Problem(cost, lower, upper, flags, flags, np.zeros(len(cost)), sparse.csr_array(matrix), *rows, 1.0, 1.0)
+
+
 class Master:
     def __init__(self, coupling: Coupling) -> None:
         self._coupling, self._model, self._money = coupling, coupling.model, coupling.steps.money
@@ -45,7 +51,7 @@ class Master:
         misses = sparse.eye_array(rows, format="csc")
         misses = sparse.hstack([misses, -misses])
         self._misses = len(own) + np.arange(misses.shape[1], dtype=np.int32)
-        self._first, self._dearest = len(own) + len(self._misses), max(1.0, np.abs(coupling.cost[1:]).max() / 10)
+        self._first = len(own) + len(self._misses)
         matrix = sparse.vstack(
             [sparse.hstack([coupling.matrix[:, own], misses]), sparse.csr_array((count, self._first))]
         )
@@ -81,7 +87,7 @@ class Master:
             gains = duals[rows:] * self._money - last.bounds > 0.1 * gap / len(last.bounds)
             as_foreseen = not gains.any() or last.bound - best.bound > _FORESEEN * (mixture.cost - best.bound)
             yield (best := max(best, last, key=lambda priced: priced.bound)), mixture
-            if not (gains.any() or (misses and radius < _WIDEST_RADIUS * self._dearest)):
+            if not (gains.any() or (misses and radius < _WIDEST_RADIUS * coupling.dearest)):
                 return
             radius *= _WIDENING if misses and as_foreseen else 1
             self._add(last, gains)

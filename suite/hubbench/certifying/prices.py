@@ -10,6 +10,7 @@ from hubbench.certifying.coupling import Coupling, Priced
 from hubbench.hub import Array
 from hubbench.search.proof.prices.interior_point import InteriorPoint, MasterLP
 from hubbench.search.proof.prices.proposals import Proposals
+from hubbench.tolerances import FAR
 
 _SEED_PRICES = (1.0, 4.0)
 """The first proposals are the steps' solutions if stored energy is worth nothing, and so many typical prices."""
@@ -28,9 +29,6 @@ _PROXIMAL = 0.05
 _WIDE_ROW = 64
 """Where every step has a row with more entries, as for a limit on a month's starts, those are left out."""
 
-_FAR = 1e6
-"""In typical flows: a bound beyond this is none."""
-
 
 class Ascent:
     """`best` is the highest Lagrangian bound so far."""
@@ -41,7 +39,7 @@ class Ascent:
         self._rows = np.flatnonzero(~wide | (wide.sum() < len(local) / 2))
         used = np.bincount(coupling.matrix[self._rows].indices, None, len(box.lower)) > 0
         self._slots = 1 + np.flatnonzero(used[local[:, 1:]].any(axis=0))
-        self.best = coupling.priced(coupling.multipliers(np.zeros(1), box), box)
+        self.best = coupling.unpriced(box)
         self._master: InteriorPoint | None = None
 
     def run(self, cutoff: float, gap: float) -> None:
@@ -97,7 +95,7 @@ class Ascent:
         lp = MasterLP(
             cost=np.r_[coupling.cost[own], zeros],
             lower=np.r_[lower[own], zeros],
-            upper=np.r_[np.where(upper < _FAR, upper, np.inf)[own], zeros + np.inf],
+            upper=np.r_[np.where(upper < FAR, upper, np.inf)[own], zeros + np.inf],
             columns=sparse.hstack([matrix[:, own], slacks], format="csr"),
             interface=matrix[:, coupling.model.local[:, self._slots].ravel()],
             sides=-(matrix[:, fixed] @ lower[fixed]),

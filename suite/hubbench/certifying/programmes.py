@@ -13,7 +13,7 @@ from hubbench.certificate.programme import Programme, tasks_of
 from hubbench.certificate.stages import Stages
 from hubbench.certificate.trees import Forest
 from hubbench.certifying.growing import Grown
-from hubbench.certifying.proofs import Leaf, Node, stage_trees, trees_of
+from hubbench.certifying.proofs import Leaf, Node, halves_of, stage_trees, trees_of
 from hubbench.certifying.steps import Steps
 from hubbench.hub import Array
 
@@ -128,11 +128,8 @@ class Refinement:
         return finer._replace(grain=(finer.bound - interval.bound) / (1 / interval.cells - 1 / finer.cells))
 
     def _halves(self, interval: _Interval, value: float) -> list[_Interval]:
-        halves = []
-        for side in 1, 0:
-            box = Box(interval.box.lower.copy(), interval.box.upper.copy())
-            box[side][self._variable] = value
-            halves.append(self._bounded(Node(None), box, interval.cells, interval.grain))
+        boxes = halves_of(interval.box, self._variable, value)
+        halves = [self._bounded(Node(None), box, interval.cells, interval.grain) for box in boxes]
         interval.node.split(self._variable, value, *(half.node for half in halves))
         return halves
 

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from hubbench.certificate.linear import Box
 from hubbench.certificate.trees import runs, starts
 from hubbench.certifying.growing import Grown
 from hubbench.certifying.steps import joined
@@ -78,6 +79,13 @@ class Proof:
             "leaf_multipliers": multipliers,
             "leaf_trees": trees,
         } | {f"stage_{name}": getattr(stages, name) for name in Grown._fields[2:]}
+
+
+def halves_of(box: Box, variable: int, value: float, *, whole: bool = False) -> list[Box]:
+    """Below and above a value, which lies half-way between two numbers if the variable is `whole`."""
+    below, above = (Box(box.lower.copy(), box.upper.copy()) for _ in range(2))
+    below.upper[variable], above.lower[variable] = value - whole / 2, value + whole / 2
+    return [below, above]
 
 
 def stage_trees(trees: Array) -> tuple[Grown, Array]:

@@ -40,6 +40,7 @@ class Stage(NamedTuple):
     unit: Array
     plain: Array  # on no curve
     binary: Array
+    integer: Array
     worth: Array  # what a unit of each is worth in its rows, at a typical price
     reads: Array  # (curve, ON | SIZE | LOAD)
     reference: Array

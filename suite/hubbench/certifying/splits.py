@@ -23,6 +23,9 @@ from hubbench.search.compiling import compiled
 _WHOLE = 1e-9
 """A weight below this is none."""
 
+_WHOLE_COUNT = 1e-6
+"""A count that is this near a whole number is one."""
+
 _LEAST_PRICE = 0.02
 """In typical prices. A flow whose dual is 0 may not be free for long."""
 
@@ -150,6 +153,17 @@ def _of_switch(matrix: Array, j: int, x: Array) -> float:
 
 
 @compiled
+def _of_count(s: Stage, lower: Array, upper: Array, x: Array, slot: int, value: float) -> tuple[int, float]:
+    """A count of like units that is not whole, in place of this split. Splitting one's state would only swap two."""
+    farthest = _WHOLE_COUNT
+    for j in range(len(x)):
+        distance = abs(x[j] - np.rint(x[j]))
+        if s.integer[j] and not s.binary[j] and lower[j] < x[j] < upper[j] and distance > farthest:
+            farthest, slot, value = distance, j, np.floor(x[j]) + 0.5
+    return slot, value
+
+
+@compiled
 def choose(s: Stage, w: Basis, step: int, lower: Array, upper: Array, gap: float, x: Array) -> tuple[int, float]:
     """Write the solution to x, and return the slot and value to split at. The slot is 0 if it gains within `gap`."""
     missed, whole, best, slot, value = _point(s, w, lower, upper, x), 0.0, 0.0, 0, 0.0
@@ -164,4 +178,6 @@ def choose(s: Stage, w: Basis, step: int, lower: Array, upper: Array, gap: float
             whole += gain
             if gain > best:
                 best, slot, value = gain, j, 0.5
+    if s.binary[slot]:
+        slot, value = _of_count(s, lower, upper, x, slot, value)
     return (slot, value) if whole > gap and missed < _NO_SOLUTION else (0, 0.0)

@@ -68,17 +68,18 @@ class Steps:
         self.unit[model.integer] = self.unit[0] = 1
         matrix, unit, integer = model.stage_matrices[0], self.unit[model.local[0]], model.integer[model.local[0]]
         largest = np.abs(matrix).max(axis=0) * unit
-        of_flows, of_all = (largest * ~integer)[:, 1:].max(axis=1, initial=0), largest[:, 1:].max(axis=1, initial=0)
-        self.row_units = power_of_two(np.where(of_flows > 0, of_flows, np.where(of_all > 0, of_all, 1)))
+        self.row_units = row_units(*(each[:, 1:].max(axis=1, initial=0) for each in (largest * ~integer, largest)))
         self.far = _FAR * max(scales.flow, np.abs(matrix[..., 0]).max())
         in_rows = (largest / unit / self.row_units[:, None]).max(axis=0)
         prices = np.abs(model.costs.value[model.local]).mean(axis=0) + self.money * in_rows
         allowed = accuracy.curves / max(len(model.curves), 1)
-        self.shares = [_breakpoints(curve, model, prices, allowed, near.get(curve.load)) for curve in model.curves]
+        self.shares = [
+            _breakpoints(curve, model, prices, allowed, scales.flow, near.get(curve.load)) for curve in model.curves
+        ]
         self.polylines = [curve.enclosed(shares) for curve, shares in zip(model.curves, self.shares, strict=True)]
         rows = matrix / self.row_units[:, None], np.ascontiguousarray(model.local_rows.equality[:: len(matrix)])
         binary = integer & (extent[model.local[0]] <= 1)
-        self._stage = Stage(*rows, unit, model.on_no_curve, binary, in_rows, *_packed(self.polylines))
+        self._stage = Stage(*rows, unit, model.on_no_curve, binary, integer, in_rows, *_packed(self.polylines))
 
     def grow(
         self,
@@ -139,15 +140,30 @@ def joined(parts: Sequence[Grown]) -> Grown:
     return Grown(*map(np.concatenate, zip(*parts, strict=True)))
 
 
+def is_size(model: Model, curve: Curve) -> bool:
+    """Whether it is the curve of an investment. Its load is then the size, and is one of its own variables."""
+    return not model.on_no_curve[curve.load]
+
+
 def power_of_two(values: Array | float) -> Array:
     return 2.0 ** np.round(np.log2(values))
 
 
-def _breakpoints(curve: Curve, model: Model, prices: Array, allowed: float, near: Array | None) -> Array:
-    """Shares of the load's range, so close that the errors cost about what is `allowed`."""
+def row_units(of_flows: Array, of_all: Array) -> Array:
+    """From each row's largest entry on a flow or, if it has none, on any variable. A big M is thus no unit."""
+    return power_of_two(np.where(of_flows > 0, of_flows, np.where(of_all > 0, of_all, 1)))
+
+
+def _breakpoints(curve: Curve, model: Model, prices: Array, allowed: float, least: float, near: Array | None) -> Array:
+    """Shares of the load's range, so close that the errors cost about what is `allowed`.
+
+    A split takes effect at the next breakpoint. So a size has one at each halving of its range, down to the `least`.
+    """
     scale = model.box.upper[model.local[0, curve.size]] / curve.reference
     worth = np.array([prices[term.slot] * min(scale, 4.0) ** term.power for term in curve.terms])
     shares, (first, last) = np.empty(0), (curve.knots[0], curve.knots[-1])
+    if is_size(model, curve) and not curve.discrete:
+        shares = np.cumprod(np.full(int(np.log2(max(last - first, least) / least)), 0.5))
     while not curve.discrete and first < last:
         loads = curve.enclosed(shares).loads
         with np.errstate(all="ignore"):

@@ -10,7 +10,6 @@ from hubbench.hub import Hub
 from hubbench.hub.design import with_design
 from hubbench.options import DEFAULT_GAP, DEFAULT_TIME_LIMIT, Options
 from hubbench.search.horizons import MEDIUM_HORIZON
-from hubbench.solving.certificates import with_certificate
 from hubbench.solving.held_designs import solve_held
 from hubbench.solving.marginal import with_marginal_costs
 from hubbench.solving.replaying import with_reference, with_replay
@@ -92,6 +91,8 @@ def solve(
         result = replace(result, warnings=(*result.warnings, *raised))
     result = with_marginal_costs(result, options) if marginal else result
     if certificate is not None:
+        from hubbench.solving.certificates import with_certificate
+
         result, content = with_certificate(result, options)
         if content is not None:
             write_whole(Path(certificate), content)

@@ -7,6 +7,7 @@ import numpy as np
 
 from hubbench.certificate.confirming import confirmed
 from hubbench.certificate.hints import hints_of
+from hubbench.certifying.making import certificate_of
 from hubbench.clock import CLOCK, INTERRUPT
 from hubbench.options import Options
 from hubbench.search.target import usual_workers
@@ -15,8 +16,6 @@ from hubbench.solving.result import Result
 
 def with_certificate(result: Result, options: Options) -> tuple[Result, bytes | None]:
     """For a `certified` result, with the content of the file. No time limit applies: its work is bounded by itself."""
-    from hubbench.certifying.making import certificate_of
-
     if (dispatch := result._dispatch) is None or INTERRUPT.is_set():
         return result, None
     threads = options.threads or usual_workers()
