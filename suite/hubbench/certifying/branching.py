@@ -12,12 +12,12 @@ import numpy as np
 from hubbench import work, work_rates
 from hubbench.certificate.bound import MOST_NUMBERS
 from hubbench.certificate.linear import Box
+from hubbench.certifying.breakpoints import Loads
 from hubbench.certifying.candidates import Candidates, Pseudocosts, Split
 from hubbench.certifying.coupling import Coupling, Priced
 from hubbench.certifying.hull import Hull, mixed_switches
 from hubbench.certifying.master import Master, Mixture
 from hubbench.certifying.proofs import Leaf, Node, Proof, halves_of
-from hubbench.certifying.steps import Loads
 
 _OPEN_SHARE = 0.15
 """A node that must be split anyway is solved until its bound is within this share of what is missing."""
@@ -34,8 +34,14 @@ _COARSE_SHARE = 0.5
 _TRIALS, _TRIAL_LEAD = 4, 2.0
 """At most so many splits are tried at one node. Each must promise so many times what the best has gained."""
 
-_LEAST_RISE = 1e-3
-"""Of what is missing: what a half counts as rising by at least, so that the other half's rise still tells."""
+_LEAST_RISE = {True: 1e-3, False: 1e-6}
+"""Of what is missing: what a half counts as rising by at least, so that the other half's rise still tells.
+
+It is less for a variable that is not whole, from which one could shave slices without end.
+"""
+
+_POOR_GAIN = 0.01
+"""Of what is missing. If no split of the hull's solution gains that, columns are generated first."""
 
 
 @dataclass(eq=False)
@@ -133,12 +139,12 @@ class BranchAndPrice:
                 break
             splits.remove(split)
             halves = self._split(node, split, cutoff, by_hull=by_hull)
-            self._pseudocosts.record(split, gain := _gain(node, halves, cutoff))
+            self._pseudocosts.record(split, gain := _gain(node, halves, cutoff, self._model.integer[split.variable]))
             if gain > best:
                 best, found = gain, (split, halves)
             if min(half.bound for half in halves) >= cutoff:
                 return split, halves
-        return found
+        return found if node.generated or best > _POOR_GAIN * (cutoff - node.bound) else None
 
     def _split(self, node: _Open, split: Split, cutoff: float, *, by_hull: bool) -> list[_Open]:
         boxes = halves_of(node.box, split.variable, split.value, whole=self._model.integer[split.variable])
@@ -171,7 +177,7 @@ class BranchAndPrice:
             self._lift = node.bound - of_hull
 
 
-def _gain(node: _Open, halves: list[_Open], cutoff: float) -> float:
+def _gain(node: _Open, halves: list[_Open], cutoff: float, whole: bool) -> float:
     """The geometric mean of what the halves rise by, up to what is missing. A master's cost shows that best."""
 
     def level(each: _Open) -> float:
@@ -180,4 +186,4 @@ def _gain(node: _Open, halves: list[_Open], cutoff: float) -> float:
     missing = cutoff - node.bound if node.bound > -np.inf else abs(cutoff)
     before = level(node) if any(half.generated for half in halves) else node.bound
     rises = np.nan_to_num([level(half) - before for half in halves])
-    return float(np.sqrt(np.clip(rises, _LEAST_RISE * missing, missing).prod()))
+    return float(np.sqrt(np.clip(rises, _LEAST_RISE[bool(whole)] * missing, missing).prod()))

@@ -14,10 +14,10 @@ from hubbench import work, work_rates
 from hubbench.backends.warm_lp import WarmLP
 from hubbench.certificate.linear import Box
 from hubbench.certificate.model import Model
+from hubbench.certifying.breakpoints import is_size
 from hubbench.certifying.corners import Corners, corners_of, slots_of
 from hubbench.certifying.coupling import Coupling
 from hubbench.certifying.master import Mixture, lp_of
-from hubbench.certifying.steps import is_size
 from hubbench.hub import Array
 from hubbench.tolerances import FAR
 

@@ -10,10 +10,11 @@ from hubbench.certificate.hints import FORMAT
 from hubbench.certificate.model import Model
 from hubbench.certificate.plant import model_of
 from hubbench.certifying.branching import BranchAndPrice
+from hubbench.certifying.breakpoints import Loads, Scales, is_size
 from hubbench.certifying.coupling import Coupling
 from hubbench.certifying.long_horizons import LongProof
 from hubbench.certifying.proofs import Proof
-from hubbench.certifying.steps import Accuracy, Loads, Scales, Steps
+from hubbench.certifying.steps import Accuracy, Steps
 from hubbench.check import Laws, check
 from hubbench.hub import Array
 from hubbench.hub.dispatch import Dispatch
@@ -74,13 +75,20 @@ def certificate_of(dispatch: Dispatch, gap: float, solve_work: float, threads: i
     """The arrays for a schedule whose solve has left this `gap` and has taken so much work. None after Ctrl-C."""
     hub, verdict, arrays = dispatch.hub, check(dispatch, Laws("nlp"), None), None
     measure = yardstick(hub, verdict)
-    scales = Scales(hub.typical_flow, max(sum(map(abs, verdict.breakdown.values())), measure) / hub.steps)
+    turnover = max(sum(map(abs, verdict.breakdown.values())), measure)
     with work.attempt(np.inf), progress.doing("writing a certificate", 0.0), np.errstate(all="ignore"):
-        task, short = _Task(model_of(hub), scales, verdict.cost, measure, gap), Horizon.of(hub.steps) == Horizon.SHORT
+        model, short = model_of(hub), Horizon.of(hub.steps) == Horizon.SHORT
+        scales = Scales(hub.typical_flow, turnover / hub.steps, _sizes_by_slot(model, dispatch))
+        task = _Task(model, scales, verdict.cost, measure, gap)
         budget = min(_SHORT_WORK + _WORK_PER_WORK * solve_work, _MOST_SHORT_WORK)
         proof = _short(task, budget) if short else _long(task, dispatch, threads)
         arrays = {"format": np.array([FORMAT])} | _schedule(dispatch) | proof.arrays()
     return arrays
+
+
+def _sizes_by_slot(model: Model, dispatch: Dispatch) -> dict[int, float]:
+    slots = (curve.load for curve in model.curves if is_size(model, curve))
+    return {slot: dispatch.sizes[part.name] for slot, part in zip(slots, dispatch.hub.sized, strict=True)}
 
 
 def _schedule(dispatch: Dispatch) -> dict[str, Array]:

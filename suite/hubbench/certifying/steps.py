@@ -1,22 +1,18 @@
-"""Prepares a model's steps for the compiled code: its scales, its breakpoints, and the arrays."""
+"""Prepares a model's steps for the compiled code: its scales and the arrays."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from hubbench import work, work_rates
-from hubbench.certificate.curves import Curve, Polyline
+from hubbench.certificate.curves import Polyline
 from hubbench.certificate.linear import Box
 from hubbench.certificate.model import Model
+from hubbench.certifying.breakpoints import Loads, Scales, breakpoints, crowded
 from hubbench.certifying.growing import Grown, Request, Tree, grow
 from hubbench.certifying.simplex import Basis, Stage
 from hubbench.hub import Array
-
-_MOST_BREAKPOINTS = 4000
-
-_CROWDING = 0.01 / 2.0 ** np.arange(12)
-"""The distances of further breakpoints from a load that matters, as shares of the range."""
 
 _MOST_PLANES = 4096
 """That one task tries."""
@@ -34,17 +30,6 @@ _BATCH = 256
 """Tasks that a thread takes at once."""
 
 
-Loads = Mapping[int, Array]
-"""By the slot of a curve's load."""
-
-
-class Scales(NamedTuple):
-    """A typical flow, and what a mean step turns over."""
-
-    flow: float
-    money: float
-
-
 class Accuracy(NamedTuple):
     """The money that each step's bound may lose by its tree and by its curves' errors, and a tree's most nodes."""
 
@@ -54,10 +39,7 @@ class Accuracy(NamedTuple):
 
 
 class Steps:
-    """`unit` is a typical value of each variable of the model. Scales are powers of two, which lose no digit.
-
-    Breakpoints crowd `near` some loads. At the top of a curve, a tiny error in a flow is a large one in the load.
-    """
+    """`unit` is a typical value of each variable of the model. Scales are powers of two, which lose no digit."""
 
     def __init__(self, model: Model, scales: Scales, accuracy: Accuracy, threads: int, near: Loads) -> None:
         self.accuracy, self.threads, self.money = accuracy, threads, float(power_of_two(scales.money))
@@ -73,9 +55,7 @@ class Steps:
         in_rows = (largest / unit / self.row_units[:, None]).max(axis=0)
         prices = np.abs(model.costs.value[model.local]).mean(axis=0) + self.money * in_rows
         allowed = accuracy.curves / max(len(model.curves), 1)
-        self.shares = [
-            _breakpoints(curve, model, prices, allowed, scales.flow, near.get(curve.load)) for curve in model.curves
-        ]
+        self.shares = [crowded(breakpoints(each, model, scales, prices, allowed), each, near) for each in model.curves]
         self.polylines = [curve.enclosed(shares) for curve, shares in zip(model.curves, self.shares, strict=True)]
         rows = matrix / self.row_units[:, None], np.ascontiguousarray(model.local_rows.equality[:: len(matrix)])
         binary = integer & (extent[model.local[0]] <= 1)
@@ -140,11 +120,6 @@ def joined(parts: Sequence[Grown]) -> Grown:
     return Grown(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def is_size(model: Model, curve: Curve) -> bool:
-    """Whether it is the curve of an investment. Its load is then the size, and is one of its own variables."""
-    return not model.on_no_curve[curve.load]
-
-
 def power_of_two(values: Array | float) -> Array:
     return 2.0 ** np.round(np.log2(values))
 
@@ -152,34 +127,6 @@ def power_of_two(values: Array | float) -> Array:
 def row_units(of_flows: Array, of_all: Array) -> Array:
     """From each row's largest entry on a flow or, if it has none, on any variable. A big M is thus no unit."""
     return power_of_two(np.where(of_flows > 0, of_flows, np.where(of_all > 0, of_all, 1)))
-
-
-def _breakpoints(curve: Curve, model: Model, prices: Array, allowed: float, least: float, near: Array | None) -> Array:
-    """Shares of the load's range, so close that the errors cost about what is `allowed`.
-
-    A split takes effect at the next breakpoint. So a size has one at each halving of its range, down to the `least`.
-    """
-    scale = model.box.upper[model.local[0, curve.size]] / curve.reference
-    worth = np.array([prices[term.slot] * min(scale, 4.0) ** term.power for term in curve.terms])
-    shares, (first, last) = np.empty(0), (curve.knots[0], curve.knots[-1])
-    if is_size(model, curve) and not curve.discrete:
-        shares = np.cumprod(np.full(int(np.log2(max(last - first, least) / least)), 0.5))
-    while not curve.discrete and first < last:
-        loads = curve.enclosed(shares).loads
-        with np.errstate(all="ignore"):
-            excess = np.nan_to_num(worth @ [term.function(loads)[1] for term in curve.terms] / allowed, nan=np.inf)
-        pieces = np.ceil(np.sqrt(excess)).clip(1, 4).astype(int)
-        if pieces.max() == 1 or pieces.sum() > _MOST_BREAKPOINTS:
-            break
-        inner = [np.linspace(a, b, n + 1)[1:-1] for a, b, n in zip(loads, loads[1:], pieces, strict=False)]
-        if len(finer := np.union1d(shares, (np.concatenate(inner) - first) / (last - first))) == len(shares):
-            break
-        shares = finer
-    if near is None or not len(shares):
-        return shares
-    offsets = np.outer([-1, 1], _CROWDING).ravel()
-    crowd = np.unique(np.add.outer((np.unique(near) - first) / (last - first), offsets).clip(0, 1))
-    return np.union1d(shares, crowd) if len(shares) + len(crowd) <= _MOST_BREAKPOINTS else shares
 
 
 def _packed(polylines: list[Polyline]) -> tuple[Array, ...]:
