@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 import hubbench
+from hubbench import work
 from hubbench.bench.folder import Folder
 from hubbench.bench.results import Results
 from hubbench.certifying.making import certificate_of
@@ -54,6 +55,12 @@ def trading(**changes):
 
 
 BOILER = {"input": "power", "max_input": 1e9, "running_cost": 1, "outputs": {"heat": {"efficiency": 0.5}}}
+SIZED = BOILER | {
+    "max_input": 1,
+    "min_input": 0.5,
+    "running_cost": 0,
+    "size": {"max": 1e9, "price": 3, "exponent": 0.7},
+}
 TOP = {"input": "power", "max_input": 100, "outputs": {"heat": {"polynomial": [0, 2, -0.0125]}}}
 NUMBERS = {
     "equal prices to buy and to sell": (trading(), (5 * 151.1 - 10 * 40.6) / 1000),
@@ -62,6 +69,14 @@ NUMBERS = {
             converters={"boiler": BOILER}, outputs={"heat": {"carrier": "heat", "demand": [0, 1e-3, 40]}}, storages={}
         ),
         2 + (2e-3 * 70.7 + 80 * 50.3) / 1000,
+    ),
+    "1e9 for a size, with a concave price": (
+        trading(
+            converters={"boiler": SIZED},
+            outputs={"heat": {"carrier": "heat", "demand": [10, 25, 40]}, "waste": {"carrier": "heat"}},
+            storages={"tank": {"carrier": "heat", "capacity": 1, "size": {"max": 1e9, "price": 1e3}}},
+        ),
+        3 * 80**0.7 + (40 * 30.1 + 50 * 70.7 + 80 * 50.3) / 1000,
     ),
     "a demand at the top of a curve": (
         trading(converters={"unit": TOP}, outputs={"heat": {"carrier": "heat", "demand": [80, 0, 0]}}, storages={}),
@@ -85,6 +100,17 @@ NUMBERS = {
 def test_numbers_as_users_write_them_against_closed_forms(name):
     case, optimum = NUMBERS[name]
     assert optimum * (1 - 1e-4) - 1e-9 <= bound_of(hubbench.build_case(case))[0] <= optimum * (1 + 1e-10)
+
+
+@pytest.mark.parametrize(
+    ("case", "changes"),
+    [("weak-grid-sizing-year", {"time.skip": 2608, "time.steps": 6}), ("kazarlis-20", {"time.steps": 4})],
+)
+def test_unlike_units_of_open_size_and_fleets_of_like_ones_take_little_work(case, changes):
+    result = hubbench.solve(hub := hubbench.load_case(case, changes), "certified", gap=1e-4)
+    with work.limit() as spent:
+        arrays = certificate_of(result._dispatch, 1e-4, 0, 1)
+    assert (0 <= 1 - derived(hub, arrays) / result.cost <= 1e-4, spent.work < 1) == (True, True)
 
 
 def test_a_long_horizon_gains_by_its_programme_and_is_the_same_on_any_threads():

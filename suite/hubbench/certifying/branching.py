@@ -79,8 +79,8 @@ class BranchAndPrice:
         if root.priced is None:
             root.keep(coupling.unpriced(root.tight))
         self._order, self._queue, self._pseudocosts = count(1), [(root.bound, 0, root)], Pseudocosts()
-        self._lift = 0.0
-        """What generating columns has lately added to the hull's bounds."""
+        self._lift = np.inf
+        """What generating columns has last added to the hull's bounds."""
         self.stuck_at: Loads | None = None
 
     @property
@@ -95,7 +95,7 @@ class BranchAndPrice:
     def solve_root(self, cutoff: float) -> None:
         """Find the Lagrangian bound, or one that reaches the cutoff."""
         root = self._root
-        if not (root.mixture and self._candidates.fence(root.mixture.x, root.tight)):
+        if not self._candidates.fence(root.tight):
             self._generate_columns(root, cutoff, 0.0)
             self._queue = [(root.bound, 0, root)]
 
@@ -118,10 +118,11 @@ class BranchAndPrice:
 
     def _halves(self, node: _Open, cutoff: float) -> tuple[Split, list[_Open]] | None:
         """None if the node has no split, or should have its columns generated first."""
+        if fence := self._candidates.fence(node.tight):
+            return fence, self._split(node, fence, cutoff, by_hull=True)
         if node.mixture is None:
             return None
-        candidates, x, missing = self._candidates, node.mixture.x, cutoff - node.bound
-        split = candidates.fence(x, node.tight) or candidates.of_investment(x, node.tight)
+        split, missing = self._candidates.of_investment(node.mixture.x, node.tight), cutoff - node.bound
         if split and split.spread > max(_INVESTMENT_SHARE * missing, self._gap):
             return split, self._split(node, split, cutoff, by_hull=True)
         by_hull = self._lift < _LIFT_SHARE * missing

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from hubbench.certificate.curves import Curve
+from hubbench.certificate.curves import Curve, Polyline
 from hubbench.certificate.model import Model
 from hubbench.hub import Array
 
@@ -35,6 +35,11 @@ class Scales(NamedTuple):
 def is_size(model: Model, curve: Curve) -> bool:
     """Whether it is the curve of an investment. Its load is then the size, and is one of its own variables."""
     return not model.on_no_curve[curve.load]
+
+
+def highest_price(model: Model, line: Polyline) -> float:
+    """What the largest size of an investment costs."""
+    return float(model.costs.value[model.local[0, [term.slot for term in line.curve.terms]]] @ line.values[:, -2])
 
 
 def breakpoints(curve: Curve, model: Model, scales: Scales, prices: Array, allowed: float) -> Array:

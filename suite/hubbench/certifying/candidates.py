@@ -8,6 +8,7 @@ import numpy as np
 
 from hubbench.certificate.curves import Polyline
 from hubbench.certificate.linear import Box
+from hubbench.certifying.breakpoints import highest_price
 from hubbench.certifying.coupling import Coupling
 from hubbench.certifying.master import Mixture
 from hubbench.hub import Array
@@ -20,7 +21,7 @@ _OFF_THE_ENDS = 0.05
 
 
 _FENCE = 32.0
-"""A size of so many times the relaxed one mostly costs more than the whole plant."""
+"""A size of so many times the schedule's mostly costs more than the whole plant."""
 
 _REMEMBERED, _UNTRIED = 8, 2.0
 """So many of the last gains foretell the next. A variable without any promises so many times its kind's."""
@@ -69,13 +70,13 @@ class Candidates:
         splits = (self._of_investment(line, x, box) for line in self.investments)
         return max(filter(None, splits), key=lambda split: split.spread, default=None)
 
-    def fence(self, x: Array, box: Box) -> Split | None:
-        """Cut off the far end of a size's range, such as 1e9 for no limit. A master LP cannot mix such sizes."""
+    def fence(self, box: Box) -> Split | None:
+        """Cut off the far end of a priced size's range, such as 1e9 for no limit. No master LP can mix such sizes."""
         steps = self._coupling.steps
         for line in self.investments:
-            variable = self._shared[line.curve.load]
-            value = _FENCE * max(x[variable], steps.typical_flow)
-            if box.upper[variable] > max(steps.far, _FENCE * value):
+            lower, upper = box.at(variable := self._shared[line.curve.load])
+            value = _FENCE * max(steps.sizes[line.curve.load], float(lower), steps.typical_flow)
+            if upper > max(steps.far, 2 * value) and highest_price(self._model, line) > 0:
                 return Split(line.curve.load, np.inf, variable, value)
         return None
 

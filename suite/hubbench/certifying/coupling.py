@@ -83,7 +83,7 @@ class Coupling:
 
     def _is_endless(self, priced: Priced, box: Box) -> Array:
         """The steps whose solution lies far out on a ray. It serves a master, but their true bound is none."""
-        return np.any(np.isinf(box.upper) & (priced.solutions > self.steps.far / 2), axis=1)
+        return np.any(np.isinf(box.upper) & (priced.solutions > self.steps.reach(box) / 2), axis=1)
 
     def fits(self, solutions: Array, box: Box) -> Array:
         """Whether each row is within its bounds. The load of a unit that is off is NaN, and always is."""

@@ -14,7 +14,7 @@ from hubbench import work, work_rates
 from hubbench.backends.warm_lp import WarmLP
 from hubbench.certificate.linear import Box
 from hubbench.certificate.model import Model
-from hubbench.certifying.breakpoints import is_size
+from hubbench.certifying.breakpoints import highest_price, is_size
 from hubbench.certifying.corners import Corners, corners_of, slots_of
 from hubbench.certifying.coupling import Coupling
 from hubbench.certifying.master import Mixture, lp_of
@@ -157,8 +157,7 @@ class Hull:
         model, steps, discounts = self._model, self._coupling.steps, np.zeros(len(self._model.home))
         for line in self._lines:
             if is_size(model, line.curve) and box.upper[(copies := model.local[:, line.curve.load])[0]] > steps.far:
-                price = model.costs.value[model.local[0, [term.slot for term in line.curve.terms]]] @ line.values[:, -2]
-                discounts[copies] = _DISCOUNT * price / line.loads[-1] / len(copies)
+                discounts[copies] = _DISCOUNT * highest_price(model, line) / line.loads[-1] / len(copies)
         return discounts * steps.unit / steps.money
 
     def _mixture(self, cost: float, x: Array, corners: list[Corners], weights: Array) -> Mixture:

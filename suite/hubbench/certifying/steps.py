@@ -23,6 +23,9 @@ _PENALTY = 1e5
 _FAR = 1e4
 """A flow without a limit is taken to have one of so many times the largest demand."""
 
+_OUTLET = 16.0
+"""Or of so many times the largest limit of another flow."""
+
 _PINNED = 1e-9
 """A variable that stays below so many typical flows is 0 but for rounding."""
 
@@ -43,23 +46,38 @@ class Steps:
 
     def __init__(self, model: Model, scales: Scales, accuracy: Accuracy, threads: int, near: Loads) -> None:
         self.accuracy, self.threads, self.money = accuracy, threads, float(power_of_two(scales.money))
-        self.typical_flow = scales.flow
-        extent = np.maximum(*np.abs(model.box))
+        self.typical_flow, self.sizes = scales.flow, scales.sizes
+        matrix, equality = model.stage_matrices[0], model.local_rows.equality[:: len(model.local)].copy()
+        self.far = _FAR * np.abs(matrix[:, equality, 0]).max(initial=scales.flow)
+        extent = np.maximum(*np.abs(self._likely(model)))
         extent[model.local] = extent[model.local].max(axis=0)
         self.unit = power_of_two(np.where(extent > _PINNED * scales.flow, np.minimum(extent, scales.flow), scales.flow))
         self.unit[model.integer] = self.unit[0] = 1
-        matrix, unit, integer = model.stage_matrices[0], self.unit[model.local[0]], model.integer[model.local[0]]
+        unit, integer = self.unit[model.local[0]], model.integer[model.local[0]]
         largest = np.abs(matrix).max(axis=0) * unit
         self.row_units = row_units(*(each[:, 1:].max(axis=1, initial=0) for each in (largest * ~integer, largest)))
-        self.far = _FAR * max(scales.flow, np.abs(matrix[..., 0]).max())
         in_rows = (largest / unit / self.row_units[:, None]).max(axis=0)
         prices = np.abs(model.costs.value[model.local]).mean(axis=0) + self.money * in_rows
         allowed = accuracy.curves / max(len(model.curves), 1)
         self.shares = [crowded(breakpoints(each, model, scales, prices, allowed), each, near) for each in model.curves]
         self.polylines = [curve.enclosed(shares) for curve, shares in zip(model.curves, self.shares, strict=True)]
-        rows = matrix / self.row_units[:, None], np.ascontiguousarray(model.local_rows.equality[:: len(matrix)])
+        rows = matrix / self.row_units[:, None], equality
         binary = integer & (extent[model.local[0]] <= 1)
         self._stage = Stage(*rows, unit, model.on_no_curve, binary, integer, in_rows, *_packed(self.polylines))
+
+    def reach(self, box: Box) -> float:
+        """What stands for no limit in these steps. A far size may force as far a flow, which needs an outlet."""
+        if np.all(box.upper[:, [*self.sizes]] <= self.far):
+            return self.far
+        return max(self.far, _OUTLET * box.upper.max(where=self._stage.plain & (box.upper < np.inf), initial=0))
+
+    def _likely(self, model: Model) -> Box:
+        """The box in which a size with a far limit is near the schedule's."""
+        upper = model.box.upper.copy()
+        for slot, size in self.sizes.items():
+            if upper[model.local[0, slot]] > self.far:
+                upper[model.local[:, slot]] = 2 * max(size, model.box.lower[model.local[0, slot]], self.typical_flow)
+        return model.tighten(Box(model.box.lower, upper)) or model.box
 
     def grow(
         self,
@@ -74,7 +92,7 @@ class Steps:
         """A tree for each task, given its costs and bounds as (task, slot). `Request` says what the rest is."""
         cost, unlimited = cost / self.money, np.isinf(box.upper)
         cost[:, 0], discounts = 0, np.where(unlimited, discount / self.money, np.inf)
-        bounds = np.array([box.lower, np.where(unlimited, box.lower + self.far, box.upper)])
+        bounds = np.array([box.lower, np.where(unlimited, box.lower + self.reach(box), box.upper)])
         samples = np.ones((len(step), 1, 2, 2)) if samples is None else np.where(np.isinf(samples), self.far, samples)
 
         def batch(own: slice) -> list[Grown]:
