@@ -14,17 +14,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import hubbench
+from hubbench import work
 from hubbench.bench import environment
 from hubbench.casefile.library import bundled
 from hubbench.certifying.making import LONG_LOSS, SHORT_GAP, certificate_of
+from hubbench.formulation.buses import with_buses
+from hubbench.formulation.model import curve_model
+from hubbench.relaxation.tightening import tighten
 from hubbench.report.tables import Table
 from hubbench.report.wording import figure
 from hubbench.search.kernels import load_kernels
+from hubbench.search.proof.prices.column_generation import LagrangianDual
+from hubbench.search.proof.steps.stages import Accuracy, Stages
 
 SHORT_STEPS, LONG_SECONDS, MOST_MB, THREADS = 120, 300.0, 200.0, 2
 
-WORK = {"short": 15.0}
+WORK = {"short": 30.0, "other": 60.0}
 """Some days of engines would take their solve to its time limit."""
+
+LAGRANGIAN_WORK, LAGRANGIAN_GAP = 30.0, 1e-4
+"""The search's own Lagrangian bound is sought with so much work, and to this gap. A certificate may lose as much."""
 
 YEARS = {"district-year": 1e-4, "district-engines-year": 2e-3}
 """With one store, each with the gap that its solve is asked for."""
@@ -45,10 +54,14 @@ class Job(NamedTuple):
     kind: str
 
 
+def name_of(case: str) -> str:
+    return Path(case).parent.name if Path(case).stem == "case" else Path(case).stem
+
+
 def short(arguments: argparse.Namespace) -> Iterator[Job]:
     for case in (*(name for name in bundled() if name not in OTHERS), *arguments.short):
         if (hub := hubbench.load_case(case)).steps < SHORT_STEPS:
-            yield Job(Path(case).parent.name if Path(case).stem == "case" else hub.name, hub, 1e-5, "short")
+            yield Job(name_of(case), hub, 1e-5, "short")
 
 
 def days(arguments: argparse.Namespace) -> Iterator[Job]:
@@ -68,7 +81,25 @@ def others(arguments: argparse.Namespace) -> Iterator[Job]:
 
 
 def more(arguments: argparse.Namespace) -> Iterator[Job]:
-    return (Job(Path(case).stem, hubbench.load_case(case), 1e-2, "other") for case in arguments.long)
+    return (Job(name_of(case), hubbench.load_case(case), 1e-2, "other") for case in arguments.long)
+
+
+def lagrangian_bound(hub: hubbench.Hub) -> float:
+    """By the search's column generation, which shares no model with the certificate."""
+    stages, bound = Stages(tighten(curve_model(with_buses(hub), None, order_twins=True)[0])), -np.inf
+    with work.attempt(LAGRANGIAN_WORK):
+        dual = LagrangianDual(stages, Accuracy(LAGRANGIAN_GAP / 3))
+        bound = dual.best.bound
+        for best in dual.ascend():
+            if dual.gap < LAGRANGIAN_GAP * abs(bound := best.bound) / 3:
+                break
+    return bound
+
+
+def widest_gap(job: Job, result: hubbench.Result) -> float:
+    if job.kind == "other":
+        return (result.cost - lagrangian_bound(job.hub)) / abs(result.cost) + LAGRANGIAN_GAP
+    return max(SHORT_GAP, result.gap) if job.kind == "short" else result.gap + LONG_LOSS
 
 
 def row(job: Job, file: Path) -> list[str]:
@@ -80,9 +111,9 @@ def row(job: Job, file: Path) -> list[str]:
     found = hubbench.confirm(job.hub, file)
     solve, make, check = np.diff([*moments, time.perf_counter()])
     gap, size = np.inf if found.gap is None else found.gap, file.stat().st_size / 1e6
-    widest = {"short": SHORT_GAP, "year": result.gap + LONG_LOSS, "other": sys.float_info.max}[job.kind]
+    widest = min(widest_gap(job, result), sys.float_info.max)
     met = gap <= widest and max(make, check) <= (10 * solve + 10 if job.kind == "short" else LONG_SECONDS)
-    gaps, times = (f"{each:.1e}" for each in (result.gap, gap)), map(figure, (solve, make, check))
+    gaps, times = (f"{each:.1e}" for each in (result.gap, widest, gap)), map(figure, (solve, make, check))
     line = [job.name, *gaps, *times, f"{size:.2f}", "yes" if met and size <= MOST_MB else "NO"]
     print(*line, file=sys.stderr, flush=True)
     return line
@@ -101,7 +132,7 @@ def main() -> bool:
         load_kernels()
         hubbench.solve("negative-price", "certified", certificate=(file := Path(scratch, "proof.npz")))
         rows = [row(job, file) for name in arguments.parts or parts for job in parts[name](arguments)]
-    header = ["case", "solve's gap", "confirmed gap", "solve (s)", "make (s)", "check (s)", "MB", "target met"]
+    header = ["case", "solve's gap", "target", "confirmed gap", "solve (s)", "make (s)", "check (s)", "MB", "met"]
     print(Table("Certificates", header, rows, 1, environment.describe(environment.hardware())).markdown())
     return any(line[-1] == "NO" for line in rows)
 

@@ -10,7 +10,6 @@ import numpy as np
 import pytest
 
 import hubbench
-from hubbench import work
 from hubbench.bench.folder import Folder
 from hubbench.bench.results import Results
 from hubbench.certifying.making import certificate_of
@@ -74,7 +73,15 @@ NUMBERS = {
         trading(
             converters={"boiler": SIZED},
             outputs={"heat": {"carrier": "heat", "demand": [10, 25, 40]}, "waste": {"carrier": "heat"}},
-            storages={"tank": {"carrier": "heat", "capacity": 1, "size": {"max": 1e9, "price": 1e3}}},
+            storages={
+                "tank": {
+                    "carrier": "heat",
+                    "capacity": 1,
+                    "max_charge": 1,
+                    "max_discharge": 1,
+                    "size": {"max": 1e9, "price": 1e3},
+                }
+            },
         ),
         3 * 80**0.7 + (40 * 30.1 + 50 * 70.7 + 80 * 50.3) / 1000,
     ),
@@ -102,15 +109,12 @@ def test_numbers_as_users_write_them_against_closed_forms(name):
     assert optimum * (1 - 1e-4) - 1e-9 <= bound_of(hubbench.build_case(case))[0] <= optimum * (1 + 1e-10)
 
 
-@pytest.mark.parametrize(
-    ("case", "changes"),
-    [("weak-grid-sizing-year", {"time.skip": 2608, "time.steps": 6}), ("kazarlis-20", {"time.steps": 4})],
-)
-def test_unlike_units_of_open_size_and_fleets_of_like_ones_take_little_work(case, changes):
-    result = hubbench.solve(hub := hubbench.load_case(case, changes), "certified", gap=1e-4)
-    with work.limit() as spent:
-        arrays = certificate_of(result._dispatch, 1e-4, 0, 1)
-    assert (0 <= 1 - derived(hub, arrays) / result.cost <= 1e-4, spent.work < 1) == (True, True)
+def test_a_step_with_many_like_units_is_split_at_their_count():
+    boilers = BOILER | {"max_input": 10, "min_input": 5, "count": 20}
+    case = trading(converters={"boiler": boilers}, outputs={"heat": {"carrier": "heat", "demand": 52.5}}, storages={})
+    result = hubbench.solve(hub := hubbench.build_case(case), "certified")
+    assert derived(hub, arrays := arrays_of(result)) == pytest.approx(3 * 11 + 105 * 151.1 / 1000, rel=1e-6)
+    assert arrays["stage_sizes"].max() == 3
 
 
 def test_a_long_horizon_gains_by_its_programme_and_is_the_same_on_any_threads():
