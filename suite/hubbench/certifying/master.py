@@ -21,6 +21,9 @@ _FORESEEN = 0.3
 
 _MOST_ROUNDS = 300
 
+_MOST_ROWS, _MOST_ROWS_PER_STEP = 3000, 100
+"""A round adds one column to a step. Beyond both of these, as with dozens of units, minutes of rounds gain nothing."""
+
 _COLUMNS_PER_STEP = 25
 """Beyond so many, those that are not in the basis are dropped."""
 
@@ -71,9 +74,10 @@ class Master:
         """
         coupling, last, radius, rows = self._coupling, best, _FIRST_RADIUS, len(self._coupling.rows)
         yield best, None
-        if best.bound < cutoff:
-            self._confine(box)
-            self._add(last, self._lacking(last))
+        if best.bound >= cutoff or rows > max(_MOST_ROWS, _MOST_ROWS_PER_STEP * len(best.bounds)):
+            return
+        self._confine(box)
+        self._add(last, self._lacking(last))
         for _ in range(_MOST_ROUNDS):
             if best.bound >= cutoff or (answer := self._solved_near(best, radius)) is None:
                 return
