@@ -35,7 +35,7 @@ WORK = {"short": 30.0, "other": 60.0}
 LAGRANGIAN_WORK, LAGRANGIAN_GAP = 30.0, 1e-4
 """The search's own Lagrangian bound is sought with so much work, and to this gap. A certificate may lose as much."""
 
-YEARS = {"district-year": 1e-4, "district-engines-year": 2e-3}
+YEARS = {"district-year": 1e-4, "district-engines-year": 4e-4}
 """With one store, each with the gap that its solve is asked for."""
 
 OTHERS = {"district-week": 1e-4, "kazarlis-100": 1e-4, "district-sizing-year": 1e-2, "weak-grid-sizing-year": 2e-2}

@@ -18,8 +18,8 @@ from hubbench.hub.bills import PeakCharge, prices_of
 from hubbench.hub.dispatch import Dispatch
 from hubbench.hub.system import ports_of
 
-_PROGRAMME_SHARE = 0.4
-"""Of the loss allowed: what the programme's cells may lose, and its intervals."""
+_PROGRAMME_SHARE = 0.2
+"""Of the loss allowed: what the programme's cells may lose, and its intervals. What stays priced loses too."""
 
 _PART_STEPS = 1100
 """Without a peak, a part has about so many steps."""
