@@ -35,7 +35,7 @@ def test_a_bundled_case_is_confirmed_just_below_its_independent_optimum(case):
     assert -known.tolerance <= known.cost - bound_of(hub)[0] <= known.tolerance + 1e-4 * abs(known.cost)
 
 
-@pytest.mark.parametrize("seed", [0, 2, 5, 9, 14, 20, 38, 56, 68])
+@pytest.mark.parametrize("seed", [0, 2, 5, 9, 14, 20, 38, 56, 67])
 def test_a_seeded_plant_is_confirmed_just_below_the_solves_cost(seed):
     bound, result = bound_of(hubbench.build_case(mixed(random_plant(seed, sizing=seed in (2, 20, 38)), seed)))
     assert -1e-6 <= (result.cost - bound) / abs(result.cost) <= 1e-4

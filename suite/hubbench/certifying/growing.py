@@ -70,17 +70,30 @@ def _reduced(matrix: Array, cost: Array, duals: Array, j: int) -> tuple[float, f
 
 
 @compiled
+def _row_of(s: Stage, matrix: Array, duals: Array, j: int, equality: bool) -> int:
+    """A variable's first equality, or its first inequality that has a price. Else -1."""
+    for i in range(len(matrix)):
+        if matrix[i, j] and s.equality[i] == equality and (equality or duals[i] > 0):
+            return i
+    return -1
+
+
+@compiled
 def _mend(s: Stage, matrix: Array, cost: Array, discount: Array, duals: Array) -> None:
-    """Move each carrier's price to where no flow without a limit gains."""
+    """Move each carrier's price to where no flow without a limit gains.
+
+    A purchase and a sale may pull it both ways. It then goes to the one that is in no priced inequality, and in a last
+    sweep that inequality's price mends the other.
+    """
     for i in range(len(matrix)):
         duals[i] = duals[i] if s.equality[i] else max(duals[i], 0.0)
-    for j in range(len(cost)):
-        if discount[j] < np.inf:
-            value, magnitude = _reduced(matrix, cost, duals, j)
-            for i in range(len(matrix)):
-                if s.equality[i] and matrix[i, j]:
+    for sweep in range(3):
+        for j in range(len(cost)):
+            if discount[j] < np.inf and (sweep != 1 or _row_of(s, matrix, duals, j, sweep == 0) < 0):
+                value, magnitude = _reduced(matrix, cost, duals, j)
+                i = _row_of(s, matrix, duals, j, sweep < 2)
+                if i >= 0:
                     duals[i] += min(value + discount[j] - _MARGIN * magnitude, 0.0) / matrix[i, j]
-                    break
 
 
 @compiled
