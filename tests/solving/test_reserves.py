@@ -126,6 +126,16 @@ def test_bad_keys(keys, words):
         hubbench.build_case(island({"demand": 1} | keys))
 
 
+@pytest.mark.parametrize("method", ["milp", "nlp", "certified"])
+def test_a_store_makes_up_for_a_unit_that_runs_above_its_output_at_full_load(method):
+    """The unit gives 80 at its peak and 70 at full load, so the store holds 10 more than the reserve."""
+    unit = {"input": "diesel", "max_input": 100, "outputs": {"power": {"points": [[0, 0], [50, 80], [100, 70]]}}}
+    case = island({"demand": 10}, (78,)) | {"converters": {"genset": unit}}
+    case["storages"] = {"battery": BATTERY | {"initial_level": 50}}
+    free = {key: table for key, table in case.items() if key != "reserves"}
+    assert cost(case, method) == pytest.approx(cost(free, method), rel=1e-6)
+
+
 def test_no_reserve_is_asked_of_a_unit_beyond_its_peak():
     """At 45 kW it gives more than at full load. The inputs are the roots of 1.98 x - 0.021 x² = 45 and = 20."""
     case = boiler_case((45, 20), min_input=6, max_input=60, outputs={"heat": {"polynomial": [0, 1.98, -0.021]}})

@@ -40,7 +40,7 @@ class Reserves:
             if isinstance(part, Converter):
                 spare += self._of_converter(self.runs[part.name], reserve, rising)
             elif isinstance(part, Storage):
-                spare += self._of_store(part, reserve)
+                spare += self._of_store(part, reserve, rising)
             elif isinstance(part, Input):
                 spare, needed = spare + self._of_input(part), needed & (part.maximum < np.inf)
         self.builder.require(f"{reserve.name}.reserve", spare >= reserve.demand, np.flatnonzero(needed))
@@ -51,18 +51,23 @@ class Reserves:
             size = Affine.of(design.running) if design.running.size else design.amount
         return size * np.where(source.maximum < np.inf, source.maximum, 0) - self.bought[source.name]
 
-    def _of_store(self, store: Storage, reserve: Reserve) -> Affine:
-        """Its share is within its spare power, and within what its level can keep up."""
+    def _of_store(self, store: Storage, reserve: Reserve, rising: bool) -> Affine:
+        """Its share is within its spare power, and within what its level can keep up.
+
+        Unless all outputs are `rising`, a unit's spare output may be negative, and the share makes up for that too.
+        """
+        swing = (store.max_discharge + store.max_charge) * self.reach.scales(store.rating)[1]
+        per_level = float(horner(store.discharge_efficiency, store.max_discharge)) / reserve.hours
+        smallest, largest = self.reach.scales(store)
+        most = reserve.demand if rising else min(swing, per_level * store.capacity * largest) * (reserve.demand > 0)
         name, flows, chain = f"{reserve.name}.{store.name}", self.flows[store.name], self.levels[store.name]
-        share = self.builder.columns(f"{name}.share", np.arange(self.hub.steps), 0, reserve.demand, flow=True)
+        share = self.builder.columns(f"{name}.share", np.arange(self.hub.steps), 0, most, flow=True)
         power = store.max_discharge * store.availability * flows.scale + flows.charge - flows.discharge
         self.builder.require(f"{name}.power", Affine.of(share) <= power)
-        per_level = float(horner(store.discharge_efficiency, store.max_discharge)) / reserve.hours
         design, least = self.sizes.get(store.name), np.broadcast_to(store.min_level, self.hub.steps)
         floor = least * (ONE if design is None else design.amount * (1 / store.reference_size))
         rows = self.builder.require(f"{name}.energy", Affine.of(share) <= per_level * (Affine.of(chain.after) - floor))
-        smallest, largest = self.reach.scales(store)
-        backing = Backing(share, rows, per_level, least * smallest, least * largest + reserve.demand / per_level)
+        backing = Backing(share, rows, per_level, least * smallest, least * largest + most / per_level)
         self.levels[store.name] = chain._replace(backings=(*chain.backings, backing))
         return Affine.of(share)
 
