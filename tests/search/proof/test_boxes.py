@@ -9,7 +9,7 @@ import hubbench
 from hubbench.search import plan, strategy
 from hubbench.search.monolithic import search
 from hubs import boiler_case
-from plants import random_plant
+from plants import mixed, random_plant
 from proofs import Stated, target
 
 SEEDS = range(8)
@@ -38,6 +38,12 @@ def test_a_box_around_the_best_design_keeps_its_cost(seed):
         if size < 1e-6:
             box[name] = replace(span, absent=True)
     assert search(stated.model.within(box), target(1e-7)).cost == pytest.approx(stated.known[1], rel=1e-6)
+
+
+def test_a_box_inherits_no_prices_on_rows_that_have_ceased_to_couple():
+    """Once the boiler is surely built, the rows that keep it on are each step's own. SCIP's optimum is 154.0855."""
+    hub = hubbench.build_case(mixed(random_plant(195, sizing=True), 195))
+    assert 150 < hubbench.solve(hub, "certified", work_limit=2).lower_bound <= 154.0855
 
 
 def test_a_size_polynomial_against_a_scan_of_sizes():

@@ -30,8 +30,11 @@ class Priced(NamedTuple):
 
 
 def lagrangian_bound(stages: Stages, multipliers: Array, accuracy: Accuracy, limits: Array | None = None) -> Priced:
-    """Bound the model at these multipliers. With `limits` on the interface, that holds for that part of it only."""
-    problem = stages.model.problem
+    """Bound the model at these multipliers. With `limits` on the interface, that holds for that part of it only.
+
+    Those on a step's own rows are dropped, since only the interface can be priced. A wider box may have coupled them.
+    """
+    problem, multipliers = stages.model.problem, multipliers * stages.coupling
     multipliers = multipliers * np.isfinite(np.where(multipliers > 0, problem.row_lower, problem.row_upper))
     multipliers = _within_the_bill(stages, multipliers)
     prices = stages.priced_costs(multipliers)[stages.interface] * (stages.interface >= 0)
