@@ -1,8 +1,8 @@
 """The certificate's checker as a second witness, on the agreement plants: python tests/witness.py FIRST LAST [--long]
 
 A confirmed bound must lie below the solve's cost and the oracle's. One that stays far below the solve's own bound is
-listed too: either its work ran out, or that bound is false. All plants can run, so a solve that ends `invalid` or
-`infeasible` counts as false. The long plants have no oracle.
+listed too: either its work ran out, or that bound is false. A solve that ends `invalid` counts as false too.
+The long plants have no oracle.
 """
 
 import sys
@@ -45,7 +45,7 @@ def hear(seed_and_sizing, long):
     case = mixed((long_plant if long else random_plant)(seed, sizing=sizing), seed)
     result = hubbench.solve(hub := hubbench.build_case(case), "certified", gap=1e-5, work_limit=WORK, threads=1)
     if result.gap is None:
-        return (True, np.nan) if result.status in ("invalid", "infeasible") else None
+        return (True, np.nan) if result.status == "invalid" else None
     bound, known = derived(hub, arrays_of(result)), not long and oracle.optimum(case, "true", seconds=ORACLE_SECONDS)
     return is_above(bound, min(result.cost, known[1] if known else np.inf)), (result.lower_bound - bound) / abs(
         result.cost

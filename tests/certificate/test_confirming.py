@@ -60,6 +60,7 @@ SIZED = BOILER | {
     "running_cost": 0,
     "size": {"max": 1e9, "price": 3, "exponent": 0.7},
 }
+SIZED_TANK = {"carrier": "heat", "capacity": 1, "max_charge": 1, "max_discharge": 1, "size": {"max": 1e9, "price": 1e3}}
 TOP = {"input": "power", "max_input": 100, "outputs": {"heat": {"polynomial": [0, 2, -0.0125]}}}
 NUMBERS = {
     "equal prices to buy and to sell": (trading(), (5 * 151.1 - 10 * 40.6) / 1000),
@@ -73,15 +74,7 @@ NUMBERS = {
         trading(
             converters={"boiler": SIZED},
             outputs={"heat": {"carrier": "heat", "demand": [10, 25, 40]}, "waste": {"carrier": "heat"}},
-            storages={
-                "tank": {
-                    "carrier": "heat",
-                    "capacity": 1,
-                    "max_charge": 1,
-                    "max_discharge": 1,
-                    "size": {"max": 1e9, "price": 1e3},
-                }
-            },
+            storages={"tank": SIZED_TANK},
         ),
         3 * 80**0.7 + (40 * 30.1 + 50 * 70.7 + 80 * 50.3) / 1000,
     ),
@@ -107,6 +100,16 @@ NUMBERS = {
 def test_numbers_as_users_write_them_against_closed_forms(name):
     case, optimum = NUMBERS[name]
     assert optimum * (1 - 1e-4) - 1e-9 <= bound_of(hubbench.build_case(case))[0] <= optimum * (1 + 1e-10)
+
+
+@pytest.mark.parametrize("seed", [168, 178])
+def test_ramps_and_exclusive_stores_do_not_mind_a_size_of_up_to_1e9(seed):
+    case = mixed(random_plant(seed, sizing=True), seed)
+    for part in *case["converters"].values(), *case["storages"].values():
+        if {"max", "price"} <= {*part.get("size", {})}:
+            part["size"]["max"] = 1e9
+    bound, result = bound_of(hubbench.build_case(case))
+    assert -1e-6 <= (result.cost - bound) / abs(result.cost) <= 1e-4
 
 
 def test_a_step_with_many_like_units_is_split_at_their_count():

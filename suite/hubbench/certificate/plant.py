@@ -12,7 +12,7 @@ from hubbench.certificate.commitment import Unit, add_counts, add_rules_in_time
 from hubbench.certificate.curves import Curve, Term
 from hubbench.certificate.enclosures import Enclosure, X, integral_over, over, polynomial, power_law, table
 from hubbench.certificate.keys import refuse_unknown_keys
-from hubbench.certificate.linear import Linear, rounding, stacked
+from hubbench.certificate.linear import Box, Linear, rounding, stacked
 from hubbench.certificate.model import Builder, Model, Store
 from hubbench.check import Laws
 from hubbench.check.reserves import highest_output
@@ -53,9 +53,7 @@ class _Plant:
             self.reserve(reserve)
         box = b.model().box
         for store in (store for store in hub.storages if store.exclusive):
-            charging, flows = b.series(0, 1, integer=True), map(self.flows.__getitem__, ports_of(store))
-            for allowed, flow in zip((charging, 1 - charging), flows, strict=True):
-                b.at_least_0(flow.highest(box) * allowed - flow, local=True)
+            self.exclusive(store, box)
         for unit in units:
             add_rules_in_time(b, hub, unit)
         add_counts(b, units)
@@ -139,7 +137,7 @@ class _Plant:
             self.flows[port] = flows[n] if n in flows else of * ratio
         b.costs += [drive * (unit.variable_cost * self.money), on * (unit.running_cost * self.hours)]
         self.spare[unit.name] = lambda reserve: self.spare_output(unit, reserve.carrier, scale_to)
-        return Unit(unit, drive, on, built, k)
+        return Unit(unit, drive, on, built, k, scale_to)
 
     def powers_of_scale(self, unit: Converter, curve: Curve, on: Linear, built: Linear) -> Callable[[int], Linear]:
         """Tie a curve to its unit's state and size. The result gives a power of the scale while on, and else 0."""
@@ -209,6 +207,18 @@ class _Plant:
         if np.any(store.availability < 1):
             b.at_least_0(k * (most * store.availability) - power, local=True)
         return power, b.along(curve, {1: law})
+
+    def exclusive(self, store: Storage, box: Box) -> None:
+        """An open size goes to one side or the other, so that no row holds the largest size as a factor."""
+        b, k, flows = self.b, self.scale(store.rating), [self.flows[port] for port in ports_of(store)]
+        charging, limits = b.series(0, 1, integer=True), [flow.highest(box) for flow in flows]
+        if store.rating.size:
+            curve = self.curve(store.rating, charging, [0, 1])
+            curve.terms.append(Term(charging.slot, 0, _ONE))
+            b.zero(b.along(curve, {1: _ONE}, off=1.0) - k, local=True)
+            charging, limits = b.along(curve, {1: _ONE}), [np.array(store.max_charge), np.array(store.max_discharge)]
+        for allowed, most, flow in zip((charging, k - charging), limits, flows, strict=True):
+            b.at_least_0(allowed * most - flow, local=True)
 
     def levels(self, store: Storage, level: Linear, change: Linear) -> None:
         b, hub = self.b, self.hub
