@@ -23,8 +23,9 @@ _OPTIONS = {
     "primal_feasibility_tolerance": 1e-8,
     "dual_feasibility_tolerance": 1e-9,
 }
-_DEGENERATE = {"dual_simplex_cost_perturbation_multiplier": 1.0, "simplex_dual_edge_weight_strategy": 2}
-"""For an LP with many ties, such as a master over thousands of like steps. It is then four times faster."""
+_DEGENERATE = {"dual_simplex_cost_perturbation_multiplier": 1.0}
+_STEEPEST_EDGE = {"simplex_dual_edge_weight_strategy": 2}
+"""With both, an LP with many ties is four times faster. From a given basis, steepest edge's weights cost too much."""
 _PRIMAL = {"simplex_strategy": 0}
 """The primal simplex wherever the basis is still feasible, as after new columns. That is three times faster there."""
 _CAREFUL = {
@@ -47,9 +48,9 @@ class WarmLP:
     def __init__(self, problem: Problem, *, degenerate: bool = False, primal: bool = False, basis: Any = None) -> None:
         """It may start from the `basis` of an LP of the same shape."""
         self._highs = highs.load(problem.relaxed())
-        self._set(_OPTIONS | (_DEGENERATE if degenerate else {}) | (_PRIMAL if primal else {}))
+        ties = _DEGENERATE | (_STEEPEST_EDGE if basis is None else {})
+        self._set(_OPTIONS | (ties if degenerate else {}) | (_PRIMAL if primal else {}))
         if basis is not None:
-            self._set({"simplex_dual_edge_weight_strategy": _OPTIONS["simplex_dual_edge_weight_strategy"]})
             highs.require(self._highs.setBasis(basis), "a basis")
 
     def add_columns(self, rows: Array, values: Array, cost: Array, upper: Array) -> None:

@@ -22,7 +22,7 @@ _LEAST_KEPT = 0.01
 
 def tasks_of(model: Model, switches: list[int]) -> tuple[Array, Box]:
     """Each step with each combination of the units' states, and its box."""
-    on, slots = _combinations(len(switches)), [model.switches[n].on for n in switches]
+    on, slots = combinations_of(len(switches)), [model.switches[n].on for n in switches]
     step = np.repeat(np.arange(len(model.local)), len(on))
     box, on = model.box.at(model.local[step]), np.tile(on, (len(model.local), 1))
     box.lower[:, slots], box.upper[:, slots] = box.at(np.s_[:, slots]).within(on, on)
@@ -38,7 +38,7 @@ class Programme:
         self.planes = stages.planes(model, costs, *tasks_of(model, switches), trees, [self.store.change, self.purchase])
         self.follows, self.level = model.follows & (self.store.kept >= _LEAST_KEPT), model.linking[:, self.store.level]
         self.beside = ~np.isin(np.arange(len(model.home)), np.c_[self.level, model.local[:, 1:]])
-        on = _combinations(len(switches))
+        on = combinations_of(len(switches))
         self.switching = np.zeros((len(self.level), len(on), len(on)))  # (step, combination, the one before)
         for n, (_, start, stop) in enumerate(model.switches[number] for number in switches):
             for variables, change in (model.linking[:, start], 1), (model.linking[:, stop], -1):
@@ -81,7 +81,7 @@ class Programme:
         return np.where(impossible, np.inf, lowered(costs, 16 * len(self.level)))
 
 
-def _combinations(units: int) -> Array:
+def combinations_of(units: int) -> Array:
     return np.array([*product((0.0, 1.0), repeat=units)])
 
 

@@ -4,7 +4,6 @@ A step is the sum of its *tasks*, one for each combination of some units' states
 variables, rows and bounds, times its weight. That is the convex hull of the disjunction (Balas, 1979).
 """
 
-from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from hubbench import work, work_rates
 from hubbench.backends.warm_lp import WarmLP
 from hubbench.certificate.linear import Box
 from hubbench.certificate.model import Model
+from hubbench.certificate.programme import combinations_of
 from hubbench.certifying.breakpoints import highest_price, is_size
 from hubbench.certifying.corners import Corners, corners_of, slots_of
 from hubbench.certifying.coupling import Coupling
@@ -54,7 +54,7 @@ class Hull:
     def __init__(self, coupling: Coupling, switches: list[int]) -> None:
         self._coupling, self._model, self._lines = coupling, (model := coupling.model), coupling.steps.polylines
         (steps, slots), own = model.local.shape, np.r_[0, coupling.own]
-        combinations = [*product((0.0, 1.0), repeat=len(switches))]
+        combinations = combinations_of(len(switches))
         self._step = np.repeat(np.arange(steps), len(combinations))
         self._states = np.full((len(self._step), slots), np.nan)
         self._states[:, switches] = np.tile(combinations, (steps, 1))
